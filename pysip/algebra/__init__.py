@@ -1,0 +1,1 @@
+"""Monomial indexing, exact polynomials and their array form."""

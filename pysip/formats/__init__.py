@@ -1,0 +1,1 @@
+"""The formula parser, problem files and SymPy."""

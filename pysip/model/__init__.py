@@ -1,0 +1,1 @@
+"""Variables, constraints and problems, and their rewriting as a polynomial program."""

@@ -1,0 +1,1 @@
+"""Moment relaxations: index maps, assembly, the safe bound and extraction."""

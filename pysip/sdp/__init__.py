@@ -1,0 +1,1 @@
+"""One conic program, its back ends and the choice among them."""
