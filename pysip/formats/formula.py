@@ -1,0 +1,186 @@
+"""The formula parser: recursive descent, in one pass over the text.
+
+relations = sum (("<=" | ">=" | "==") sum)+
+sum       = product (("+" | "-") product)*
+product   = factor (("*" | "/") factor)*
+factor    = ("+" | "-")* atom ("^" factor | superscript)?
+atom      = number | name | "(" sum ")" | ("abs" | "min" | "max") "(" sum ("," sum)* ")"
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from pysip.algebra import exact
+from pysip.algebra.exact import Poly
+from pysip.errors import InputError, LimitError
+from pysip.formats.tokens import Tokens
+from pysip.model import arithmetic
+from pysip.model.constraints import Constraint
+from pysip.model.limits import MAX_NESTING, Budget
+from pysip.model.names import suggestion
+from pysip.model.numbers import read_decimal, read_number
+from pysip.model.symbols import Maximum, Variable
+
+Lookup = Callable[[str], Variable]
+"""Gives the variable that a name stands for, or raises InputError."""
+
+_Parsed = TypeVar("_Parsed")
+_FUNCTIONS = ("abs", "min", "max")
+_RELATIONS = ("<=", ">=", "==")
+
+# Each number or name that is read adds to the budget: a long formula is ordinary, an explosive one is not.
+_TERMS_PER_ATOM = 10
+# What it costs to copy a term and to put one under abs, min or max, where forming a term costs 1.
+_COPY_COST = 0.5
+_MAXIMUM_COST = 4
+
+
+def parse_formula(text: str, lookup: Lookup, budget: Budget) -> Poly:
+    parser = _Parser(text, lookup, budget)
+    return parser.whole(parser.sum)
+
+
+def parse_relations(text: str, lookup: Lookup, budget: Budget) -> list[Constraint]:
+    """One constraint for each link of a chain such as 0 <= x <= y."""
+    parser = _Parser(text, lookup, budget)
+    return parser.whole(parser.relations)
+
+
+class _Parser:
+    def __init__(self, text: str, lookup: Lookup, budget: Budget) -> None:
+        self.tokens = Tokens(text)
+        self.lookup = lookup
+        self.budget = budget
+        self.depth = 0
+        self.blamed = 0  # where the operation under way stands in the text
+
+    def whole(self, rule: Callable[[], _Parsed]) -> _Parsed:
+        try:
+            parsed = rule()
+            if self.tokens.kind != "end":
+                raise self.unexpected("an operator")
+        except (InputError, LimitError) as error:
+            raise type(error)(f"{error}\n{self.tokens.excerpt(self.blamed)}") from None
+        return parsed
+
+    def unexpected(self, wanted: str) -> InputError:
+        self.blamed = self.tokens.start
+        return InputError(self.tokens.complaint(wanted))
+
+    def relations(self) -> list[Constraint]:
+        constraints = []
+        left = self.sum()
+        while (relation := self.tokens.kind) in _RELATIONS:
+            self.tokens.advance()
+            right = self.sum()
+            lesser, greater = (right, left) if relation == ">=" else (left, right)
+            constraints.append(Constraint(exact.subtract(lesser, greater), equality=relation == "=="))
+            left = right
+        if not constraints and self.tokens.kind == "end":
+            self.blamed = self.tokens.start
+            raise InputError("the constraint has no relation; add <=, >= or ==, as in 'x + y <= 0'")
+        return constraints
+
+    def sum(self) -> Poly:
+        tokens = self.tokens
+        total = self.product()
+        if tokens.kind in ("+", "-"):
+            total = dict(self.copied(total))
+        while tokens.kind in ("+", "-"):  # the sign is left for the factor to read
+            arithmetic.accumulate(total, self.copied(self.product()))
+        return total
+
+    def product(self) -> Poly:
+        tokens = self.tokens
+        total = self.factor()
+        while tokens.kind in ("*", "/"):
+            operation = arithmetic.multiply if tokens.kind == "*" else arithmetic.divide
+            position = tokens.start
+            tokens.advance()
+            operand = self.factor()
+            self.blamed = position
+            total = operation(total, operand, self.budget)
+        return total
+
+    def factor(self) -> Poly:
+        tokens = self.tokens
+        if self.depth > MAX_NESTING:
+            self.blamed = tokens.start
+            raise LimitError(f"the formula's nesting is deeper than the limit of {MAX_NESTING}")
+        self.depth += 1
+        negative = False
+        while tokens.kind in ("+", "-"):
+            negative ^= tokens.kind == "-"
+            tokens.advance()
+        value = self.atom()
+        if tokens.kind in ("^", "superscript"):
+            kind, position = tokens.kind, tokens.start
+            self.blamed = position
+            text = tokens.advance()
+            exponent = self.factor() if kind == "^" else exact.constant(read_number(text))
+            self.blamed = position
+            value = arithmetic.power(value, exponent, self.budget)
+        self.depth -= 1
+        return exact.negate(self.copied(value)) if negative else value
+
+    def atom(self) -> Poly:
+        tokens = self.tokens
+        self.blamed = tokens.start
+        if tokens.kind == "(":
+            opening = tokens.start
+            tokens.advance()
+            inside = self.sum()
+            self.close(opening)
+            return inside
+        self.budget.terms_left += _TERMS_PER_ATOM
+        if tokens.kind == "number":
+            return exact.constant(read_decimal(tokens.advance()))
+        if tokens.kind != "name":
+            raise self.unexpected("a number, a name or '('")
+        name = tokens.advance()
+        return self.call(name) if tokens.kind == "(" else exact.single(self.lookup(name))
+
+    def call(self, name: str) -> Poly:
+        tokens, position, function = self.tokens, self.blamed, name.lower()
+        if function not in _FUNCTIONS:
+            raise InputError(self.not_a_function(name))
+        opening = tokens.start
+        tokens.advance()
+        arguments = [self.sum()]
+        while tokens.kind == "," and function != "abs":
+            tokens.advance()
+            arguments.append(self.sum())
+        self.close(opening)
+        self.blamed = position
+        self.budget.spend(_MAXIMUM_COST * sum(map(_size_when_opened, arguments)))
+        if function == "abs":
+            return arithmetic.absolute(arguments[0])
+        return arithmetic.largest(arguments) if function == "max" else arithmetic.smallest(arguments)
+
+    def not_a_function(self, name: str) -> str:
+        try:
+            self.lookup(name)
+        except InputError:
+            if name.lower() == "sqrt":
+                return "sqrt is not polynomial; for the square root of p, add a variable r >= 0 with r^2 == p"
+            hint = suggestion(name, _FUNCTIONS) if name.lower().startswith(_FUNCTIONS) else ""
+            return f"{name:.60}(...) is not polynomial: the only functions are abs, min and max{hint}"
+        return f"{name:.60} is a variable, not a function; to multiply, write {name:.60}*(...)"
+
+    def close(self, opening: int) -> None:
+        if self.tokens.kind == "end":
+            self.blamed = opening
+            raise InputError("this '(' is never closed")
+        if self.tokens.kind != ")":
+            raise self.unexpected("an operator or ')'")
+        self.tokens.advance()
+
+    def copied(self, p: Poly) -> Poly:
+        self.budget.spend(_COPY_COST * len(p))
+        return p
+
+
+def _size_when_opened(p: Poly) -> int:
+    """The number of terms, with those of a lone maximum, which the next maximum takes over."""
+    symbol = next(iter(p))[-1:] if len(p) == 1 else ()
+    return len(p) + sum(len(q) for s in symbol if isinstance(s, Maximum) for q in s.arguments)

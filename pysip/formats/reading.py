@@ -1,0 +1,171 @@
+"""From the outline of a problem file to a Problem."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from pysip.algebra.exact import Poly
+from pysip.errors import InputError, LimitError
+from pysip.formats import layout
+from pysip.formats.formula import parse_formula, parse_relations
+from pysip.formats.layout import Section, items, read_section
+from pysip.formats.outline import Array, Table, Text, Value
+from pysip.formats.scope import Scope
+from pysip.formats.tokens import PLAIN_SIGNS
+from pysip.model.arithmetic import constant_value
+from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.evaluation import check_coefficients
+from pysip.model.limits import Budget
+from pysip.model.polynomial import Polynomial
+from pysip.model.problem import Problem
+from pysip.model.quantifiers import EQUALITY_FOR_ALL
+from pysip.model.variables import declare
+
+FORMAT = 1
+_INFINITY = re.compile(r"([-+]?)\s*(?:inf|infinity|∞)", re.IGNORECASE)
+_DIGIT_SEPARATOR = re.compile(r"(?<=[0-9])_(?=[0-9])")
+
+
+class ProblemReader:
+    """Reads one file. All its formulas draw on one budget, and its warnings are kept for the caller."""
+
+    def __init__(self) -> None:
+        self.budget = Budget()
+        self.warnings: list[str] = []
+
+    def problem(self, outline: Table) -> Problem:
+        top = read_section(outline, "the top of the file", layout.TOP_KEYS).values
+        _check_format(top.get("format"))
+        if "reference" in top:
+            layout.check_reference(top["reference"])
+        # Every table is checked and every name declared first, so that a message can say where a stray
+        # key or name belongs.
+        scope = Scope("[variables]")
+        if "variables" in top:
+            self.declare_all(top["variables"], scope)
+        blocks = [
+            self.index_set(table, f"[[for_all]] block {number}", layout.FOR_ALL_KEYS, scope)
+            for number, table in enumerate(items(top["for_all"]) if "for_all" in top else (), 1)
+        ]
+        worst = None
+        if "worst_over" in top:
+            worst = self.index_set(_only(top["worst_over"]), "[worst_over]", layout.WORST_OVER_KEYS, scope)
+        sense = _sense(top)
+        if not scope.variables:
+            raise InputError(
+                "the file declares no decision variable; add [variables], with lines like x = [0, 1]"
+            )
+        objective = self.objective(top[sense], sense, worst[1] if worst else scope)
+        stated: Polynomial | WorstOver = Polynomial(objective)
+        if worst:
+            stated = WorstOver(tuple(worst[1].variables.values()), objective, self.where(*worst))
+        constraints = self.constraints(top.get("subject_to"), "subject_to", scope)
+        return Problem(
+            **{sense: stated},
+            subject_to=[*constraints, *(self.block(*block) for block in blocks)],
+            variables=list(scope.variables.values()),
+        )
+
+    def index_set(
+        self, table: Value, title: str, keys: tuple[str, ...], outer: Scope
+    ) -> tuple[Section, Scope]:
+        section, scope = read_section(table, title, keys), outer.nested(title)
+        self.declare_all(section.required("variables"), scope)
+        if not scope.variables:
+            raise InputError(f"line {section.line}: {title} needs at least one index variable")
+        return section, scope
+
+    def declare_all(self, table: Value, scope: Scope) -> None:
+        if not isinstance(table, Table):
+            raise InputError(f"line {table.line}: give each variable its bounds, as in {{ y = [0, 1] }}")
+        for name, bounds in table.entries:
+            if layout.holds_formulas(bounds):
+                layout.check_not_misplaced(
+                    name, bounds, f"the variables of {scope.title}" if scope.outer else scope.title
+                )
+            with _place(bounds, scope.title):
+                scope.add(declare(name, *self.bounds(name, bounds)))
+
+    def bounds(self, name: str, value: Value) -> list[object]:
+        ends = [end for end in items(value) if isinstance(end, Text)]
+        if not isinstance(value, Array) or not len(ends) == len(value.items) == 2:
+            mend = "write a decimal comma as a point" if len(ends) > 2 else "[-inf, inf] leaves it free"
+            raise InputError(f"the bounds of {name:.60} must be two numbers, [low, high]; {mend}")
+        return [self.bound(name, end) for end in ends]
+
+    def bound(self, name: str, end: Text) -> object:
+        text = _number_or_formula(end)
+        if infinite := _INFINITY.fullmatch(text.translate(PLAIN_SIGNS).strip()):
+            return f"{infinite[1]}inf"
+        try:
+            return constant_value(parse_formula(text, _no_variable, self.budget))
+        except (InputError, LimitError) as error:
+            raise type(error)(f"in the bounds of {name:.60}: {error}") from None
+
+    def objective(self, value: Value, sense: str, scope: Scope) -> Poly:
+        value = _only(value)
+        with _place(value, sense):
+            if not isinstance(value, Text):
+                raise InputError('the objective must be one formula in quotes, such as "x^2 + y"')
+            terms = parse_formula(_number_or_formula(value), scope.lookup, self.budget)
+            check_coefficients(terms)
+        return terms
+
+    def block(self, section: Section, scope: Scope) -> ForAll:
+        require = section.required("require")
+        requirements = self.constraints(require, f"require in {section.title}", scope)
+        if not requirements:
+            raise InputError(f"line {require.line}: {section.title} needs at least one requirement")
+        if any(requirement.equality for requirement in requirements):
+            self.warnings.append(f"line {require.line}: {EQUALITY_FOR_ALL}")
+        return ForAll(tuple(scope.variables.values()), requirements, self.where(section, scope))
+
+    def where(self, section: Section, scope: Scope) -> tuple[Constraint, ...]:
+        return self.constraints(section.values.get("where"), f"where in {section.title}", scope)
+
+    def constraints(self, value: Value | None, title: str, scope: Scope) -> tuple[Constraint, ...]:
+        constraints: list[Constraint] = []
+        for number, entry in enumerate(items(value) if value else (), 1):
+            with _place(entry, f"entry {number} of {title}"):
+                if not isinstance(entry, Text) or not entry.quoted:
+                    raise InputError('a constraint is a formula in quotes, such as "x + y <= 1"')
+                for constraint in parse_relations(entry.text, scope.lookup, self.budget):
+                    check_coefficients(constraint.excess)
+                    constraints.append(constraint)
+        return tuple(constraints)
+
+
+@contextmanager
+def _place(value: Value, title: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, LimitError) as error:
+        raise type(error)(f"line {value.line}, {title}: {error}") from None
+
+
+def _check_format(value: Value | None) -> None:
+    if value and not (isinstance(value, Text) and value.text == str(FORMAT)):
+        raise InputError(f"line {value.line}: this version of pysip reads only format = {FORMAT}")
+
+
+def _sense(top: dict[str, Value]) -> str:
+    if "minimize" in top and "maximize" in top:
+        raise InputError(f"line {top['maximize'].line}: give minimize or maximize, not both")
+    if "minimize" not in top and "maximize" not in top:
+        raise InputError('the file has no objective; begin it with minimize = "..." or maximize = "..."')
+    return "minimize" if "minimize" in top else "maximize"
+
+
+def _only(value: Value) -> Value:
+    """The entry of a list of one. Anything else is returned as it is."""
+    return items(value)[0] if len(items(value)) == 1 else value
+
+
+def _number_or_formula(value: Text) -> str:
+    return value.text if value.quoted or value.text[:1].isalpha() else _DIGIT_SEPARATOR.sub("", value.text)
+
+
+def _no_variable(name: str) -> NoReturn:
+    hint = "" if name.lower() == "nan" else "; state one that depends on a variable in subject_to or where"
+    raise InputError(f"a bound is a number or inf, not {name!r:.60}{hint}")

@@ -1,0 +1,48 @@
+"""The stated limits on a model. They turn a hang or an exhausted memory into a quick LimitError."""
+
+from flint import fmpq
+
+from pysip.errors import LimitError
+
+MAX_FILE_BYTES = 16 * 2**20
+MAX_NESTING = 100  # parentheses, calls and towers of powers in a formula; brackets in a file
+MAX_MAXIMUM_NESTING = 50  # abs, min and max inside one another
+MAX_DEGREE = 200
+MAX_DIGITS = 5_000  # of a numerator or a denominator
+MAX_MAGNITUDE_EXPONENT = 300  # coefficients and bounds must fit the floats of the numerical layers
+MAX_EXPANDED_TERMS = 500_000  # formed, before like ones are collected, by multiplying out
+MAX_VECTOR_LENGTH = 1_000_000
+
+MAX_BITS = (10**MAX_DIGITS).bit_length()
+_LARGEST = fmpq(10**MAX_MAGNITUDE_EXPONENT * 1_000_001, 1_000_000)  # admits the float nearest the limit
+
+
+def check_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        shown = f" {degree:,}" if degree < 10**12 else ""
+        raise LimitError(f"the degree{shown} is above the limit of {MAX_DEGREE}")
+
+
+def check_bits(bits: int) -> None:
+    if bits > MAX_BITS:
+        raise LimitError(f"the exact value of a number is longer than the limit of {MAX_DIGITS:,} digits")
+
+
+def check_magnitude(value: fmpq, what: str) -> None:
+    if abs(value) > _LARGEST:
+        raise LimitError(f"{what} is above the limit of 1e{MAX_MAGNITUDE_EXPONENT} on the size of numbers")
+
+
+class Budget:
+    """How many more terms an expansion may form. Work is paid for before it is done."""
+
+    def __init__(self) -> None:
+        self.terms_left: float = MAX_EXPANDED_TERMS
+
+    def spend(self, terms: float) -> None:
+        self.terms_left -= terms
+        if self.terms_left < 0:
+            raise LimitError(
+                f"multiplying out would pass the limit of {MAX_EXPANDED_TERMS:,} expanded terms; "
+                "give a long factor a variable of its own, tied to it by an equality"
+            )

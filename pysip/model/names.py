@@ -1,0 +1,34 @@
+"""What a variable may be called, and what a misspelt name may have meant."""
+
+import re
+from collections.abc import Iterable
+
+from pysip.errors import InputError
+
+SUPERSCRIPT_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_NUMERALS = SUPERSCRIPT_DIGITS + r"\u00bc-\u00be\u2150-\u215f"  # word characters to `re`, but not to a reader
+NAME = rf"[^\W\d{_NUMERALS}](?:[^\W{_NUMERALS}]|[\u0300-\u036f])*+"
+_NAME = re.compile(NAME)
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r:.60} cannot name a variable: use letters, digits and underscores, with no digit first"
+        )
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message that offers the known word nearest to `word`. Empty if none is near."""
+    from difflib import get_close_matches
+
+    folded = word[:100].casefold()
+    candidates = {name[:100].casefold(): name for name in known}
+    nearest = get_close_matches(folded, candidates, n=1, cutoff=0.6)
+    return f"; did you mean '{candidates[nearest[0]]}'?" if nearest else ""
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """The first few names, for a message."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")

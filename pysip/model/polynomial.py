@@ -1,0 +1,288 @@
+"""The polynomial that users compute with."""
+
+from __future__ import annotations
+
+import operator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+
+from pysip.algebra import exact
+from pysip.algebra.exact import Poly
+from pysip.errors import InputError
+from pysip.model import arithmetic
+from pysip.model.constraints import STRICT_INEQUALITY, Constraint
+from pysip.model.evaluation import evaluate_on_arrays, symbols_in, variables_in
+from pysip.model.limits import MAX_NESTING, Budget
+from pysip.model.numbers import exact_number, is_number
+from pysip.model.printing import Printable, formula_text
+from pysip.model.symbols import Maximum, Variable, degree_of
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class _PendingSum(NamedTuple):
+    """A long polynomial plus a short one, not yet added up. This is what makes sum() take linear time."""
+
+    long: Polynomial
+    short: Poly
+    short_is_first: bool
+
+
+class Polynomial(Printable):
+    """A polynomial with exact coefficients, which may also hold abs, minimum and maximum terms.
+
+    Make one by arithmetic on variables, or with `from_arrays`. Comparisons make constraints.
+    """
+
+    __slots__ = ("_content", "_length")
+
+    def __init__(self, terms: Poly) -> None:
+        if not isinstance(terms, dict):
+            raise InputError("make a Polynomial by arithmetic on variables, or with Polynomial.from_arrays")
+        self._content: Poly | _PendingSum = terms
+        self._length = len(terms)  # of a pending sum, an upper bound
+
+    @classmethod
+    def from_arrays(cls, variables: object, exponents: ArrayLike, coefficients: ArrayLike) -> Polynomial:
+        """The sum over k of coefficients[k] * prod(variables ** exponents[k]). Rows may repeat."""
+        from pysip.model.arrays import terms_from_arrays
+
+        return cls(terms_from_arrays(as_variables(variables), exponents, coefficients))
+
+    @property
+    def terms(self) -> Poly:
+        """The exact terms, which must not be changed."""
+        content = self._content
+        if isinstance(content, dict):
+            return content
+        chain = []
+        while isinstance(content, _PendingSum):
+            chain.append(content)
+            content = content.long._content
+        summands = deque([content])
+        for link in reversed(chain):
+            (summands.appendleft if link.short_is_first else summands.append)(link.short)
+        total: Poly = {}
+        for summand in summands:
+            arithmetic.accumulate(total, summand)
+        self._content, self._length = total, len(total)
+        return total
+
+    @property
+    def degree(self) -> int:
+        """The total degree. An abs, minimum or maximum counts as much as its highest argument."""
+        return degree_of(self.terms)
+
+    def diff(self, variable: Polynomial) -> Polynomial:
+        """The partial derivative."""
+        symbol = _as_variable(variable)
+        inner = (p for s in symbols_in(self.terms) if isinstance(s, Maximum) for p in s.arguments)
+        if symbol in variables_in(*inner):
+            raise InputError(f"abs, minimum and maximum have no polynomial derivative in {symbol.name}")
+        return Polynomial(exact.derivative(self.terms, symbol))
+
+    def __call__(self, point: Mapping[str, Any]) -> Any:
+        """The value at a mapping from name to number, or to arrays, which are broadcast together."""
+        return evaluate_on_arrays(self.terms, point)
+
+    def __add__(self, other: object) -> Any:
+        return _apply(operator.add, _add, self, other)
+
+    def __radd__(self, other: object) -> Any:
+        return _apply(operator.add, _add, other, self)
+
+    def __sub__(self, other: object) -> Any:
+        return _apply(operator.sub, _subtract, self, other)
+
+    def __rsub__(self, other: object) -> Any:
+        return _apply(operator.sub, _subtract, other, self)
+
+    def __mul__(self, other: object) -> Any:
+        return _apply(operator.mul, _multiply, self, other)
+
+    def __rmul__(self, other: object) -> Any:
+        return _apply(operator.mul, _multiply, other, self)
+
+    def __truediv__(self, other: object) -> Any:
+        return _apply(operator.truediv, _divide, self, other)
+
+    def __rtruediv__(self, other: object) -> Any:
+        return _apply(operator.truediv, _divide, other, self)
+
+    def __pow__(self, other: object) -> Any:
+        return _apply(operator.pow, _power, self, other)
+
+    def __rpow__(self, other: object) -> Any:
+        return _apply(operator.pow, _power, other, self)
+
+    def __neg__(self) -> Polynomial:
+        return Polynomial(exact.negate(self.terms))
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __abs__(self) -> Polynomial:
+        return Polynomial(arithmetic.absolute(self.terms))
+
+    def __le__(self, other: object) -> Any:
+        return _apply(operator.le, _at_most, self, other)
+
+    def __ge__(self, other: object) -> Any:
+        return _apply(operator.le, _at_most, other, self)
+
+    def __eq__(self, other: object) -> Any:
+        return _apply(operator.eq, _equal, self, other)
+
+    def __ne__(self, other: object) -> Any:
+        if isinstance(other, Polynomial) or is_number(other):
+            raise InputError("!= makes no constraint; use <=, >= or ==")
+        return NotImplemented
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise InputError(f"{STRICT_INEQUALITY}. For max and min, use pysip.maximum and pysip.minimum")
+
+    __gt__ = __lt__
+    __hash__ = object.__hash__
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise InputError("in Python a power is written **, not ^")
+
+    __rxor__ = __xor__
+
+    def __float__(self) -> float:
+        number = arithmetic.constant_value(self.terms)
+        if number is None:
+            raise InputError(f"{self} is not a number, and functions such as sin or sqrt are not polynomial")
+        return float(number)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from pysip.model.arrays import apply_ufunc
+
+        return apply_ufunc(ufunc, method, inputs, options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Polynomial, (self.terms,)
+
+    def __repr__(self) -> str:
+        return formula_text(self.terms, exact=False)
+
+
+def maximum(*arguments: object) -> Polynomial:
+    """The largest of some polynomials and numbers. Lists and arrays of them are flattened."""
+    return Polynomial(arithmetic.largest(_arguments("maximum", arguments)))
+
+
+def minimum(*arguments: object) -> Polynomial:
+    """The least of some polynomials and numbers. Lists and arrays of them are flattened."""
+    return Polynomial(arithmetic.smallest(_arguments("minimum", arguments)))
+
+
+def as_terms(value: object) -> Poly:
+    """The terms of a polynomial or a number, which may be the only entry of an array."""
+    if getattr(value, "size", None) == 1 and hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, Polynomial):
+        return value.terms
+    if is_number(value):
+        return exact.constant(exact_number(value))
+    raise InputError(f"expected one polynomial or number, not {value!r:.60}")
+
+
+def as_variables(things: object) -> tuple[Variable, ...]:
+    """The distinct variables in a variable, a vector, or nested lists of them, in the order given."""
+    variables = tuple(map(_as_variable, flatten(things)))
+    check_distinct_names(variables)
+    return variables
+
+
+def check_distinct_names(variables: Iterable[Variable]) -> None:
+    seen: dict[str, Variable] = {}
+    for variable in variables:
+        if seen.get(variable.name) == variable:
+            raise InputError(f"the variable {variable.name} is listed twice")
+        if variable.name in seen:
+            raise InputError(f"two different variables are named {variable.name}; reuse one, or rename one")
+        seen[variable.name] = variable
+
+
+def flatten(things: object, depth: int = 0) -> Iterator[object]:
+    """The leaves of nested lists, arrays and other iterables."""
+    if hasattr(things, "flat") and hasattr(things, "tolist"):
+        things = things.tolist()
+    if isinstance(things, Iterable) and not isinstance(things, str | bytes | Mapping) and depth < MAX_NESTING:
+        for thing in things:
+            yield from flatten(thing, depth + 1)
+    else:
+        yield things
+
+
+def _as_variable(thing: object) -> Variable:
+    symbol = arithmetic.lone_symbol(thing.terms) if isinstance(thing, Polynomial) else thing
+    if not isinstance(symbol, Variable):
+        raise InputError(f"expected a variable made by pysip.variable, not {thing!r:.60}")
+    return symbol
+
+
+def _arguments(function: str, arguments: object) -> list[Poly]:
+    polynomials = [as_terms(argument) for argument in flatten(arguments)]
+    if not polynomials:
+        raise InputError(f"{function} needs at least one argument")
+    return polynomials
+
+
+def _apply(
+    on_arrays: Callable[[Any, Any], Any],
+    on_polynomials: Callable[[Polynomial, Polynomial], object],
+    left: object,
+    right: object,
+) -> Any:
+    """One binary operation, whatever stands beside the polynomial."""
+    other = right if isinstance(left, Polynomial) else left
+    if isinstance(other, Polynomial) or is_number(other):
+        return on_polynomials(_as_polynomial(left), _as_polynomial(right))
+    if isinstance(other, list | tuple) or hasattr(other, "__array__"):
+        from pysip.model.arrays import as_vector
+
+        return on_arrays(as_vector(left), as_vector(right))
+    if isinstance(other, complex):
+        raise InputError(f"coefficients are real numbers, and {other} is not")
+    return NotImplemented
+
+
+def _as_polynomial(value: object) -> Polynomial:
+    return value if isinstance(value, Polynomial) else Polynomial(exact.constant(exact_number(value)))
+
+
+def _add(p: Polynomial, q: Polynomial) -> Polynomial:
+    short_is_first = p._length < q._length
+    short, long = (p, q) if short_is_first else (q, p)
+    total = Polynomial({})
+    total._content = _PendingSum(long, short.terms, short_is_first)
+    total._length = long._length + short._length
+    return total
+
+
+def _subtract(p: Polynomial, q: Polynomial) -> Polynomial:
+    return _add(p, -q)
+
+
+def _multiply(p: Polynomial, q: Polynomial) -> Polynomial:
+    return Polynomial(arithmetic.multiply(p.terms, q.terms, Budget()))
+
+
+def _divide(p: Polynomial, q: Polynomial) -> Polynomial:
+    return Polynomial(arithmetic.divide(p.terms, q.terms, Budget()))
+
+
+def _power(p: Polynomial, q: Polynomial) -> Polynomial:
+    return Polynomial(arithmetic.power(p.terms, q.terms, Budget()))
+
+
+def _at_most(p: Polynomial, q: Polynomial) -> Constraint:
+    return Constraint(_subtract(p, q).terms)
+
+
+def _equal(p: Polynomial, q: Polynomial) -> Constraint:
+    return Constraint(_subtract(p, q).terms, equality=True)

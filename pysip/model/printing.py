@@ -1,0 +1,86 @@
+"""Polynomials as formulas: exact for a file, or rounded and shortened for a reader."""
+
+import re
+from itertools import islice
+
+from flint import fmpq
+
+from pysip.algebra.exact import ONE, Monomial, Poly, negate, powers
+from pysip.model.numbers import read_number
+from pysip.model.symbols import Maximum, Variable
+
+_SHORT_DIGITS = 17
+_SHOWN_CHARACTERS = 600
+
+
+class Printable:
+    """Shows an object's repr in a notebook, with raised exponents and nothing read as markup."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        text = re.sub(r"\^(\d+)", r"<sup>\1</sup>", escape(repr(self)))
+        return f'<pre style="white-space: pre-wrap">{text}</pre>'
+
+
+def number_text(value: fmpq, *, exact: bool) -> str:
+    """A short decimal where that is exact, or else a ratio. Unless `exact`, a long ratio is rounded."""
+    ratio = str(value)
+    if value.q == 1 and len(ratio) <= _SHORT_DIGITS:
+        return ratio
+    if abs(value.p.bit_length() - value.q.bit_length()) < 1000:  # within the range of floats
+        decimal = repr(float(value))
+        if read_number(decimal) == value or (not exact and len(ratio) > _SHORT_DIGITS):
+            return decimal
+    return ratio
+
+
+def range_text(variable: Variable, *, exact: bool) -> tuple[str, str]:
+    low = "-inf" if variable.low is None else number_text(variable.low, exact=exact)
+    high = "inf" if variable.high is None else number_text(variable.high, exact=exact)
+    return low, high
+
+
+def formula_text(terms: Poly, *, exact: bool, room: int = _SHOWN_CHARACTERS) -> str:
+    """The terms in their order. If `exact` it parses back to them; if not it stops near `room` characters."""
+    pieces: list[str] = []
+    for monomial, coefficient in terms.items():
+        if not exact and room <= 0:
+            left = len(terms) - len(pieces)
+            pieces.append(f" + ... ({left:,} more term{'s' * (left > 1)})" if pieces else "...")
+            break
+        negative, text = _term(monomial, coefficient, exact, room)
+        pieces.append(((" - " if negative else " + ") if pieces else "-" * negative) + text)
+        room -= len(pieces[-1])
+    return "".join(pieces) or "0"
+
+
+def _term(monomial: Monomial, coefficient: fmpq, exact: bool, room: int) -> tuple[bool, str]:
+    """Whether a minus sign goes before the term, and the rest of it."""
+    negative = coefficient < 0
+    factors = [] if monomial and abs(coefficient) == ONE else [number_text(abs(coefficient), exact=exact)]
+    for symbol, exponent in powers(monomial):
+        if not isinstance(symbol, Maximum):
+            text = repr(symbol)
+        elif symbol.is_absolute_value:
+            text = _call("abs", symbol.arguments[:1], exact, room)
+        elif all(c < 0 for p in symbol.arguments for m, c in islice(p.items(), 1) if m):
+            text = _call("min", tuple(map(negate, symbol.arguments)), exact, room)
+            negative ^= exponent % 2 == 1
+        else:
+            text = _call("max", symbol.arguments, exact, room)
+        factors.append(text if exponent == 1 else f"{text}^{exponent}")
+        room -= len(text)
+    return negative, "*".join(factors)
+
+
+def _call(function: str, arguments: tuple[Poly, ...], exact: bool, room: int) -> str:
+    texts: list[str] = []
+    for p in arguments:
+        texts.append(formula_text(p, exact=exact, room=room))
+        if not exact and room <= 0:
+            break
+        room -= len(texts[-1])
+    return f"{function}({', '.join(texts)})"

@@ -1,0 +1,156 @@
+"""The problem as the user stated it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from textwrap import indent
+from typing import NamedTuple
+
+from flint import fmpq
+
+from pysip.algebra.exact import Poly
+from pysip.errors import InputError
+from pysip.model.constraints import Constraint, ForAll, WorstOver, abridged, ranges_text
+from pysip.model.evaluation import check_coefficients, variables_in
+from pysip.model.limits import check_magnitude
+from pysip.model.names import listing, suggestion
+from pysip.model.numbers import exact_number
+from pysip.model.polynomial import as_terms, as_variables, check_distinct_names, flatten
+from pysip.model.printing import Printable, formula_text
+from pysip.model.quantifiers import as_constraint
+from pysip.model.symbols import Variable
+
+
+class _Scope(NamedTuple):
+    """A part of a problem, and the index variables that it alone may use."""
+
+    place: str
+    polynomials: list[Poly]
+    index_variables: tuple[Variable, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Problem(Printable):
+    """An objective to minimise or maximise, subject to constraints and for_all blocks. Immutable.
+
+    The decision variables are those that are not quantified, in the order of their creation.
+    Pass `variables` to choose their order, or to keep one that no formula uses.
+    """
+
+    variables: tuple[Variable, ...]
+    sign: int  # +1 to minimise, -1 to maximise
+    objective: Poly | WorstOver
+    constraints: tuple[Constraint, ...]
+    blocks: tuple[ForAll, ...]
+
+    def __init__(
+        self,
+        *,
+        minimize: object = None,
+        maximize: object = None,
+        subject_to: object = (),
+        variables: object = None,
+    ) -> None:
+        if (minimize is None) == (maximize is None):
+            raise InputError(
+                "give exactly one of minimize and maximize; to find any feasible point, minimize 0"
+            )
+        objective = _objective(minimize if maximize is None else maximize)
+        constraints, blocks = [], []
+        for number, entry in enumerate(flatten(() if subject_to is None else subject_to), 1):
+            if isinstance(entry, ForAll):
+                blocks.append(entry)
+            else:
+                constraints.append(as_constraint(entry, f"entry {number} of subject_to"))
+        scopes = _scopes(objective, constraints, blocks)
+        for scope in scopes:
+            for p in scope.polynomials:
+                check_coefficients(p)
+        self.__dict__.update(
+            variables=_decision_variables(scopes, None if variables is None else as_variables(variables)),
+            sign=1 if maximize is None else -1,
+            objective=objective,
+            constraints=tuple(constraints),
+            blocks=tuple(blocks),
+        )
+
+    def point(self, values: Mapping[str, object]) -> dict[Variable, fmpq]:
+        """The exact point that a mapping from name to number stands for."""
+        if not isinstance(values, Mapping):
+            raise InputError(f"a point is a mapping from variable name to value, not {values!r:.60}")
+        by_name = {variable.name: variable for variable in self.variables}
+        for name in values:
+            if not isinstance(name, str):
+                raise InputError(f"the keys of a point are names in quotes, and {name!r:.60} is not")
+            if name not in by_name:
+                raise InputError(f"{name!r:.60} is not a decision variable{suggestion(name, by_name)}")
+        if missing := [name for name in by_name if name not in values]:
+            raise InputError(f"the point gives no value for {listing(missing)}")
+        point = {}
+        for name, variable in by_name.items():
+            try:
+                point[variable] = exact_number(values[name])
+            except InputError as error:
+                raise InputError(f"in the value of {name}: {error}") from None
+            check_magnitude(point[variable], f"the value of {name}")
+        return point
+
+    def __repr__(self) -> str:
+        objective = self.objective
+        text = objective if isinstance(objective, WorstOver) else formula_text(objective, exact=False)
+        lines = [
+            f"{'minimize' if self.sign > 0 else 'maximize'} {text}",
+            f"over {ranges_text(self.variables)}",
+        ]
+        if entries := [*abridged(self.constraints), *abridged(self.blocks)]:
+            lines += ["subject to", *(indent(entry, "    ") for entry in entries)]
+        return "\n".join(lines)
+
+
+def _objective(value: object) -> Poly | WorstOver:
+    if isinstance(value, WorstOver):
+        return value
+    if isinstance(value, Constraint | ForAll):
+        raise InputError("the objective is a constraint; move it to subject_to")
+    try:
+        return as_terms(value)
+    except InputError as error:
+        raise InputError(f"in the objective: {error}") from None
+
+
+def _scopes(objective: Poly | WorstOver, constraints: list[Constraint], blocks: list[ForAll]) -> list[_Scope]:
+    if isinstance(objective, WorstOver):
+        polynomials = [objective.expression, *(c.excess for c in objective.where)]
+        scopes = [_Scope("worst_over", polynomials, objective.variables)]
+    else:
+        scopes = [_Scope("the objective", [objective])]
+    scopes += [_Scope(f"constraint {number}", [c.excess]) for number, c in enumerate(constraints, 1)]
+    for number, block in enumerate(blocks, 1):
+        polynomials = [c.excess for c in block.requirements + block.where]
+        scopes.append(_Scope(f"for_all block {number}", polynomials, block.variables))
+    return scopes
+
+
+def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | None) -> tuple[Variable, ...]:
+    owners = {variable: scope.place for scope in reversed(scopes) for variable in scope.index_variables}
+    used: set[Variable] = set()
+    for scope in scopes:
+        free = variables_in(*scope.polynomials).difference(scope.index_variables)
+        if stray := sorted(variable for variable in free if variable in owners):
+            raise InputError(
+                f"{stray[0].name} is an index variable of {owners[stray[0]]}, but {scope.place} uses it "
+                "outside that block; quantify it there too, or use another variable"
+            )
+        used |= free
+    variables = tuple(sorted(used)) if declared is None else declared
+    check_distinct_names(variables)
+    if unlisted := sorted(used.difference(variables)):
+        raise InputError(f"'variables' leaves out {listing(variable.name for variable in unlisted)}")
+    if not variables:
+        raise InputError("the problem has no decision variable")
+    names = {variable.name for variable in variables}
+    for variable, place in owners.items():
+        if variable.name in names:
+            raise InputError(
+                f"{variable.name} names both a decision variable and an index variable of {place}; rename one"
+            )
+    return variables

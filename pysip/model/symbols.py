@@ -1,0 +1,121 @@
+"""The factors of a model's monomials: variables, and maxima of polynomials.
+
+A symbol is an int, so the exact algebra sorts, hashes and compares it at full speed.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from itertools import count
+from typing import Any, Self
+
+from flint import fmpq
+
+from pysip.algebra.exact import Poly, negate, support
+from pysip.errors import LimitError
+from pysip.model.limits import MAX_MAXIMUM_NESTING
+
+_serial_numbers = count(1)
+_TAG_BYTES = 12
+_RANK_BYTES = 8
+
+
+class Symbol(int):
+    """An identity that holds across processes, made of a rank and a tag.
+
+    The rank alone decides order and hash, so a run repeats exactly, down to the order of a set.
+    The tag tells apart symbols of equal rank, such as the first variables of two processes.
+    """
+
+    rank: int
+    degree = 1
+    depth = 0  # of maxima within maxima
+
+    @classmethod
+    def _create(cls, rank: int, tag: bytes) -> Self:
+        identity = rank + sys.hash_info.modulus * (rank << 8 * _TAG_BYTES | int.from_bytes(tag))
+        symbol = int.__new__(cls, identity)
+        symbol.rank = rank
+        return symbol
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (type(self), int(self)), self.__dict__
+
+
+def _restore(kind: type[Symbol], identity: int) -> Symbol:
+    return int.__new__(kind, identity)
+
+
+class Variable(Symbol):
+    """A named unknown. A bound of None is no bound. Variables sort in the order of their creation."""
+
+    name: str
+    low: fmpq | None
+    high: fmpq | None
+
+    def __new__(cls, name: str, low: fmpq | None = None, high: fmpq | None = None) -> Self:
+        variable = cls._create(next(_serial_numbers), os.urandom(_TAG_BYTES))
+        variable.name, variable.low, variable.high = name, low, high
+        return variable
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class Maximum(Symbol):
+    """The largest of some polynomials.
+
+    Its identity is a digest of its arguments, so abs(x) typed twice is one symbol. Its rank depends on
+    names alone, and so survives saving and loading; it sorts after variables and the maxima inside it.
+    """
+
+    arguments: tuple[Poly, ...]
+
+    def __new__(cls, arguments: tuple[Poly, ...]) -> Self:
+        depth = 1 + max((symbol.depth for p in arguments for symbol in symbols_of(p)), default=0)
+        if depth > MAX_MAXIMUM_NESTING:
+            raise LimitError(f"abs, min and max are nested deeper than the limit of {MAX_MAXIMUM_NESTING}")
+        rank = depth << 8 * _RANK_BYTES | int.from_bytes(_digest(arguments, _portable_label, _RANK_BYTES))
+        maximum = cls._create(rank, _digest(arguments, hex, _TAG_BYTES))
+        maximum.arguments, maximum.depth = arguments, depth
+        maximum.degree = max(map(degree_of, arguments))
+        return maximum
+
+    @property
+    def is_absolute_value(self) -> bool:
+        return len(self.arguments) == 2 and self.arguments[0] == negate(self.arguments[1])
+
+    def __repr__(self) -> str:
+        return f"<maximum of {len(self.arguments)} polynomials>"
+
+
+def symbols_of(terms: Poly) -> set[Symbol]:
+    """The factors of a model's polynomial, without those inside its maxima."""
+    return support(terms)  # type: ignore[return-value]
+
+
+def degree_of(terms: Poly) -> int:
+    """The degree, in which a maximum counts as much as its highest argument."""
+    highest = 0
+    for monomial in terms:
+        degree = len(monomial)
+        if monomial and isinstance(monomial[-1], Maximum):  # maxima sort last
+            degree += sum(symbol.degree - 1 for symbol in monomial if isinstance(symbol, Maximum))
+        if degree > highest:
+            highest = degree
+    return highest
+
+
+def _portable_label(symbol: Symbol) -> str:
+    return symbol.name if isinstance(symbol, Variable) else hex(symbol.rank)
+
+
+def _digest(arguments: tuple[Poly, ...], label: Callable[[Symbol], str], size: int) -> bytes:
+    from hashlib import blake2b
+
+    digest = blake2b(digest_size=size)
+    for p in arguments:
+        labels: dict[int, str] = {symbol: label(symbol) for symbol in symbols_of(p)}
+        terms = sorted(" ".join([str(c), *sorted([labels[s] for s in m])]) for m, c in p.items())
+        digest.update(f"{','.join(terms)};".encode())
+    return digest.digest()

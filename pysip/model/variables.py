@@ -1,0 +1,116 @@
+"""Making variables, and checking their names and bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from flint import fmpq
+
+from pysip.algebra.exact import single
+from pysip.errors import InputError, LimitError
+from pysip.model.limits import MAX_VECTOR_LENGTH, check_magnitude
+from pysip.model.names import check_name
+from pysip.model.numbers import exact_number, is_number, read_number
+from pysip.model.polynomial import Polynomial, as_variables
+from pysip.model.printing import range_text
+from pysip.model.symbols import Variable
+
+if TYPE_CHECKING:
+    from pysip.model.arrays import Vector
+
+
+def variable(name: str, bounds: object = None) -> Polynomial:
+    """A new variable. `bounds` is (low, high), where None or an infinity leaves that side open."""
+    return Polynomial(single(declare(name, *_pair(bounds))))
+
+
+def variables(names: str | Iterable[str], bounds: object = None) -> tuple[Polynomial, ...]:
+    """New variables, one for each name in "a b c". `bounds` is as for `vector`."""
+    listed = names.replace(",", " ").split() if isinstance(names, str) else names
+    if not isinstance(listed, Iterable) or not (listed := list(listed)):
+        raise InputError(f'variables needs names such as "x y", not {names!r:.60}')
+    made = _several(listed, bounds)
+    as_variables(made)  # refuses a repeated name
+    return made
+
+
+def vector(name: str, n: int, bounds: object = None) -> Vector:
+    """An array of n new variables, named name_0, name_1 and so on.
+
+    `bounds` is (low, high), each a number or an array of n, or else a list of n such pairs.
+    """
+    from pysip.model.arrays import as_vector
+
+    check_name(name)
+    if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
+        raise InputError(f"the length of {name} must be a whole number, at least 1, not {n!r:.60}")
+    if n > MAX_VECTOR_LENGTH:
+        raise LimitError(f"the length of {name} is above the limit of {MAX_VECTOR_LENGTH:,}")
+    return as_vector(_several([f"{name}_{index}" for index in range(n)], bounds))
+
+
+def declare(name: str, low: object, high: object) -> Variable:
+    """A new symbol, once its name and bounds have been checked."""
+    check_name(name)
+    try:
+        symbol = Variable(str(name), _bound(low, -math.inf), _bound(high, math.inf))
+    except (InputError, LimitError) as error:
+        raise type(error)(f"in the bounds of {name}: {error}") from None
+    if symbol.low is not None and symbol.high is not None and symbol.low > symbol.high:
+        first, second = range_text(symbol, exact=False)
+        raise InputError(f"the bounds of {name} are reversed: {first} is above {second}; put the lower first")
+    return symbol
+
+
+def _bound(value: object, open_end: float) -> fmpq | None:
+    if isinstance(value, str) and value.strip().lower() in ("inf", "+inf", "-inf"):
+        value = float(value)
+    if value is None:
+        return None
+    if is_number(value) and value in (-math.inf, math.inf):
+        if value != open_end:
+            raise InputError(f"the {'lower' if open_end < 0 else 'upper'} bound cannot be {value}")
+        return None
+    number = read_number(value) if isinstance(value, str) else exact_number(value)
+    check_magnitude(number, "a finite bound")
+    return number
+
+
+def _is_sequence(value: object) -> bool:
+    return (isinstance(value, Sequence) and not isinstance(value, str)) or getattr(value, "ndim", 0) > 0
+
+
+def _pair(bounds: Any) -> tuple[Any, Any]:
+    if bounds is None:
+        return None, None
+    if not _is_sequence(bounds) or len(bounds) != 2:
+        raise InputError(f"bounds must be a pair (low, high), not {bounds!r:.60}")
+    return bounds[0], bounds[1]
+
+
+def _several(names: list[str], bounds: Any) -> tuple[Polynomial, ...]:
+    if _is_list_of_pairs(bounds, len(names)):
+        return tuple(map(variable, names, bounds))
+    sides = [side if _is_sequence(side) else [side] * len(names) for side in _pair(bounds)]
+    for side in sides:
+        if len(side) != len(names):
+            raise InputError(f"{len(side)} bounds are given on one side for {len(names)} variables")
+    return tuple(map(variable, names, zip(*sides, strict=True)))
+
+
+def _is_list_of_pairs(bounds: Any, count: int) -> bool:
+    if not _is_sequence(bounds) or len(bounds) != count or not all(map(_is_sequence, bounds)):
+        return False
+    if count != 2:
+        return True
+    # Two rows of two could be read either way, so only the two customary spellings are taken.
+    rows_are_tuples = all(isinstance(row, tuple) for row in bounds)
+    if isinstance(bounds, list if rows_are_tuples else tuple):
+        return rows_are_tuples
+    raise InputError(
+        "these bounds for two variables can be read in two ways; "
+        "write [(low0, high0), (low1, high1)] or ([low0, low1], [high0, high1])"
+    )
