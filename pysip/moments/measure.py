@@ -1,0 +1,111 @@
+"""The moments that a relaxation returns, read as if they came from a measure."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pysip.algebra import monomials
+from pysip.algebra.monomials import PAD, Floats, Ints
+from pysip.moments.cliques import Clique
+from pysip.moments.extraction import RANK_TOLERANCE, Extraction, extract, join, rank_profiles
+
+DENSE_COVARIANCE = 200
+POWER_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """`values` holds the moment of each row of `table`, which is sorted by degree."""
+
+    count: int
+    order: int
+    cliques: list[Clique]
+    table: Ints
+    values: Floats
+
+    def moments(self, factors: Ints) -> Floats:
+        """The moments of any monomials. Those left out, as a sign symmetry leaves them, are zero."""
+        return np.append(self.values, 0.0)[monomials.locate(factors, self.table)]
+
+    @cached_property
+    def mean(self) -> Floats:
+        linear = self.table[:, 1] == PAD
+        mean = np.zeros(self.count + 1)
+        mean[self.table[linear, 0]] = self.values[linear]
+        return mean[:-1]
+
+    @cached_property
+    def variance(self) -> Floats:
+        left, right, covariances = self._covariances
+        diagonal = left == right
+        variance = np.zeros(self.count)
+        variance[left[diagonal]] = np.maximum(covariances[diagonal], 0.0)
+        return variance
+
+    def axes(self, most: int) -> Floats:
+        """The main axes of the covariance, one to a row, each as long as its standard deviation."""
+        left, right, covariances = self._covariances
+        variables, places = np.unique(np.concatenate((left, right)), return_inverse=True)
+        size = len(variables)
+        rows, columns = places.reshape(2, -1)
+        halved = np.where(rows == columns, 0.5, 1.0) * covariances
+        if size <= DENSE_COVARIANCE:
+            half = np.zeros((size, size))
+            half[rows, columns] = halved
+            values, vectors = np.linalg.eigh(half + half.T)
+        else:
+            values, vectors = _leading_eigenpairs(rows, columns, halved, size, most)
+        scaled = (vectors * np.sqrt(np.maximum(values, 0.0))).T[::-1][:most]
+        axes = np.zeros((len(scaled), self.count))
+        axes[:, variables] = scaled
+        return axes
+
+    def ranks(self, tolerance: float = RANK_TOLERANCE) -> Ints:
+        """The ranks of orders 0 to `order`, in one row for each clique."""
+        ranks = np.zeros((len(self.cliques), self.order + 1), dtype=np.int64)
+        for size, members, matrices in self._matrices():
+            ranks[members] = rank_profiles(matrices, size, self.order, tolerance)
+        return ranks
+
+    def atoms(self, tolerance: float = RANK_TOLERANCE) -> Extraction:
+        """Points on which the moments sit. A variable that is in no clique gets its mean."""
+        parts = {}
+        for size, members, matrices in self._matrices():
+            profiles = rank_profiles(matrices, size, self.order, tolerance).tolist()
+            for c, matrix, ranks in zip(members, matrices, profiles, strict=True):
+                parts[c] = extract(matrix, size, ranks)
+        return join(self.cliques, [parts[c] for c in range(len(parts))], self.mean)
+
+    def _matrices(self) -> Iterator[tuple[int, list[int], Floats]]:
+        """The cliques' moment matrices, stacked by the number of variables."""
+        by_size = defaultdict(list)
+        for c, clique in enumerate(self.cliques):
+            by_size[len(clique)].append(c)
+        for size, members in by_size.items():
+            variables = np.array([self.cliques[c] for c in members], dtype=np.int64)
+            moments = self.moments(monomials.renamed(monomials.basis(size, 2 * self.order), variables))
+            yield size, members, moments[:, monomials.hankel(size, self.order)]
+
+    @cached_property
+    def _covariances(self) -> tuple[Ints, Ints, Floats]:
+        quadratic = monomials.degrees(self.table[:, :3]) == 2
+        left, right = self.table[quadratic, :2].T
+        return left, right, self.values[quadratic] - self.mean[left] * self.mean[right]
+
+
+def _leading_eigenpairs(
+    rows: Ints, columns: Ints, halved: Floats, size: int, most: int
+) -> tuple[Floats, Floats]:
+    """Seeded subspace iteration on a sparse matrix plus its transpose. Eigenvalues ascend."""
+    from scipy import sparse
+
+    half = sparse.csr_array((halved, (rows, columns)), shape=(size, size))
+    matrix = half + half.T
+    space = np.random.default_rng(0).standard_normal((size, min(size, 2 * most + 4)))
+    for _ in range(POWER_STEPS):
+        space = np.linalg.qr(matrix @ space)[0]
+    values, vectors = np.linalg.eigh(space.T @ (matrix @ space))
+    return values, space @ vectors

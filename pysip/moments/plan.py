@@ -1,0 +1,130 @@
+"""One moment relaxation on the unit box: plan it, weigh it, and solve it."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pysip.algebra import monomials
+from pysip.algebra.arrays import ArrayPoly
+from pysip.algebra.monomials import Floats, Ints
+from pysip.errors import InputError
+from pysip.moments.assembly import Assembly, assemble
+from pysip.moments.bound import into_cone, prove
+from pysip.moments.layout import Layout, find_layout
+from pysip.moments.presolve import presolve
+from pysip.moments.quotient import find_quotient
+from pysip.moments.relaxed import Relaxed
+from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
+from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
+from pysip.moments.structure import find_structure
+from pysip.sdp.backends import solve_conic
+from pysip.sdp.program import ConicProgram, Effort
+
+REMEMBERED_ENTRIES = 20_000
+
+_structure = lru_cache(maxsize=256)(find_structure)
+_layout = lru_cache(maxsize=256)(find_layout)
+_assembly = lru_cache(maxsize=128)(assemble)
+_size = lru_cache(maxsize=256)(measure_size)
+
+
+@dataclass(frozen=True, eq=False)
+class FreePolynomial:
+    """A polynomial q to be found: its distinct monomials, 1 among them, and their worth."""
+
+    monomials: Ints
+    weights: Floats
+
+
+CONSTANT = FreePolynomial(np.zeros((1, 0), dtype=np.int64), np.ones(1))
+DEFAULT_EFFORT = Effort()
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A relaxation that has been laid out but not assembled."""
+
+    count: int
+    data: Data
+    layout: Layout
+    free: FreePolynomial
+
+    @property
+    def size(self) -> Size:
+        return self._size("auto")
+
+    @property
+    def seconds(self) -> float:
+        """A rough estimate of the time that `solve` takes."""
+        return solving_seconds(self.layout, "auto")
+
+    def build(self) -> tuple[Assembly, ConicProgram]:
+        """The index maps and the Gram program. Raises LimitError if they would not fit in memory."""
+        check_memory(self.layout, assembly_bytes(self.layout))
+        assembly = (_assembly if self._is_small else assemble)(self.layout)
+        return assembly, assembly.program(self.data, self.free.weights)
+
+    def solve(self, backend: str = "auto", effort: Effort = DEFAULT_EFFORT) -> Relaxed:
+        """Raises LimitError, before building anything, if the back end would need too much memory."""
+        check_memory(self.layout, self._size(backend).bytes)
+        assembly, program = self.build()
+        presolved = presolve(assembly, program)
+        solution = solve_conic(presolved.program, backend, effort)
+        with np.errstate(all="ignore"):  # overflow from a wild iterate ends as a bound of -inf
+            full = presolved.restore(solution)
+            proof = prove(assembly, program, self.data.objective, into_cone(assembly, full.primal))
+            value = float(self.free.weights @ full.primal[: len(self.free.weights)])
+        value = {"unbounded": math.inf, "infeasible": -math.inf}.get(solution.status, value)
+        return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, full.dual)
+
+    @property
+    def _is_small(self) -> bool:
+        return self.layout.entries <= REMEMBERED_ENTRIES
+
+    def _size(self, backend: str) -> Size:
+        return (_size if self._is_small else measure_size)(self.layout, backend)
+
+
+def plan(
+    count: int,
+    objective: ArrayPoly,
+    inequalities: Sequence[ArrayPoly],
+    equalities: Sequence[ArrayPoly],
+    order: int,
+    *,
+    sparsity: bool = True,
+    products: bool = False,
+    economy: bool = True,
+    unboxed: Collection[int] = (),
+    free: FreePolynomial = CONSTANT,
+) -> Plan:
+    """Relax: minimise the objective on [-1, 1]^count, with inequalities >= 0 and equalities = 0.
+
+    Each coefficient may be the rounding of an exact one; what is proved holds for the exact ones.
+    Terms above degree 2 * order are replaced by their worst case on the box.
+
+    `sparsity` uses cliques and sign symmetry. With `economy` it also keeps variables that only appear
+    linearly out of the bases, and gives a constraint on very many variables a scalar multiplier.
+    `products` adds products of pairs of linear inequalities and sides of the box. The variables in
+    `unboxed` get no multiplier for their box, though the proofs still speak of the box alone.
+
+    With `free`, the constant bound becomes a polynomial q over free.monomials, of degree at most
+    2 * order, and free.weights @ (its coefficients) is maximised; the moments of a measure as weights
+    maximise q's mean. `Relaxed.polynomial` then has coefficients with q <= objective proved on the
+    feasible set, and `bound` and `identity()` refer to the objective less q's nonconstant part.
+    """
+    if order < 1:
+        raise InputError(f"the order of a relaxation must be at least 1, not {order}")
+    if free is not CONSTANT:
+        degrees = monomials.degrees(free.monomials)
+        if np.count_nonzero(degrees == 0) != 1 or degrees.max() > 2 * order:
+            raise InputError(f"the free polynomial needs one constant and a degree of at most {2 * order}")
+    options = Options(order, sparsity, products, economy, frozenset(unboxed))
+    data = fit(objective, free.monomials, inequalities, equalities, options)
+    small = len(data.objective) + sum(map(len, data.constraints)) <= REMEMBERED_TERMS
+    structure = (_structure if small else find_structure)(data.shape)
+    layout = (_layout if small else find_layout)(structure, find_quotient(structure, data))
+    return Plan(count, data, layout, free)

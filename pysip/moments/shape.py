@@ -1,0 +1,131 @@
+"""A relaxation's input, cut down to its order and parted into a shape and coefficients.
+
+All that depends on the shape alone is worked out once and remembered.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pysip.algebra.arrays import ArrayPoly
+from pysip.algebra.exact import Monomial
+from pysip.algebra.monomials import PAD, Floats, Ints, resized
+
+EPSILON = 2.0**-52
+REMEMBERED_TERMS = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The monomials of one polynomial. Equal supports are usually one object, so hashing is free."""
+
+    factors: Ints
+    monomials: frozenset[Monomial]
+    variables: frozenset[int]
+    degree: int
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `plan`."""
+
+    order: int
+    sparsity: bool
+    products: bool
+    economy: bool
+    unboxed: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A program without its coefficients. `free` holds the monomials of the polynomial to maximise."""
+
+    objective: Support
+    free: Support
+    inequalities: tuple[Support, ...]
+    equalities: tuple[Support, ...]
+    options: Options
+
+    @property
+    def constraints(self) -> tuple[Support, ...]:
+        return self.inequalities + self.equalities
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The caller's constraint behind an inequality: with a `sign`, that multiple of an equality."""
+
+    index: int
+    sign: int = 0
+
+
+@dataclass(frozen=True)
+class Data:
+    """A program that fits its order. `constraints` and `origins` follow the shape's order."""
+
+    shape: Shape
+    objective: Floats
+    constraints: list[Floats]
+    origins: list[Origin]
+
+
+def fit(
+    objective: ArrayPoly,
+    free: Ints,
+    inequalities: Sequence[ArrayPoly],
+    equalities: Sequence[ArrayPoly],
+    options: Options,
+) -> Data:
+    """Replace the terms whose degree is too high by the worst that they can be on the unit box."""
+    width = 2 * options.order
+    origins = list(map(_inequality, range(len(inequalities))))
+    loose, exact = list(inequalities), []
+    for index, equality in enumerate(equalities):
+        if _overflows(equality, width):
+            loose += [equality, ArrayPoly(equality.factors, -equality.coefficients)]
+            origins += [Origin(index, 1), Origin(index, -1)]
+        else:
+            exact.append(index)
+    origins += [Origin(index, 1) for index in exact]
+    goal, goal_coefficients = _truncate(objective, width, -1.0)
+    parts = [_truncate(p, width, 1.0) for p in loose + [equalities[index] for index in exact]]
+    supports = tuple(support for support, _ in parts)
+    shape = Shape(goal, _support(free), supports[: len(loose)], supports[len(loose) :], options)
+    return Data(shape, goal_coefficients, [coefficients for _, coefficients in parts], origins)
+
+
+_inequality = lru_cache(maxsize=256)(Origin)
+
+
+def _overflows(poly: ArrayPoly, width: int) -> bool:
+    return poly.factors.shape[1] > width and poly.factors[:, width].max(initial=PAD) != PAD
+
+
+def _truncate(poly: ArrayPoly, width: int, direction: float) -> tuple[Support, Floats]:
+    if not _overflows(poly, width):
+        return _support(poly.factors), poly.coefficients
+    fits = poly.factors[:, width] == PAD
+    tail = np.abs(poly.coefficients[~fits])
+    slack = tail.sum() * (1 + (len(tail) + 2) * EPSILON)
+    # The slack is a term of its own, since adding it to the constant would round.
+    factors = np.concatenate((poly.factors[fits, :width], np.full((1, width), PAD)))
+    # Claiming the full degree leaves room for a scalar multiplier only, which the proof relies on.
+    return _support(factors, width), np.append(poly.coefficients[fits], direction * slack)
+
+
+def _support(factors: Ints, least_degree: int = 0) -> Support:
+    read = _remembered if len(factors) <= REMEMBERED_TERMS else _read
+    return read(factors.astype(np.int64, copy=False).tobytes(), factors.shape, least_degree)
+
+
+def _read(content: bytes, shape: tuple[int, ...], least_degree: int) -> Support:
+    factors = np.frombuffer(content, dtype=np.int64).reshape(shape)
+    monomials = frozenset(tuple(row[: len(row) - row.count(PAD)]) for row in factors.tolist())
+    degree = max(map(len, monomials), default=0)
+    variables = frozenset[int]().union(*monomials)
+    return Support(resized(factors, degree), monomials, variables, max(degree, least_degree))
+
+
+_remembered = lru_cache(maxsize=1024)(_read)

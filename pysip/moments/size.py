@@ -1,0 +1,62 @@
+"""The size of a relaxation, and the limit on it."""
+
+import os
+import sys
+from dataclasses import dataclass
+
+from pysip.errors import LimitError
+from pysip.moments.layout import Layout
+from pysip.sdp.backends import estimate_bytes, estimate_seconds
+
+MEMORY_LIMIT = 16 * 2**30
+ASTRONOMICAL = 10**15  # counts are cut off here, so that estimates stay within floating point
+SURELY_SMALL = 2**26
+
+
+@dataclass(frozen=True)
+class Size:
+    """The unknown moments (the constant is not one), the blocks' sides, largest first, and memory."""
+
+    moments: int
+    block_sides: tuple[int, ...]
+    bytes: int
+
+
+def measure_size(layout: Layout, backend: str) -> Size:
+    solving = estimate_bytes(*_dimensions(layout), backend)
+    return Size(layout.moments, layout.sides, assembly_bytes(layout) + int(solving))
+
+
+def assembly_bytes(layout: Layout) -> int:
+    """Each entry passes through a few arrays of monomials and a dozen of numbers."""
+    return 8 * layout.entries * (10 * layout.structure.shape.options.order + 12)
+
+
+def solving_seconds(layout: Layout, backend: str) -> float:
+    return estimate_seconds(*_dimensions(layout), backend) + 2e-7 * min(layout.entries, ASTRONOMICAL)
+
+
+def check_memory(layout: Layout, needed: int) -> None:
+    if needed > SURELY_SMALL and needed > (limit := _memory_limit()):
+        rows, sides = _dimensions(layout)
+        raise LimitError(
+            f"the relaxation of order {layout.structure.shape.options.order} has {rows - 1:,} moments and a "
+            f"block of side {max(sides, default=1):,}; it needs about {min(needed, 10**30) / 2**30:.3g} GiB, "
+            f"which is past the memory limit of {limit / 2**30:.3g} GiB. Use a lower order"
+        )
+
+
+def _dimensions(layout: Layout) -> tuple[int, tuple[int, ...]]:
+    sides = tuple(min(side, ASTRONOMICAL) for side in layout.sides if side > 1)
+    return min(layout.moments, ASTRONOMICAL) + 1, sides
+
+
+def _memory_limit() -> int:
+    """The stated limit, or less if the machine or the process has less."""
+    if sys.platform == "win32":
+        return MEMORY_LIMIT
+    import resource
+
+    caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(cap for cap in (MEMORY_LIMIT, physical, *caps) if cap > 0)
