@@ -40,6 +40,7 @@ class Proof:
     """
 
     multipliers: Multipliers
+    residual: Floats
     bound: float
     empty: bool
 
@@ -82,7 +83,7 @@ def prove(assembly: Assembly, program: ConicProgram, objective: Floats, multipli
     underflow = UNDERFLOW * float(np.abs(program.values).max())
     allowance = EPSILON * float(errors.sum()) + underflow
     empty = total[0] < 0 and _least(-total, EPSILON * float(errors[: len(parts)].sum()) + underflow) > 0
-    return Proof(Multipliers(free, roots), _least(residual, allowance), bool(empty))
+    return Proof(Multipliers(free, roots), residual, _least(residual, allowance), bool(empty))
 
 
 def unpack(batch: Blocks, columns: Floats) -> Floats:

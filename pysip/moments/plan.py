@@ -10,20 +10,24 @@ import numpy as np
 from pysip.algebra import monomials
 from pysip.algebra.arrays import ArrayPoly
 from pysip.algebra.monomials import Floats, Ints
-from pysip.errors import InputError
+from pysip.errors import InputError, LimitError
 from pysip.moments.assembly import Assembly, assemble
-from pysip.moments.bound import into_cone, prove
+from pysip.moments.bound import Proof, into_cone, prove
 from pysip.moments.layout import Layout, find_layout
 from pysip.moments.presolve import presolve
 from pysip.moments.quotient import find_quotient
 from pysip.moments.relaxed import Relaxed
+from pysip.moments.repair import repaired
 from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
 from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
 from pysip.moments.structure import find_structure
-from pysip.sdp.backends import solve_conic
+from pysip.sdp.backends import check_backend, solve_conic
 from pysip.sdp.program import ConicProgram, Effort
 
 REMEMBERED_ENTRIES = 20_000
+HIGHEST_ORDER = 200
+TOLERABLE_LOSS = 20  # times the tolerance; a larger residual is worth repairing
+REPAIR_STEPS = (20, 300)
 
 _structure = lru_cache(maxsize=256)(find_structure)
 _layout = lru_cache(maxsize=256)(find_layout)
@@ -61,24 +65,42 @@ class Plan:
         """A rough estimate of the time that `solve` takes."""
         return solving_seconds(self.layout, "auto")
 
+    def check_memory(self, backend: str | None = None) -> None:
+        """Raise LimitError unless there is room to assemble the program, and to solve it on a back end."""
+        check_memory(
+            self.layout, assembly_bytes(self.layout) if backend is None else self._size(backend).bytes
+        )
+
     def build(self) -> tuple[Assembly, ConicProgram]:
         """The index maps and the Gram program. Raises LimitError if they would not fit in memory."""
-        check_memory(self.layout, assembly_bytes(self.layout))
+        self.check_memory()
         assembly = (_assembly if self._is_small else assemble)(self.layout)
         return assembly, assembly.program(self.data, self.free.weights)
 
     def solve(self, backend: str = "auto", effort: Effort = DEFAULT_EFFORT) -> Relaxed:
         """Raises LimitError, before building anything, if the back end would need too much memory."""
-        check_memory(self.layout, self._size(backend).bytes)
+        check_backend(backend)
+        self.check_memory(backend)
         assembly, program = self.build()
         presolved = presolve(assembly, program)
         solution = solve_conic(presolved.program, backend, effort)
         with np.errstate(all="ignore"):  # overflow from a wild iterate ends as a bound of -inf
             full = presolved.restore(solution)
             proof = prove(assembly, program, self.data.objective, into_cone(assembly, full.primal))
+            if solution.status in ("solved", "inaccurate") and not proof.empty:
+                proof = self._improve(assembly, program, proof, effort)
             value = float(self.free.weights @ full.primal[: len(self.free.weights)])
         value = {"unbounded": math.inf, "infeasible": -math.inf}.get(solution.status, value)
         return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, full.dual)
+
+    def _improve(self, assembly: Assembly, program: ConicProgram, proof: Proof, effort: Effort) -> Proof:
+        if not TOLERABLE_LOSS * effort.tolerance < proof.residual[0] - proof.bound < math.inf:
+            return proof
+        fewest, most = REPAIR_STEPS
+        steps = min(max(len(program.rhs) // 2, fewest), most)
+        multipliers = repaired(assembly, program, proof, steps, effort.deadline)
+        second = prove(assembly, program, self.data.objective, multipliers)
+        return second if second.bound > proof.bound else proof
 
     @property
     def _is_small(self) -> bool:
@@ -96,6 +118,7 @@ def plan(
     order: int,
     *,
     sparsity: bool = True,
+    symmetry: bool = True,
     products: bool = False,
     economy: bool = True,
     unboxed: Collection[int] = (),
@@ -106,8 +129,9 @@ def plan(
     Each coefficient may be the rounding of an exact one; what is proved holds for the exact ones.
     Terms above degree 2 * order are replaced by their worst case on the box.
 
-    `sparsity` uses cliques and sign symmetry. With `economy` it also keeps variables that only appear
-    linearly out of the bases, and gives a constraint on very many variables a scalar multiplier.
+    `sparsity` uses cliques and, with `symmetry`, sign symmetry. With `economy`, unused variables are
+    left out, and sparsity also keeps those that only appear linearly out of the bases and gives a
+    constraint on very many variables a scalar multiplier.
     `products` adds products of pairs of linear inequalities and sides of the box. The variables in
     `unboxed` get no multiplier for their box, though the proofs still speak of the box alone.
 
@@ -118,11 +142,13 @@ def plan(
     """
     if order < 1:
         raise InputError(f"the order of a relaxation must be at least 1, not {order}")
+    if order > HIGHEST_ORDER:
+        raise LimitError(f"the order of a relaxation is past the limit of {HIGHEST_ORDER}")
     if free is not CONSTANT:
         degrees = monomials.degrees(free.monomials)
         if np.count_nonzero(degrees == 0) != 1 or degrees.max() > 2 * order:
             raise InputError(f"the free polynomial needs one constant and a degree of at most {2 * order}")
-    options = Options(order, sparsity, products, economy, frozenset(unboxed))
+    options = Options(count, order, sparsity, sparsity and symmetry, products, economy, frozenset(unboxed))
     data = fit(objective, free.monomials, inequalities, equalities, options)
     small = len(data.objective) + sum(map(len, data.constraints)) <= REMEMBERED_TERMS
     structure = (_structure if small else find_structure)(data.shape)

@@ -31,8 +31,10 @@ class Support:
 class Options:
     """See `plan`."""
 
+    count: int
     order: int
     sparsity: bool
+    symmetry: bool
     products: bool
     economy: bool
     unboxed: frozenset[int]

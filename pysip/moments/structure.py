@@ -47,6 +47,8 @@ def find_structure(shape: Shape) -> Structure:
     supports = {shape.objective, shape.free, *shape.constraints}
     monomials = frozenset[Monomial]().union(*(s.monomials for s in supports))
     variables = frozenset[int]().union(*(s.variables for s in supports))
+    if not options.economy:
+        variables = frozenset(range(options.count))
     outside = frozenset[int]()
     if options.sparsity and options.economy:
         outside = variables - _curved(monomials, shape.equalities)
@@ -60,15 +62,18 @@ def find_structure(shape: Shape) -> Structure:
         placed = linear | {s for s, degree in (*squared.items(), *multiplied.items()) if degree}
         groups = [*(m for m in monomials if len(m) > 1), *(s.variables - outside for s in placed)]
         cliques = find_cliques(inside, groups, options.order)
-        labels = sign_labels(inside, _invariants(shape, outside))
     else:
-        cliques, labels = [tuple(sorted(inside))], {}
+        cliques = [tuple(sorted(inside))]
+    labels = sign_labels(inside, _invariants(shape, outside)) if options.symmetry else {}
 
     homes = _Homes(cliques, outside)
     squares = [Multiplier((), c, options.order if clique else 0) for c, clique in enumerate(cliques)]
+    # A constraint on one variable serves in each of its cliques, unless that would be a great many.
+    reach = None if len(cliques) <= FEW_CLIQUES and options.order > 1 else 1
     for j, s in enumerate(shape.inequalities):
         if s.monomials:
-            squares.append(Multiplier((j,), homes.of(s)[0] if squared[s] else 0, squared[s]))
+            hosts = homes.of(s)[: reach if len(s.variables) == 1 else 1] if squared[s] else [0]
+            squares += [Multiplier((j,), c, squared[s]) for c in hosts]
     multiples = [
         Multiplier((j,), c, multiplied[s])
         for j, s in enumerate(shape.equalities, len(shape.inequalities))
@@ -76,8 +81,7 @@ def find_structure(shape: Shape) -> Structure:
         for c in (homes.of(s) if multiplied[s] else [0])
     ]
     for v in sorted(inside - options.unboxed):
-        holders = homes.holders[v][: None if len(cliques) <= FEW_CLIQUES and options.order > 1 else 1]
-        squares += [Multiplier(sides_of(v), c, options.order - 1) for c in holders]
+        squares += [Multiplier(sides_of(v), c, options.order - 1) for c in homes.holders[v][:reach]]
     if outside:
         squares += _outside_boxes(shape, outside, squares, multiples)
     if options.products and inside:
