@@ -4,6 +4,8 @@ A monomial is a sorted tuple of variables, one entry for each factor: x0^2*x3 is
 A polynomial is a dict from monomial to nonzero coefficient, and is never changed once built.
 """
 
+import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
@@ -19,6 +21,19 @@ ONE = fmpq(1)
 def rational(value: float | int | fmpq) -> fmpq:
     """The exact value of a finite number."""
     return value if isinstance(value, fmpq) else fmpq(*value.as_integer_ratio())
+
+
+def float_below(value: fmpq) -> float:
+    """The largest float that is not above the value."""
+    try:
+        near = float(value)
+    except OverflowError:
+        return sys.float_info.max if value > 0 else -math.inf
+    return near if rational(near) <= value else math.nextafter(near, -math.inf)
+
+
+def float_above(value: fmpq) -> float:
+    return 0.0 - float_below(-value)
 
 
 def constant(value: fmpq) -> Poly:
@@ -68,7 +83,7 @@ def subtract(p: Poly, q: Poly) -> Poly:
 
 
 def multiply(p: Poly, q: Poly) -> Poly:
-    return collect((tuple(sorted(m + n)), a * b) for m, a in p.items() for n, b in q.items())
+    return collect([(tuple(sorted(m + n)), a * b) for m, a in p.items() for n, b in q.items()])
 
 
 def product(factors: Iterable[Poly]) -> Poly:
@@ -99,15 +114,40 @@ def rename(p: Poly, names: Sequence[int] | Mapping[int, int]) -> Poly:
     return collect((tuple(sorted([names[v] for v in m])), c) for m, c in p.items())
 
 
+def by_powers(p: Poly, variable: int) -> dict[int, Poly]:
+    """The coefficient of each power of one variable."""
+    parts: dict[int, Poly] = {}
+    for m, c in p.items():
+        power = m.count(variable)
+        at = m.index(variable) if power else 0
+        parts.setdefault(power, {})[m[:at] + m[at + power :]] = c
+    return parts
+
+
+class Substitution:
+    """Replaces variables by polynomials, all at once. Those without an image stay."""
+
+    def __init__(self, images: Mapping[int, Poly]) -> None:
+        self._images = images
+        self._expanded: dict[Monomial, Poly] = {(): constant(ONE)}
+
+    def __call__(self, p: Poly) -> Poly:
+        return collect([(n, a * b) for m, a in p.items() for n, b in self._expand(m).items()])
+
+    def _expand(self, monomial: Monomial) -> Poly:
+        known = self._expanded.get(monomial)
+        if known is None:
+            last = self._images.get(monomial[-1])
+            known = single(monomial[-1]) if last is None else last
+            if len(monomial) > 1:
+                known = multiply(self._expand(monomial[:-1]), known)
+            self._expanded[monomial] = known
+        return known
+
+
 def substitute(p: Poly, images: Mapping[int, Poly]) -> Poly:
-    """Replace variables by polynomials, all at once. Those without an image stay."""
-    expanded: dict[Monomial, Poly] = {(): constant(ONE)}
+    return Substitution(images)(p)
 
-    def expand(monomial: Monomial) -> Poly:
-        if monomial not in expanded:
-            last = images.get(monomial[-1])
-            factor = single(monomial[-1]) if last is None else last
-            expanded[monomial] = multiply(expand(monomial[:-1]), factor)
-        return expanded[monomial]
 
-    return collect((n, a * b) for m, a in p.items() for n, b in expand(m).items())
+def affine(offset: fmpq, slope: fmpq, variable: int) -> Poly:
+    return {m: c for m, c in (((), offset), ((variable,), slope)) if c}

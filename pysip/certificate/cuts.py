@@ -1,0 +1,69 @@
+"""What a block's requirement says about x, when it is applied at one index point y(x)."""
+
+from pysip.algebra.exact import (
+    ONE,
+    Poly,
+    Substitution,
+    add,
+    constant,
+    negate,
+    substitute,
+    subtract,
+    support,
+)
+from pysip.algebra.intervals import enclosure
+from pysip.certificate.region import Region
+from pysip.certificate.steps import Cut
+from pysip.errors import CertificateError
+from pysip.model.program import Program
+
+
+def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly], Poly]:
+    """Conditions and a consequence: at a feasible x where all conditions are >= 0, the consequence is too.
+
+    An equality seldom has a rational solution. So the point may spread to y(x) + sum of t_k times
+    direction k, for t in [-1, 1]^m. If equality k is <= 0 on the face t_k = -1 and >= 0 on t_k = 1,
+    then by the Poincare-Miranda theorem some t solves them all. The conditions hold for every t,
+    and the consequence for that one.
+    """
+    count = program.count
+    if not 0 <= cut.block < len(program.blocks):
+        raise CertificateError(f"there is no block {cut.block}")
+    block = program.blocks[cut.block]
+    if any(len(y) != len(block.box) for y in (cut.point, *(spread.direction for spread in cut.spreads))):
+        raise CertificateError(f"block {cut.block} has {len(block.box)} index variables")
+    if any(v >= count for coordinate in cut.point for v in support(coordinate)):
+        raise CertificateError("the index point depends on more than the decision variables")
+    if any(not 0 <= spread.equality < len(block.equalities) for spread in cut.spreads):
+        raise CertificateError("a spread names no equality of the index set")
+    point = [
+        add(y, *({(count + k,): spread.direction[j]} for k, spread in enumerate(cut.spreads)))
+        for j, y in enumerate(cut.point)
+    ]
+    at_point = Substitution(dict(enumerate(point, count)))
+
+    conditions = [at_point(h) for h in block.inequalities]
+    for y, (low, high) in zip(point, block.box, strict=True):
+        conditions += [] if low is None else [subtract(y, constant(low))]
+        conditions += [] if high is None else [subtract(constant(high), y)]
+    solved = {spread.equality: count + k for k, spread in enumerate(cut.spreads)}
+    for number, equality in enumerate(map(at_point, block.equalities)):
+        if number in solved:
+            conditions.append(negate(substitute(equality, {solved[number]: constant(-ONE)})))
+            conditions.append(substitute(equality, {solved[number]: constant(ONE)}))
+        elif equality:
+            raise CertificateError(f"the index point does not solve equality {number} of its set")
+
+    def without_spread(p: Poly, for_all: bool) -> Poly:
+        p = region.charted(p)
+        spread_terms = {m: c for m, c in p.items() if m and m[-1] >= count}
+        if not spread_terms:
+            return p
+        low, high = enclosure(spread_terms, region.box + [(-ONE, ONE)] * len(cut.spreads))
+        charge = low if for_all else high
+        if charge is None:
+            raise CertificateError("a spread index point needs bounds on the decision variables")
+        return add(subtract(p, spread_terms), constant(charge))
+
+    consequence = without_spread(negate(at_point(block.excess)), for_all=False)
+    return [without_spread(condition, for_all=True) for condition in conditions], consequence

@@ -1,0 +1,103 @@
+"""A certificate, and its file."""
+
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpq
+
+from pysip.algebra.exact import Poly
+from pysip.certificate.encoding import decode, encode
+from pysip.certificate.steps import Step
+from pysip.errors import CertificateError, InputError
+from pysip.files import write_atomically
+
+FORMAT = 1
+MOST_BYTES = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class BlockProof:
+    """A bound on one block's excess over its index set. None claims that the set is empty."""
+
+    excess: fmpq | None
+    steps: tuple[Step, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """Claims about a problem, with their proofs. Only `pysip.verify` can say whether they hold.
+
+    `blocks` proves the violation at x, `steps` the bound or infeasibility, and `curve` with
+    `curve_blocks` unboundedness.
+    """
+
+    x: dict[str, fmpq] | None = None
+    violation: fmpq | None = None
+    bound: fmpq | None = None
+    infeasible: bool = False
+    unbounded: bool = False
+    blocks: tuple[BlockProof, ...] = ()
+    steps: tuple[Step, ...] = ()
+    curve: tuple[Poly, ...] = ()
+    curve_blocks: tuple[BlockProof, ...] = ()
+
+    def __repr__(self) -> str:
+        made = {"a point": self.x is not None, "a bound": self.bound is not None}
+        made |= {"infeasibility": self.infeasible, "unboundedness": self.unbounded}
+        return f"<Certificate of {' and '.join(claim for claim in made if made[claim]) or 'nothing'}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **encode(self)}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), separators=(",", ":"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file, whole or not at all."""
+        text = self.to_json()
+        if len(text) > MOST_BYTES:
+            raise InputError(
+                f"the certificate would pass the limit of {MOST_BYTES >> 20} MiB; ask for a wider gap"
+            )
+        write_atomically(path, text + "\n")
+
+    @classmethod
+    def from_dict(cls, data: object) -> "Certificate":
+        if not isinstance(data, dict) or "format" not in data:
+            raise CertificateError("this is not a certificate: it has no format")
+        if type(data["format"]) is not int or data["format"] != FORMAT:
+            raise CertificateError(
+                f"the format is {data['format']!r:.20}, and this pysip reads format {FORMAT}"
+            )
+        certificate: Certificate = decode(cls, {key: data[key] for key in data if key != "format"})
+        if certificate.x is None and certificate.violation is not None:
+            raise CertificateError("a violation is claimed without a point")
+        return certificate
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Certificate":
+        if not isinstance(path, str | os.PathLike):
+            hint = "; solve with certificate=True" if path is None else ""
+            raise InputError(f"expected a certificate or the path of one, not {path!r:.40}{hint}")
+        try:
+            with open(path, "rb") as file:
+                oversized = os.fstat(file.fileno()).st_size > MOST_BYTES
+                content = b"" if oversized else file.read(MOST_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
+        if oversized or len(content) > MOST_BYTES:
+            raise CertificateError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+        try:
+            return cls.from_dict(json.loads(content, object_pairs_hook=_without_repeats))
+        except (ValueError, RecursionError) as error:
+            raise CertificateError(f"the file is truncated or is not JSON: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Readers differ on which of two equal keys counts, so a claim must not be made twice."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        raise CertificateError("an object has the same key twice")
+    return found

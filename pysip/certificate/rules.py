@@ -1,0 +1,161 @@
+"""The rules of proof. Each turns a region into regions that together hold all of its feasible points."""
+
+from collections.abc import Iterable
+
+from flint import fmpq
+
+from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, product, single, subtract, support
+from pysip.algebra.intervals import Interval
+from pysip.certificate.cuts import implication
+from pysip.certificate.identity import fact_at, lower_bound
+from pysip.certificate.region import Chart, Region, fails
+from pysip.certificate.steps import (
+    Bound,
+    Choose,
+    Cut,
+    Derive,
+    Factor,
+    Level,
+    Narrow,
+    Outside,
+    Refute,
+    Split,
+    Step,
+)
+from pysip.errors import CertificateError
+from pysip.model.program import Program
+
+
+def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> None:
+    """Raise unless the steps prove that no feasible point is below the claim; None claims there is none."""
+    pending = [region for region in [Region.whole(program)] if not region.empty]
+    for number, step in enumerate(steps, 1):
+        try:
+            if not pending:
+                raise CertificateError("every region is closed already")
+            region = pending.pop()
+            if isinstance(step, Level | Bound):
+                _check_against_claim(program, region, step, claim)
+            if not isinstance(step, Bound):
+                pending += reversed(apply(program, region, step))
+        except CertificateError as error:
+            raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
+    if pending:
+        raise CertificateError(f"the steps end with {len(pending)} of their regions still open")
+
+
+def _check_against_claim(program: Program, region: Region, step: Level | Bound, claim: fmpq | None) -> None:
+    if claim is None:
+        raise CertificateError("the objective can have no part in a proof of infeasibility")
+    if isinstance(step, Bound) and region.charts:
+        raise CertificateError("the objective cannot be bounded in a chart")
+    reached = step.value if isinstance(step, Level) else lower_bound(region, program.objective, step.identity)
+    if reached is None or reached < claim:
+        raise CertificateError("it does not reach the claimed bound")
+
+
+def apply(program: Program, region: Region, step: Step) -> list[Region]:
+    """The step's branches, without those that are plainly empty. It may reuse `region` for the last."""
+    return [branch for branch in _branches(program, region, step) if not branch.empty]
+
+
+def _branches(program: Program, region: Region, step: Step) -> list[Region]:
+    match step:
+        case Level(value):
+            return [region.assume(region.charted(subtract(constant(value), program.objective)), ">")]
+        case Narrow():
+            return [_narrow(region, step)]
+        case Derive(poly, identity):
+            _check_variables(region, support(poly))
+            least = lower_bound(region, poly, identity)
+            if least is None or least < 0:
+                raise CertificateError("the identity does not prove the new fact")
+            return [region.assume(poly)]
+        case Split(poly):
+            _check_variables(region, support(poly))
+            return [region.copy().assume(negate(poly)), region.assume(poly)]
+        case Factor(fact, factors):
+            if product(factors) != fact_at(region, fact, equality=True).poly:
+                raise CertificateError(f"the factors do not multiply to fact {fact}")
+            distinct = [factor for at, factor in enumerate(factors) if factor not in factors[:at]]
+            return [region.copy().assume(factor, "==") for factor in distinct]
+        case Choose(choice):
+            if not 0 <= choice < len(program.choices):
+                raise CertificateError(f"there is no choice {choice}")
+            return [region.copy().assume(region.charted(p), "==") for p in program.choices[choice]]
+        case Cut():
+            conditions, consequence = implication(program, region, step)
+            doubtful = [p for p in conditions if support(p) or p.get((), ZERO) < 0]
+            return [*(region.copy().assume(negate(p), ">") for p in doubtful), region.assume(consequence)]
+        case Outside():
+            return _outside(region, step)
+        case Refute(fact, lead, anchor):
+            _check_variables(region, dict(anchor))
+            if not fails(fact_at(region, fact), region.box, lead, dict(anchor)):
+                raise CertificateError(f"fact {fact} is not shown to fail on the box")
+            return []
+    raise CertificateError("this step has no branches")
+
+
+def _check_variables(region: Region, variables: Iterable[int]) -> None:
+    for variable in variables:
+        if not 0 <= variable < len(region.box):
+            raise CertificateError(f"there is no variable {variable}")
+
+
+def _narrow(region: Region, step: Narrow) -> Region:
+    variable, fact = step.variable, fact_at(region, step.fact)
+    _check_variables(region, [variable])
+    low, high = kept = region.box[variable]
+    if (low is not None and step.value < low) or (high is not None and step.value > high):
+        raise CertificateError("the new side is not in the box")
+    region.box[variable] = (step.value, high) if step.upper else (low, step.value)
+    proved = any(fails(fact, region.box, variable, anchor) for anchor in ({}, {variable: step.value}))
+    region.box[variable] = kept
+    if not proved:
+        raise CertificateError(f"fact {step.fact} is not shown to fail beyond the new side")
+    region.restrict(variable, step.upper, step.value)
+    return region
+
+
+def _outside(region: Region, step: Outside) -> list[Region]:
+    """Beyond the box some |x_i - c_i| / r_i is largest, and at least 1: call it 1 / u.
+
+    Then x_j = c_j + r_j w_j / u, with u in (0, 1], every w_j in [-1, 1], and w_i = -1 or 1.
+    In that chart u takes the number of x_i, and w_j that of x_j.
+    """
+    _check_variables(region, step.variables)
+    if not len(set(step.variables)) == len(step.variables) == len(step.centres) == len(step.radii):
+        raise CertificateError("each variable must come once, with one centre and one radius")
+    if any(radius <= 0 for radius in step.radii):
+        raise CertificateError("a radius is not positive")
+    sides = list(zip(step.variables, step.centres, step.radii, strict=True))
+    branches = [region.copy()]
+    for v, centre, radius in sides:
+        branches[0].restrict(v, False, centre - radius)
+        branches[0].restrict(v, True, centre + radius)
+    for unit in step.variables:
+        for sign in (-ONE, ONE):
+            numerators = {
+                v: add(affine(ZERO, centre, unit), constant(sign * radius) if v == unit else {(v,): radius})
+                for v, centre, radius in sides
+            }
+            branches.append(_in_chart(region, Chart(unit, numerators)))
+    return branches
+
+
+def _in_chart(region: Region, chart: Chart) -> Region:
+    box: list[Interval] = list(region.box)
+    for v in chart.numerators:
+        box[v] = (ZERO if v == chart.unit else -ONE, ONE)
+    charted = Region(box, charts=(*region.charts, chart))
+    for fact in region.facts:
+        charted.assume(chart.clear(fact.poly), fact.relation)
+    for v in chart.numerators:
+        low, high = region.box[v]
+        if low is not None:
+            charted.assume(chart.clear(subtract(single(v), constant(low))))
+        if high is not None:
+            charted.assume(chart.clear(subtract(constant(high), single(v))))
+    # Each point of the chart has u > 0. A box that is squeezed to u = 0 holds none.
+    return charted.assume(single(chart.unit), ">")

@@ -1,0 +1,60 @@
+"""Removes maxima that involve index variables from a requirement, by splitting it into cases."""
+
+from dataclasses import replace
+
+from pysip.algebra.exact import Poly, Substitution, subtract, support
+from pysip.errors import LimitError
+from pysip.model.program import Block
+
+MOST_CASES = 4096
+
+
+def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]]) -> list[Block]:
+    """Blocks without the maxima, whose worst excess is the whole's. An outer maximum has a higher number."""
+    blocks = [whole]
+    for symbol in sorted(maxima, reverse=True):
+        split: list[Block] = []
+        for block in blocks:
+            split += _cases(block, symbol, maxima[symbol])
+            if len(split) > MOST_CASES:
+                raise LimitError(
+                    f"requirement {whole.origin + 1} splits into more than the limit of {MOST_CASES} cases, "
+                    "one for each way its abs, min and max of index variables can fall; "
+                    "use fewer of them, or make each a further index variable"
+                )
+        blocks = split
+    return blocks
+
+
+def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...]) -> list[Block]:
+    choose = [Substitution({symbol: argument}) for argument in arguments]
+    rigid = any(symbol in support(e) for e in block.equalities)
+    trends = {_trend(p, symbol) for p in (block.excess, *block.inequalities)} - {0}
+    if not trends and not rigid:
+        return [block]
+    if trends == {-1} and not rigid and _trend(block.excess, symbol) == 0:
+        # A maximum is small enough exactly when each of its arguments is.
+        kept = [h for h in block.inequalities if not _trend(h, symbol)]
+        each = [put(h) for h in block.inequalities if _trend(h, symbol) for put in choose]
+        return [replace(block, inequalities=(*kept, *each))]
+    cases = []
+    for at, put in enumerate(choose):
+        # Where a larger value only widens the set and raises the excess, a case may overlap the others.
+        others = () if trends == {1} and not rigid else arguments[:at] + arguments[at + 1 :]
+        largest = [subtract(arguments[at], other) for other in others]
+        cases.append(
+            replace(
+                block,
+                inequalities=(*map(put, block.inequalities), *largest),
+                equalities=tuple(map(put, block.equalities)),
+                excess=put(block.excess),
+            )
+        )
+    return cases
+
+
+def _trend(p: Poly, symbol: int) -> int | None:
+    """The sign of the symbol's coefficient, or None if it is a factor of a product."""
+    if any(symbol in monomial for monomial in p if len(monomial) > 1):
+        return None
+    return 0 if (symbol,) not in p else 1 if p[(symbol,)] > 0 else -1

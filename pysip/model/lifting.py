@@ -1,0 +1,163 @@
+"""Rewrites a problem in normal form, with abs, min and max lifted out of it.
+
+Every feasible point of the problem, completed with the true values of the lifted variables, is
+feasible in the normal form at the same objective. So a bound on the one is a bound on the other.
+The numbering depends on the formulas alone, so a problem and its saved file have one normal form.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from pysip.algebra.exact import ZERO, Poly, negate, rename, scale, single, subtract, support
+from pysip.algebra.exact import rational as exact
+from pysip.algebra.intervals import Interval, enclosure
+from pysip.model.cases import split_cases
+from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.problem import Problem
+from pysip.model.program import Block, Program
+from pysip.model.symbols import Maximum, Variable
+
+Numbering = dict[int, int]
+Arguments = tuple[Poly, ...]
+
+
+def normal_form(problem: Problem) -> Program:
+    worst = problem.objective if isinstance(problem.objective, WorstOver) else None
+    goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
+    goal = scale(goal, exact(problem.sign))
+    quantified = [*problem.blocks, *([worst] if worst else [])]
+    rows = [*problem.constraints, *(row for block in problem.blocks for row in block.requirements)]
+    rigid = [row.excess for row in rows if row.equality] + [c.excess for q in quantified for c in q.where]
+    pushed_down = [goal, *(row.excess for row in rows if not row.equality)]
+
+    numbering: Numbering = {variable: at for at, variable in enumerate(problem.variables)}
+    maxima = _maxima([*pushed_down, *rigid], numbering)
+    outer = _free_of_indices(maxima, numbering)
+    lifted = _number(outer, maxima, numbering, len(problem.variables))
+    tight = {numbering[m] for m in _needing_equality(maxima, pushed_down, rigid) if m in outer}
+
+    box: list[Interval] = [(variable.low, variable.high) for variable in problem.variables]
+    inequalities = [negate(rename(c.excess, numbering)) for c in problem.constraints if not c.equality]
+    equalities = [rename(c.excess, numbering) for c in problem.constraints if c.equality]
+    choices: list[Arguments] = []
+    for arguments in lifted:
+        above = [subtract(single(len(box)), argument) for argument in arguments]
+        inequalities += above
+        if len(box) in tight:
+            choices.append(tuple(above))
+        box.append(_range_of_maximum(arguments, box))
+    box += [(None, None)] * bool(worst)
+
+    blocks: list[Block] = []
+    origin = 0
+    for block in problem.blocks:
+        for row in block.requirements:
+            for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
+                blocks += _blocks(block, excess, origin, numbering, len(box))
+                origin += 1
+    objective = single(len(box) - 1) if worst else rename(goal, numbering)
+    if worst:
+        pieces = _blocks(worst, goal, origin, numbering, len(box))
+        blocks += [replace(piece, excess=subtract(piece.excess, objective)) for piece in pieces]
+    names = tuple(variable.name for variable in problem.variables)
+    return Program(
+        names,
+        tuple(box),
+        objective,
+        tuple(inequalities),
+        tuple(equalities),
+        tuple(choices),
+        tuple(blocks),
+        origin,
+        tuple(lifted),
+        worst is not None,
+    )
+
+
+def _maxima(polys: Iterable[Poly], known: Numbering) -> dict[Maximum, int]:
+    """The maxima that are not yet numbered, each with its depth of nesting, the innermost first."""
+    depths: dict[Maximum, int] = {}
+
+    def inside(group: Iterable[Poly]) -> list[Maximum]:
+        return [s for p in group for s in support(p) if isinstance(s, Maximum) and s not in known]
+
+    pending = inside(polys)
+    while pending:
+        nested = [] if pending[-1] in depths else inside(pending[-1].arguments)
+        if missing := [m for m in nested if m not in depths]:
+            pending += missing
+        else:
+            depths.setdefault(pending.pop(), 1 + max((depths[m] for m in nested), default=0))
+    return depths
+
+
+def _free_of_indices(maxima: Iterable[Maximum], decisions: Numbering) -> set[Maximum]:
+    found: set[Maximum] = set()
+    for maximum in maxima:
+        if all(s in decisions or s in found for argument in maximum.arguments for s in support(argument)):
+            found.add(maximum)
+    return found
+
+
+def _number(
+    maxima: Iterable[Maximum], depths: dict[Maximum, int], numbering: Numbering, first: int
+) -> list[Arguments]:
+    """Number the maxima by depth and then by formula, equal ones alike, and list their arguments."""
+    table: list[Arguments] = []
+    for _, level in groupby(sorted(maxima, key=depths.__getitem__), key=depths.__getitem__):
+        renamed = {m: sorted((rename(a, numbering) for a in m.arguments), key=_spelling) for m in level}
+        spelt = {m: [_spelling(a) for a in arguments] for m, arguments in renamed.items()}
+        for _, equal in groupby(sorted(renamed, key=spelt.__getitem__), key=spelt.__getitem__):
+            for maximum in equal:
+                numbering[maximum] = first + len(table)
+            table.append(tuple(renamed[maximum]))
+    return table
+
+
+def _spelling(p: Poly) -> list[tuple[tuple[int, ...], int, int]]:
+    return sorted((monomial, int(c.p), int(c.q)) for monomial, c in p.items())
+
+
+def _needing_equality(maxima: Iterable[Maximum], pushed_down: list[Poly], rigid: list[Poly]) -> set[int]:
+    """The maxima that could gain by rising above all their arguments."""
+
+    def gaining(p: Poly) -> Iterator[int]:
+        return (s for monomial, c in p.items() if len(monomial) > 1 or c < 0 for s in monomial)
+
+    found = {s for p in pushed_down for s in gaining(p)}.union(*map(support, rigid))
+    for maximum in reversed(list(maxima)):
+        for argument in maximum.arguments:
+            found.update(support(argument) if maximum in found else gaining(argument))
+    return found
+
+
+def _range_of_maximum(arguments: Arguments, box: Sequence[Interval]) -> Interval:
+    ranges = [enclosure(argument, box) for argument in arguments]
+    lows = [low for low, _ in ranges if low is not None]
+    highs = [high for _, high in ranges if high is not None]
+    if len(arguments) == 2 and arguments[0] == negate(arguments[1]):
+        lows.append(ZERO)
+    return max(lows, default=None), max(highs) if len(highs) == len(ranges) else None
+
+
+def _blocks(
+    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int
+) -> list[Block]:
+    indices: Sequence[Variable] = scope.variables
+    where: Sequence[Constraint] = scope.where
+    polys = [excess, *(condition.excess for condition in where)]
+    maxima = _maxima(polys, outer)
+    used = set().union(*map(support, [*polys, *(a for m in maxima for a in m.arguments)]))
+    numbering = {s: outer[s] for s in used if s in outer} | {v: count + j for j, v in enumerate(indices)}
+    first = count + len(indices)
+    table = _number(maxima, maxima, numbering, first)
+    whole = Block(
+        tuple(variable.name for variable in indices),
+        tuple((variable.low, variable.high) for variable in indices),
+        tuple(negate(rename(c.excess, numbering)) for c in where if not c.equality),
+        tuple(rename(c.excess, numbering) for c in where if c.equality),
+        rename(excess, numbering),
+        origin,
+    )
+    return split_cases(whole, dict(enumerate(table, first)))
