@@ -1,0 +1,131 @@
+"""Local solution of a semi-infinite program, by exchanging the index points that stand in for each block."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pysip.methods.evaluation import Pattern, PolyMap, stacked
+from pysip.methods.index_sets import IndexSet, Peak
+from pysip.methods.local import Smooth, descend
+from pysip.model.program import Program
+from pysip.sdp.program import Floats
+
+MOST_ROUNDS = 30
+
+
+class Landscape:
+    """A program in floating point, compiled when first needed."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    @cached_property
+    def plain(self) -> Smooth:
+        return Smooth.of(self.program)
+
+    @cached_property
+    def sets(self) -> list[IndexSet]:
+        return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+
+    def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
+        by_block: dict[int, list[Floats]] = {}
+        for hint in hints:
+            by_block.setdefault(hint.block, []).append(hint.y)
+        most = min(len(x) + 2, 8)
+        return [
+            peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+        ]
+
+
+def exchange(
+    landscape: Landscape, start: Floats, known: Sequence[Peak], tolerance: float, deadline: float
+) -> tuple[Floats, list[Peak]]:
+    """The best point met that seems feasible, or else the last, with the peaks that hold it in place.
+
+    Points of a fixed index set are kept, since their cuts stay valid. Each newest peak also gets a cut
+    that follows it as x moves, which makes the rounds converge as Newton's method does.
+    """
+    plain, sets = landscape.plain, landscape.sets
+    x = plain.clip(start)
+    moving = any(part.moves for part in sets)
+    kept = [peak for peak in known if not sets[peak.block].moves]
+    peaks = landscape.peaks(x)
+    best: tuple[float, Floats, list[Peak]] | None = None
+    reach, before, step = 0.5, math.inf, np.zeros(len(x))
+    for round_ in range(MOST_ROUNDS):
+        kept += [peak for peak in peaks if not sets[peak.block].moves]
+        followed = [peak for peak in peaks if round_ or sets[peak.block].moves]
+        model = _with_cuts(landscape, kept, followed)
+        if moving:
+            radius = reach * np.where(
+                np.isfinite(plain.high - plain.low), plain.high - plain.low, 4 * plain.scale(x)
+            )
+            model = replace(
+                model, low=np.maximum(plain.low, x - radius), high=np.minimum(plain.high, x + radius)
+            )
+        previous, x = x, descend(model, x, deadline)
+        if followed and not moving and model.violation(x) > tolerance:
+            # A followed cut is only a local model, and far from its peak it can shut out every point.
+            followed, model = [], _with_cuts(landscape, kept, [])
+            x = descend(model, previous, deadline)
+        values = model.values(x)
+        slacks = values[plain.rows.pattern.height :]
+        holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= 100 * tolerance]
+        peaks = landscape.peaks(x, floor=-math.inf if moving else -100 * tolerance)
+        violation = max([plain.violation(x), *(peak.excess for peak in peaks)])
+        if violation <= tolerance:
+            if best is None or values[0] < best[0]:
+                best = values[0], x, [*peaks, *holding]
+            exact = not moving and (slacks[len(kept) :] > tolerance).all()
+            if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
+                break
+        stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
+        if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
+            break
+        if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
+            reach /= 3
+        before, step = values[0], x - previous
+        if len(kept) > 6 * len(x) + 10:
+            kept = [
+                kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])
+            ]
+    return (x, peaks) if best is None else best[1:]
+
+
+def _with_cuts(landscape: Landscape, fixed: list[Peak], followed: list[Peak]) -> Smooth:
+    """The plain constraints, then a row for each fixed peak, then one for each followed one that moves."""
+    plain, count = landscape.plain, landscape.program.count
+    parts = [plain.rows, *(_fixed_row(landscape.sets[peak.block], peak.y) for peak in fixed)]
+    origins, slopes, offsets = [plain.rows.origin], [], []
+    for peak in followed:
+        part = landscape.sets[peak.block]
+        slope, weights = part.tangent(peak)
+        if not part.moves and not slope.any():
+            continue
+        first = count + sum(map(len, offsets))
+        numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
+        pattern = part.rows.pattern
+        row = Pattern(np.zeros_like(pattern.rows), numbers[pattern.factors], 1, 0)
+        parts.append(PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin))
+        slopes.append(np.zeros((len(peak.y), count)))
+        slopes[-1][:, part.variables] = slope
+        offsets.append(peak.y - slopes[-1] @ peak.x)
+        origins.append(part.rows.origin[len(part.variables) :])
+    rows = stacked(parts, np.concatenate(origins))
+    if not slopes:
+        return replace(plain, rows=rows)
+    return replace(plain, rows=rows, slope=np.vstack(slopes), offset=np.concatenate(offsets))
+
+
+def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:
+    used, pattern = len(part.variables), part.rows.pattern
+    terms = pattern.rows == 0
+    factors = pattern.factors[terms]
+    values = np.concatenate([np.ones(used), y - part.rows.origin[used:], [1.0]])
+    numbers = np.concatenate([part.variables, np.full(len(y) + 1, -1)])
+    row = Pattern(pattern.rows[terms], numbers[factors], 1, 0)
+    return PolyMap(row, part.rows.coefficients[terms] * values[factors].prod(axis=1), part.rows.origin)
