@@ -1,6 +1,7 @@
 """The options of a solve, checked before any work is done."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
@@ -8,11 +9,14 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from pysip.errors import InputError
 from pysip.methods.result import Record
+from pysip.model.problem import Problem
+from pysip.sdp.backends import BACKENDS
 
 METHODS = ("global", "joint_marginal")
-BACKENDS = ("auto", "mosek", "clarabel", "scs")
 EPSILON_RULES = ("bisect", "halve_double")
 
 
@@ -68,6 +72,12 @@ class Options:
         return cls(**keywords)
 
 
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        hint = "; read a file with pysip.load(path)" if isinstance(problem, str | os.PathLike) else ""
+        raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
+
+
 def non_negative(name: str, value: object) -> float:
     """The option as a float, which must be finite and at least zero."""
     if isinstance(value, Real) and not isinstance(value, bool):
@@ -87,7 +97,7 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 
 def _switch(name: str, value: object) -> bool:
-    if isinstance(value, str) or value not in (True, False):
+    if not isinstance(value, bool | np.bool_):
         hint = "; write the file with result.certificate.save(path)" if name == "certificate" else ""
         raise InputError(f"{name} must be True or False, not {value!r}{hint}")
     return bool(value)

@@ -56,7 +56,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="pysip",
         description="Semi-infinite polynomial optimisation that reports only what it has proved.",
-        epilog="Exit status: 0 with any result, 1 for a rejected certificate, 2 for bad input, 130 after Ctrl-C.",
+        epilog="Exit status: 0 any result, 1 rejected certificate, 2 bad input, 130 Ctrl-C.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"pysip {__version__}")

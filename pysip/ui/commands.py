@@ -8,8 +8,10 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from fractions import Fraction
+
+from flint import fmpq
 
 from pysip.errors import InputError, PysipWarning
 from pysip.files import check_writable
@@ -81,15 +83,19 @@ def show_info(flags: Namespace) -> None:
     from pysip import __version__
     from pysip.sdp.backends import describe_backends
 
-    versions = {"pysip": __version__, "python": platform.python_version()}
+    versions: dict[str, str | None] = {"pysip": __version__, "python": platform.python_version()}
     versions |= {name: _installed_version(name) for name in PACKAGES}
     with _output_to_stderr():
         backends = describe_backends()
     if flags.json:
-        print(json.dumps({"versions": versions, "backends": backends}), flush=True)
-    else:
-        print(f"{format_rows(list(versions.items()))}\n\nBack ends")
-        print(format_rows(list(backends.items())), flush=True)
+        print(json.dumps({"versions": versions, "backends": list(map(asdict, backends))}), flush=True)
+        return
+    rows = [(name, version or "not installed") for name, version in versions.items()]
+    states = []
+    for backend in backends:
+        state = f"{backend.version or 'not installed'}, {'usable' if backend.usable else 'not usable'}"
+        states.append((backend.name, f"{state}; licence: {backend.licence}"))
+    print(f"Versions\n{format_rows(rows)}\n\nBack ends\n{format_rows(states)}", flush=True)
 
 
 def _options(flags: Namespace) -> Options:
@@ -108,7 +114,7 @@ def _check_outputs(flags: Namespace) -> None:
         taken[os.path.realpath(path)] = f"the output of {flag}"
         check_writable(path)
     if flags.plot is not None:
-        from pysip.ui.plot import picture_format
+        from pysip.ui.plots import picture_format
 
         picture_format(flags.plot)
 
@@ -119,7 +125,7 @@ def _write_outputs(result: Result, flags: Namespace) -> None:
     elif flags.certificate is not None:
         warnings.warn(f"no certificate was built, so {flags.certificate} was not written", PysipWarning, 1)
     if flags.plot is not None:
-        from pysip.ui.plot import plot
+        from pysip.ui.plots import plot
 
         plot(result, flags.plot)
 
@@ -140,18 +146,18 @@ def _output_to_stderr() -> Iterator[None]:
 
 def _round_toward(exact: Fraction | None, direction: int) -> float | None:
     """The nearest float on one side of a number, or None if that is an infinity."""
-    from pysip.algebra.exact import float_above, float_below, rational
+    from pysip.algebra.exact import float_above, float_below
 
     if exact is None:
         return None
-    rounded = (float_above if direction > 0 else float_below)(rational(exact))
+    rounded = (float_above if direction > 0 else float_below)(fmpq(exact.numerator, exact.denominator))
     return rounded if math.isfinite(rounded) else None
 
 
-def _installed_version(package: str) -> str:
+def _installed_version(package: str) -> str | None:
     from importlib.metadata import PackageNotFoundError, version
 
     try:
         return version(package)
     except PackageNotFoundError:
-        return "not installed"
+        return None

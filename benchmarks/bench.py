@@ -1,0 +1,63 @@
+"""One run of the benchmark: its settings, and the jobs done so far."""
+
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks.jobs import Job, measure
+from benchmarks.scoring import FLOATING_SLACK, REFERENCE_SLACK, Reference, Run, verdict
+from pysip.sdp.backends import describe_backends
+
+
+@dataclass(frozen=True)
+class Settings:
+    problems: Path
+    match: str = ""
+    seconds: float = 20.0
+    gigabytes: float = 4.0
+    search_size: int = 5
+    chain_size: int = 1000
+    quartic_size: int = 12
+
+
+@dataclass
+class Bench:
+    settings: Settings
+    scratch: Path
+    _done: dict[Job, Run] = field(default_factory=dict)
+
+    @cached_property
+    def mosek(self) -> bool:
+        return any(backend.name == "mosek" and backend.usable for backend in describe_backends())
+
+    def files(self, *folders: str) -> list[Path]:
+        found = [path for name in folders for path in sorted((self.settings.problems / name).glob("*.toml"))]
+        return [path for path in found if self.settings.match in path.stem]
+
+    def write(self, name: str, text: str) -> Path:
+        path = self.scratch / "generated" / f"{name}.toml"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    def run(self, solver: str, task: str, path: Path, **changes: float | str) -> Run:
+        """Measure and judge one job. Suites that ask for the same job share its result."""
+        job = replace(
+            Job(task, str(path.resolve()), self.settings.seconds, self.settings.gigabytes), **changes
+        )
+        if job not in self._done:
+            outcome = measure(job)
+            slack = FLOATING_SLACK if task == "scip" else REFERENCE_SLACK
+            judged = verdict(outcome, Reference.read(path), job.gap, slack)
+            judged = "solved" if outcome.status == "built" else judged  # an assembly makes no claim
+            name = f"{path.parent.name}/{path.stem}"
+            self._done[job] = Run(name, solver, judged, job.seconds, outcome)
+            print(
+                f"{name:36} {solver:20} {judged:7} {outcome.seconds:8.3f} s  {outcome.note}", file=sys.stderr
+            )
+        return self._done[job]
+
+    def wrong_answers(self) -> list[Run]:
+        """The runs of pysip that contradict a reference. A peer's only count as unsolved."""
+        return [run for job, run in self._done.items() if run.verdict == "wrong" and job.task != "scip"]

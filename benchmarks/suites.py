@@ -1,0 +1,220 @@
+"""The comparisons. Each gives its runs, and the ratio that it is judged by."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from benchmarks import generated
+from benchmarks.bench import Bench
+from benchmarks.jobs import ROOT
+from benchmarks.scoring import Run, shifted_mean
+
+LONG_SECONDS = 600.0  # the cap where one long run is the point
+STARTS = 7
+
+
+class NotRunError(Exception):
+    """A suite lacks a package or a problem."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`met` is None if the suite could not run, and `ratio` is None if a run that it needs failed."""
+
+    target: str
+    measured: str
+    ratio: float | None = None
+    met: bool | None = None
+    runs: list[Run] = field(default_factory=list)
+
+
+def semi_infinite(bench: Bench) -> Finding:
+    ratio, lead, measured, runs = _against_scip(bench, "discretisation", "sip", "gsip")
+    return Finding("5 times faster, and more solved", measured, ratio, ratio >= 5 and lead > 0, runs)
+
+
+def plain(bench: Bench) -> Finding:
+    ratio, _, measured, runs = _against_scip(bench, "SCIP", "pop")
+    return Finding("at least as fast", measured, ratio, ratio >= 1, runs)
+
+
+def _against_scip(bench: Bench, peer: str, *folders: str) -> tuple[float, int, str, list[Run]]:
+    _need("pyscipopt")
+    ours, theirs, licensed = [], [], []
+    for path in _need_files(bench, *folders):
+        ours.append(bench.run("pysip", "solve", path))
+        theirs.append(bench.run(peer, "scip", path))
+        if bench.mosek:
+            licensed.append(bench.run("pysip with MOSEK", "solve", path, backend="mosek"))
+    ratio = shifted_mean(theirs) / shifted_mean(ours)
+    columns = [runs for runs in (ours, theirs, licensed) if runs]
+    means = (f"{c[0].solver} {shifted_mean(c):.3g} s, {_solved(c)} of {len(c)} solved" for c in columns)
+    measured = f"{ratio:.3g} times as fast ({'; '.join(means)})"
+    return ratio, _solved(ours) - _solved(theirs), measured, ours + theirs + licensed
+
+
+def assembly(bench: Bench) -> Finding:
+    _need("ncpol2sdpa")
+    size, target = bench.settings.quartic_size, "500 times faster"
+    path = bench.write(f"quartic_{size}", generated.dense_quartic(size))
+    ours = bench.run("pysip", "fusion", path, seconds=LONG_SECONDS)
+    theirs = bench.run("ncpol2sdpa", "ncpol2sdpa", path, seconds=LONG_SECONDS)
+    if not (ours.solved and theirs.solved):
+        return _unfinished(target, [ours, theirs])
+    ratio = theirs.charged / ours.charged
+    measured = f"{ratio:.0f} times as fast ({ours.charged:.3g} s against {theirs.charged:.3g} s)"
+    return Finding(target, measured, ratio, ratio >= 500, [ours, theirs])
+
+
+def backend_share(bench: Bench) -> Finding:
+    target, runs = "90% of the time inside the back end", []
+    for backend in ["clarabel", "scs"] + ["mosek"] * bench.mosek:
+        for size in range(7, 21):  # the smallest dense quartic that takes this back end over a second
+            path = bench.write(f"quartic_{size}", generated.dense_quartic(size))
+            run = bench.run(backend, "relaxation", path, seconds=LONG_SECONDS, backend=backend)
+            if not run.solved or run.outcome.seconds > 1:
+                break
+        runs.append(run)
+    if not all(run.solved for run in runs):
+        return _unfinished(target, runs)
+    shares = {run.solver: run.outcome.figures["backend_seconds"] / run.outcome.seconds for run in runs}
+    measured = "; ".join(f"{run.solver} {shares[run.solver]:.1%} of {run.charged:.2g} s" for run in runs)
+    least = min(shares.values())
+    return Finding(target, measured, least, least >= 0.9, runs)
+
+
+def sparse(bench: Bench) -> Finding:
+    runs = [
+        bench.run("pysip", "solve", path, seconds=120.0, gap=1e-3) for path in _need_files(bench, "sparse")
+    ]
+    peak, slowest = max(run.outcome.megabytes for run in runs), max(run.charged for run in runs)
+    measured = f"{_solved(runs)} of {len(runs)} solved, in at most {slowest:.3g} s and {peak:.0f} MB"
+    share = _solved(runs) / len(runs)
+    return Finding("all solved, in under 2 GB", measured, share, share == 1 and peak < 2000, runs)
+
+
+def scaling(bench: Bench) -> Finding:
+    target, runs = "at most 15 times the time and memory", []
+    for size in (bench.settings.chain_size, 10 * bench.settings.chain_size):
+        path = bench.write(f"rosenbrock_{size}", generated.chained_rosenbrock(size))
+        runs.append(bench.run("pysip", "solve", path, seconds=LONG_SECONDS, gap=1e-2))
+    if not all(run.solved for run in runs):
+        return _unfinished(target, runs)
+    small, large = (run.outcome for run in runs)
+    # Counting what the imports take would flatter the ratio.
+    before, after = (max(1.0, outcome.megabytes - outcome.import_megabytes) for outcome in (small, large))
+    slower, larger = large.seconds / small.seconds, after / before
+    measured = (
+        f"{slower:.3g} times the time ({small.seconds:.3g} s to {large.seconds:.3g} s), "
+        f"{larger:.3g} times the memory ({before:.0f} MB to {after:.0f} MB beyond the imports)"
+    )
+    return Finding(target, measured, max(slower, larger), max(slower, larger) <= 15, runs)
+
+
+def two_workers(bench: Bench) -> Finding:
+    size, target = bench.settings.search_size, "1.5 times faster than on one"
+    path = bench.write(f"search_{size}", generated.spread_points(size))
+    one = bench.run("one worker", "solve", path, seconds=LONG_SECONDS)
+    two = bench.run("two workers", "solve", path, seconds=LONG_SECONDS, workers=2)
+    if not (one.solved and two.solved):
+        return _unfinished(target, [one, two])
+    # This problem has no reference value, so each run is checked against the other.
+    first, second = one.outcome.objective, two.outcome.objective
+    if first is None or second is None or abs(first - second) > 1e-4 * max(1.0, abs(first)):
+        return Finding(target, f"the two runs disagree: {first} and {second}", None, False, [one, two])
+    ratio = one.charged / two.charged
+    measured = f"{ratio:.3g} times as fast ({one.charged:.3g} s to {two.charged:.3g} s)"
+    return Finding(target, measured, ratio, ratio >= 1.5, [one, two])
+
+
+def start_up(bench: Bench) -> Finding:
+    path = bench.settings.problems.resolve() / "sip" / "watson_7.toml"
+    if not path.exists():
+        raise NotRunError(f"{path} is missing")
+    commands = (["-m", "pysip", "solve", str(path)], ["-c", "import scipy.optimize"])
+    rounds = [[_time_python(command, bench.settings.seconds) for command in commands] for _ in range(STARTS)]
+    ours, theirs = map(median, zip(*rounds, strict=True))
+    measured = f"{ours / theirs:.2f} times ({ours:.2f} s against {theirs:.2f} s, medians of {STARTS})"
+    return Finding(
+        "at most twice the time to import `scipy.optimize`", measured, ours / theirs, ours <= 2 * theirs
+    )
+
+
+def _time_python(arguments: list[str], limit: float) -> float:
+    start = time.perf_counter()
+    try:
+        subprocess.run([sys.executable, *arguments], cwd=ROOT, capture_output=True, check=True, timeout=limit)
+    except subprocess.SubprocessError as error:
+        raise NotRunError(str(error)) from None
+    return time.perf_counter() - start
+
+
+def certificates(bench: Bench) -> Finding:
+    target = "writing and checking take at most three times the solve"
+    pairs = [
+        (solve, bench.run("with certificate", "certify", path, seconds=10 * bench.settings.seconds))
+        for path in _need_files(bench, "sip", "gsip", "pop", "traps")
+        if (solve := bench.run("pysip", "solve", path)).solved
+    ]
+    runs = [run for pair in pairs for run in pair]
+    checked = [(solve.outcome, proof.outcome) for solve, proof in pairs if proof.solved]
+    if not checked:
+        return _unfinished(target, runs)
+    ratio = geometric_mean([_certificate_cost(solve.seconds, proof.figures) for solve, proof in checked])
+    sizes = [proof.figures["kilobytes"] for _, proof in checked]
+    measured = (
+        f"{ratio:.3g} times as a geometric mean; {len(checked)} of {len(pairs)} verified; "
+        f"median {median(sizes):.3g} kB, largest {max(sizes):,.0f} kB"
+    )
+    return Finding(target, measured, ratio, ratio <= 3 and len(checked) == len(pairs), runs)
+
+
+def _certificate_cost(solve_seconds: float, figures: dict[str, float]) -> float:
+    """Writing is saving the file, and whatever the solve took longer for keeping its proof."""
+    writing = max(0.0, figures["solve_seconds"] - solve_seconds) + figures["save_seconds"]
+    return (writing + figures["check_seconds"]) / solve_seconds
+
+
+def _solved(runs: list[Run]) -> int:
+    return sum(run.solved for run in runs)
+
+
+def _unfinished(target: str, runs: list[Run]) -> Finding:
+    failures = (f"{run.solver} on {run.problem}: {run.verdict}" for run in runs if not run.solved)
+    return Finding(target, "; ".join(failures), None, False, runs)
+
+
+def _need(package: str) -> None:
+    if find_spec(package) is None:
+        raise NotRunError(f"{package} is not installed")
+
+
+def _need_files(bench: Bench, *folders: str) -> list[Path]:
+    if files := bench.files(*folders):
+        return files
+    raise NotRunError(f"no problem of {' or '.join(folders)} was selected")
+
+
+@dataclass(frozen=True)
+class Suite:
+    work: str
+    measure: Callable[[Bench], Finding]
+    profile: bool = False
+
+
+SUITES = {
+    "sip": Suite("`sip` and `gsip`, against adaptive discretisation over SCIP", semi_infinite, profile=True),
+    "pop": Suite("`pop`, against SCIP", plain, profile=True),
+    "assembly": Suite("Dense quartic at order 2, to a Fusion model, against ncpol2sdpa's build", assembly),
+    "backend": Suite("One relaxation that takes over a second", backend_share),
+    "sparse": Suite("`sparse`, at a gap of 1e-3 within 120 s", sparse),
+    "scaling": Suite("Chained Rosenbrock with ten times the variables, at a gap of 1e-2", scaling),
+    "workers": Suite("A long search on two workers", two_workers),
+    "startup": Suite("`pysip solve` on `watson_7`, whole process", start_up),
+    "certificates": Suite("Certificates for `sip`, `gsip`, `pop` and `traps`", certificates),
+}

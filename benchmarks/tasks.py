@@ -1,0 +1,177 @@
+"""What runs inside a measured process: `python -m benchmarks.tasks JOB_AS_JSON OUTCOME_FILE`.
+
+Every solver's imports, the late ones too, are made before its clock starts. Any that slip through are
+listed in the outcome. A solver's time includes reading the problem file.
+"""
+
+import json
+import os
+import pkgutil
+import resource
+import sys
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from importlib import import_module
+from pathlib import Path
+from time import perf_counter, sleep
+from typing import Any
+from unittest.mock import patch
+
+import pysip
+from benchmarks.jobs import Job, Outcome
+from pysip.sdp import backends
+from pysip.ui.workers import local_workers
+
+ORDER = 2
+LIBRARIES = (
+    "scipy.optimize",
+    "scipy.linalg",
+    "scipy.sparse.linalg",
+    "numpy.random",
+    "numpy.ma",
+    "mosek.fusion",
+)
+PEERS = {"scip": ("benchmarks.discretisation",), "ncpol2sdpa": ("ncpol2sdpa", "sympy")}
+
+
+def solve(job: Job) -> Outcome:
+    with local_workers(job.workers) as pool:
+        if pool is not None:
+            _warm_up(pool, job.workers)
+        start = perf_counter()
+        result = _solve(job, executor=pool)
+        seconds = perf_counter() - start
+    note = "" if result.stop_reason == "converged" else result.stop_reason
+    return Outcome(result.status, seconds, result.objective, result.bound, note)
+
+
+def certify(job: Job) -> Outcome:
+    """Solve with a certificate, write it and check it. The claims reported are the checker's."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, start = Path(folder, "certificate.json"), perf_counter()
+        result = _solve(job, certificate=True)
+        solved = perf_counter()
+        if result.certificate is None:
+            return Outcome("unknown", solved - start, note="no certificate was built")
+        result.certificate.save(path)
+        saved = perf_counter()
+        proved = pysip.verify(pysip.load(job.path), path, gap=job.gap)
+        end = perf_counter()
+        figures = {
+            "solve_seconds": solved - start,
+            "save_seconds": saved - solved,
+            "check_seconds": end - saved,
+        }
+        figures["kilobytes"] = path.stat().st_size / 1000
+    objective, bound = (None if claim is None else float(claim) for claim in (proved.objective, proved.bound))
+    return Outcome(proved.status, end - start, objective, bound, figures=figures)
+
+
+def _solve(job: Job, **more: Any) -> pysip.Result:
+    return pysip.solve(pysip.load(job.path), gap=job.gap, time_limit=job.seconds, backend=job.backend, **more)
+
+
+def scip(job: Job) -> Outcome:
+    from benchmarks import discretisation
+
+    start = perf_counter()
+    problem = pysip.load(job.path)
+    answer = discretisation.solve(problem, job.gap, job.seconds)
+    objective, bound = (
+        None if claim is None else problem.sign * claim for claim in (answer.value, answer.bound)
+    )
+    return Outcome(answer.status, perf_counter() - start, objective, bound)
+
+
+def fusion(job: Job) -> Outcome:
+    problem, start = pysip.load(job.path), perf_counter()
+    with pysip.Relaxation(problem, ORDER).to_fusion():
+        return Outcome("built", perf_counter() - start)
+
+
+def ncpol2sdpa(job: Job) -> Outcome:
+    """The same relaxation of a polynomial on a box. Stating it in SymPy is left out of the time."""
+    import sympy
+    from ncpol2sdpa import SdpRelaxation, generate_variables
+
+    problem = pysip.load(job.path)
+    symbols = dict(zip(problem.variables, generate_variables("x", len(problem.variables)), strict=True))
+    objective = sympy.Add(*(float(c) * sympy.Mul(*map(symbols.get, m)) for m, c in problem.objective.items()))
+    box = [sympy.expand((x - float(v.low)) * (float(v.high) - x)) for v, x in symbols.items()]
+    start = perf_counter()
+    SdpRelaxation(list(symbols.values())).get_relaxation(ORDER, objective=objective, inequalities=box)
+    return Outcome("built", perf_counter() - start)
+
+
+def relaxation(job: Job) -> Outcome:
+    """One relaxation, with a second clock that runs from handing over the conic program to its solution."""
+    inside: list[float] = []
+
+    def clocked(run: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            start = perf_counter()
+            solution = run(*arguments)
+            inside.append(perf_counter() - start)
+            return solution
+
+        return call
+
+    problem = pysip.load(job.path)
+    with ExitStack() as stack:
+        for name in ("run_in_place", "run_in_thread", "run_in_child"):
+            stack.enter_context(patch.object(backends, name, clocked(getattr(backends, name))))
+        start = perf_counter()
+        bound = pysip.Relaxation(problem, ORDER).solve(job.backend).bound
+        seconds = perf_counter() - start
+    status = "unknown" if bound is None else "built"
+    return Outcome(status, seconds, bound=bound, figures={"backend_seconds": sum(inside)})
+
+
+TASKS = {task.__name__: task for task in (solve, certify, scip, fusion, ncpol2sdpa, relaxation)}
+
+
+def _import_everything(task: str) -> None:
+    own = [module.name for module in pkgutil.walk_packages(pysip.__path__, "pysip.")]
+    for name in (*LIBRARIES, *own, *PEERS.get(task, ())):
+        if name not in ("pysip.ui.panels", "pysip.formats.symbolic"):  # these would load extras
+            import_module(name)
+
+
+def _warm_up(pool: Executor, workers: int) -> None:
+    """Have every worker started, and its imports made."""
+    ready: set[int] = set()
+    while len(ready) < workers:
+        ready.update(pool.map(_import_in_worker, range(workers)))
+
+
+def _import_in_worker(_: int) -> int:
+    _import_everything("solve")
+    sleep(0.1)  # so that another worker takes the next call
+    return os.getpid()
+
+
+def _peak_megabytes(who: int) -> float:
+    return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def main(job: Job, answer: Path) -> None:
+    cap = int(job.gigabytes * 1e9)
+    if sys.platform == "linux":  # macOS refuses this limit
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+    _import_everything(job.task)
+    imported, at_rest = set(sys.modules), _peak_megabytes(resource.RUSAGE_SELF)
+    outcome = TASKS[job.task](job)
+    outcome = replace(
+        outcome,
+        megabytes=_peak_megabytes(resource.RUSAGE_SELF) + _peak_megabytes(resource.RUSAGE_CHILDREN),
+        import_megabytes=at_rest,
+        late_imports=sorted(set(sys.modules) - imported),
+    )
+    answer.write_text(json.dumps(asdict(outcome)))
+
+
+if __name__ == "__main__":
+    main(Job(**json.loads(sys.argv[1])), Path(sys.argv[2]))

@@ -1,0 +1,206 @@
+"""The three kinds of panel: the progress of a run, one requirement at x, and a feasible region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.ticker import MaxNLocator
+
+from pysip.algebra.exact import Poly, negate
+from pysip.methods.result import Point, Result, WorstCase, format_number
+from pysip.model.constraints import ForAll, WorstOver
+from pysip.model.evaluation import evaluate_on_arrays, variables_in
+from pysip.model.problem import Problem
+from pysip.model.symbols import Variable
+from pysip.ui import sampling
+from pysip.ui.sampling import Floats, Span
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's name is never a formula
+MARK: dict[str, Any] = {"c": "tab:red", "edgecolors": "white", "zorder": 5, "clip_on": False}
+CURVE_POINTS = 801
+MAP_SIDE = 241
+REGION_SIDE = 161
+CLOUD_POINTS = 4000
+ZOOMS = 8
+
+
+def draw_progress(result: Result, axes: Axes) -> None:
+    axes.set(title="Progress", xlabel="seconds", ylabel="objective")
+    states = [*result.history, result]
+    seconds = np.array([state["seconds"] for state in states])
+    for key, label, colour in (
+        ("objective", "best point", "tab:blue"),
+        ("bound", "proved bound", "tab:orange"),
+    ):
+        values = np.array([state[key] for state in states], dtype=float)
+        known = np.isfinite(values)
+        if known.any():
+            axes.plot(seconds[known], values[known], ".-", drawstyle="steps-post", color=colour, label=label)
+    if not axes.lines:
+        _say(axes, "no point and no bound")
+        return
+    axes.set_xlim(left=0)
+    lines, top = list(axes.lines), axes
+    gaps = np.array([state["gap"] for state in states], dtype=float)
+    if np.count_nonzero(gaps > 0) > 1:  # on the linear scale, the last digits of the closing do not show
+        top = axes.twinx()
+        lines += top.semilogy(seconds, gaps, ":", drawstyle="steps-post", color="grey", label="gap (right)")
+        top.set_ylabel("gap")
+    top.legend(handles=lines)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A function over an index set at one x: the excess of an inequality, or a worst-case objective."""
+
+    title: str
+    block: ForAll | WorstOver
+    function: Poly
+    x: Point
+    case: WorstCase
+
+    @property
+    def is_objective(self) -> bool:
+        return isinstance(self.block, WorstOver)
+
+    @property
+    def quantity(self) -> str:
+        return "objective" if self.is_objective else "excess (above 0 is violated)"
+
+
+def requirements_at(problem: Problem, x: Point, cases: Sequence[WorstCase]) -> list[Requirement]:
+    """The functions to which a result's worst cases belong, in the same order."""
+    functions: list[tuple[ForAll | WorstOver, Poly]] = []
+    for block in problem.blocks:
+        for requirement in block.requirements:
+            functions.append((block, requirement.excess))
+            if requirement.equality:
+                functions.append((block, negate(requirement.excess)))
+    titles = [f"Requirement {number}" for number in range(1, len(functions) + 1)]
+    if isinstance(problem.objective, WorstOver):
+        functions.append((problem.objective, problem.objective.expression))
+        titles.append("Objective")
+    # A run that was cut short may have a point but no worst cases.
+    entries = zip(titles, functions, cases, strict=False)
+    return [Requirement(title, block, function, x, case) for title, (block, function), case in entries]
+
+
+def draw_requirement(shown: Requirement, axes: Axes) -> None:
+    if shown.case.bound == -np.inf and not shown.is_objective:
+        axes.set_title(f"{shown.title} at x")
+        _say(axes, "the index set is empty")
+        return
+    axes.set_title(f"{shown.title} at x: worst {format_number(shown.case.value, 4)}")
+    block, worst = shown.block, shown.case.points
+    used = variables_in(shown.function, *(constraint.excess for constraint in block.where))
+    variables = [variable for variable in block.variables if variable in used] or [block.variables[0]]
+    spans = [sampling.span(variable, [point[variable.name] for point in worst]) for variable in variables]
+    solid = len(variables) <= 2 and not any(constraint.equality for constraint in block.where)
+    if solid:
+        points = sampling.grid(variables, spans, CURVE_POINTS if len(variables) == 1 else MAP_SIDE)
+    else:
+        cloud = sampling.scatter(variables, worst, CLOUD_POINTS)
+        points = sampling.project(block.where, variables, cloud | shown.x)
+    values = points | shown.x
+    across = points[variables[0].name]
+    heights = np.broadcast_to(evaluate_on_arrays(shown.function, values), across.shape)
+    heights = np.where(sampling.inside(block.where, values) & np.isfinite(heights), heights, np.nan)
+    if len(variables) == 1:
+        axes.plot(across, heights, "-" if solid else ".")
+        marks = [evaluate_on_arrays(shown.function, point | shown.x) for point in worst]
+        axes.set_ylabel(shown.quantity)
+        if not shown.is_objective:
+            axes.axhline(0, color="grey", linewidth=0.8, linestyle="--")
+    else:
+        _draw_map(axes, across, points[variables[1].name], heights, shown)
+        marks = [point[variables[1].name] for point in worst]
+        axes.set_ylabel(variables[1].name, **PLAIN)
+    note = f"  (seen along {len(variables) - 2} more)" if len(variables) > 2 else ""
+    axes.set_xlabel(variables[0].name + note, **PLAIN)
+    if worst:
+        axes.scatter([point[variables[0].name] for point in worst], marks, 70, label="worst points", **MARK)
+        axes.legend()
+
+
+def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Requirement) -> None:
+    """Colour a grid, or a cloud of points with its worst ones on top."""
+    known = np.isfinite(heights)
+    if not known.any():
+        return
+    colours: Any
+    if heights.ndim == 2:
+        colours = axes.pcolormesh(across, up, heights, rasterized=True)
+        # A moving index set can be a speck in its variables' box.
+        for limit, axis in ((axes.set_xlim, across), (axes.set_ylim, up)):
+            margin = 0.05 * np.ptp(axis[known]) + np.ptp(axis) / MAP_SIDE
+            limit(axis[known].min() - margin, axis[known].max() + margin)
+    else:
+        order = np.argsort(-np.abs(heights[known] - shown.case.value))
+        colours = axes.scatter(
+            across[known][order], up[known][order], 9, heights[known][order], rasterized=True
+        )
+    axes.figure.colorbar(colours, ax=axes, label=shown.quantity)
+
+
+def draw_region(problem: Problem, best: Sequence[Point], axes: Axes) -> None:
+    first, second = problem.variables
+    mesh = sampling.grid(problem.variables, _window(problem, best), REGION_SIDE)
+    across, up = mesh[first.name], mesh[second.name]
+    excess = sampling.largest_excess(problem, mesh)
+    reach = np.abs(excess[np.isfinite(excess)]).max(initial=1.0)
+    excess = np.nan_to_num(excess, nan=reach, posinf=reach, neginf=-reach)
+    equalities = [constraint for constraint in problem.constraints if constraint.equality]
+    shade = to_rgba("tab:green", 0.12 if equalities else 0.35)
+    if excess.min() <= 0:
+        axes.contourf(across, up, excess, levels=[-2 * reach, 0], colors=[shade])
+    axes.fill([], [], color=shade, label="inequalities hold" if equalities else "feasible")
+    for number, equality in enumerate(equalities):
+        _draw_levels(axes, across, up, evaluate_on_arrays(equality.excess, mesh), [0.0], colors="tab:green")
+        axes.plot([], [], color="tab:green", label=None if number else "an equality holds")
+    objective = sampling.objective_values(problem, mesh)
+    if (finite := objective[np.isfinite(objective)]).size:
+        levels = np.unique(np.quantile(finite, np.linspace(0, 1, 11) ** (2.0**problem.sign)))
+        _draw_levels(axes, across, up, objective, levels.tolist(), colors="grey", linewidths=0.5)
+        axes.plot([], [], color="grey", linewidth=0.5, label="objective's levels")
+    if best:
+        marks = ([point[variable.name] for point in best] for variable in problem.variables)
+        axes.scatter(next(marks), next(marks), 200, marker="*", label="best point", **MARK)
+    axes.set(title="Feasible region (sampled)", xlim=(across.min(), across.max()), ylim=(up.min(), up.max()))
+    axes.set_xlabel(first.name, **PLAIN)
+    axes.set_ylabel(second.name, **PLAIN)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.legend(fontsize="small")
+
+
+def _window(problem: Problem, best: Sequence[Point]) -> list[Span]:
+    """A view that holds the best points, drawn in toward them until the region is large enough to see."""
+
+    def marks(variable: Variable) -> list[float]:
+        return [point[variable.name] for point in best]
+
+    whole = [sampling.span(variable, marks(variable), zoom=True) for variable in problem.variables]
+    view = whole
+    for _ in range(ZOOMS if best else 0):
+        if np.mean(sampling.largest_excess(problem, sampling.grid(problem.variables, view, 25)) <= 0) > 0.02:
+            return view
+        view = [
+            ((low + 3 * min(marks(variable))) / 4, (high + 3 * max(marks(variable))) / 4)
+            for variable, (low, high) in zip(problem.variables, view, strict=True)
+        ]
+    return whole
+
+
+def _draw_levels(
+    axes: Axes, across: Floats, up: Floats, heights: Floats, levels: list[float], **style: Any
+) -> None:
+    known = np.ma.masked_invalid(heights)
+    if crossed := [level for level in levels if known.min() < level < known.max()]:
+        axes.contour(across, up, known, levels=crossed, linestyles="solid", **style)
+
+
+def _say(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, ha="center", va="center", color="grey", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])

@@ -1,0 +1,87 @@
+"""`plot`: the panels that a result calls for, laid out in one figure."""
+
+from __future__ import annotations
+
+import io
+import math
+import os
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pysip.errors import BackendError, InputError
+from pysip.files import FilePath, check_writable, path_text, write_atomically
+from pysip.methods.result import Result, format_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")
+MOST_REQUIREMENTS = 10
+PANEL_INCHES = (5.0, 3.9)
+
+
+def plot(result: Result, path: FilePath | None = None) -> Figure:
+    """Draw the two bounds closing, each requirement at x, and for two variables the feasible region.
+
+    With a `path` the picture is written there, in the format of its suffix. Without one the figure
+    belongs to pyplot, so that a notebook or `pyplot.show()` displays it. Sets are sampled, not proved.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"plot takes the Result of solve, not {type(result).__name__}")
+    if path is None:
+        _check_matplotlib()
+        from matplotlib import pyplot
+
+        return _draw(result, pyplot.figure(layout="constrained"))
+    file_format = picture_format(path)
+    check_writable(path)
+    from matplotlib.figure import Figure
+
+    figure, picture = _draw(result, Figure(layout="constrained")), io.BytesIO()
+    figure.savefig(picture, format=file_format, dpi=120)
+    write_atomically(path, picture.getvalue())
+    return figure
+
+
+def picture_format(path: FilePath) -> str:
+    """The format that the path asks for. Raises if no picture could be made in it."""
+    suffix = os.path.splitext(path_text(path))[1].lower().removeprefix(".")
+    if suffix not in FORMATS:
+        raise InputError(f"cannot draw {path_text(path)}: its name must end in .{', .'.join(FORMATS)}")
+    _check_matplotlib()
+    return suffix
+
+
+def _check_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise BackendError("pictures need matplotlib: pip install matplotlib, or install the extra 'plot'")
+
+
+def _draw(result: Result, figure: Figure) -> Figure:
+    from pysip.ui import panels
+
+    painters: list[Callable[[Axes], None]] = [partial(panels.draw_progress, result)]
+    if result.problem is not None and len(result.problem.variables) == 2:
+        painters.append(partial(panels.draw_region, result.problem, result.minimizers))
+    title = result.status
+    if result.objective is not None:
+        title += f": objective {format_number(result.objective, 7)}"
+    if result.problem is not None and result.x is not None:
+        requirements = panels.requirements_at(result.problem, result.x, result.worst_cases)
+        if len(requirements) > MOST_REQUIREMENTS:
+            title += f" (the {MOST_REQUIREMENTS} tightest of {len(requirements)} requirements)"
+            requirements.sort(key=lambda shown: (shown.is_objective, shown.case.value), reverse=True)
+        painters += [partial(panels.draw_requirement, shown) for shown in requirements[:MOST_REQUIREMENTS]]
+    columns = 2 if len(painters) == 4 else min(3, len(painters))
+    rows = math.ceil(len(painters) / columns)
+    figure.set_size_inches(columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + 0.3)
+    figure.suptitle(title)
+    with np.errstate(all="ignore"):  # a sample that overflows is left out of the picture
+        for place, paint in enumerate(painters, 1):
+            paint(figure.add_subplot(rows, columns, place))
+    return figure

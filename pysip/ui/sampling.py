@@ -1,0 +1,126 @@
+"""Index sets and feasible regions, sampled in floating point. This is for pictures and proves nothing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.evaluation import evaluate_on_arrays, variables_in
+from pysip.model.problem import Problem
+from pysip.model.symbols import Variable
+
+Floats = NDArray[np.float64]
+Span = tuple[float, float]
+Values = Mapping[str, Any]
+
+_INSIDE = 1e-7
+_SWEEPS = 25
+_STEP = 1e-7
+_REGION_SAMPLES = 400
+_MOVING_EQUALITY_SAMPLES = 24  # these are projected afresh for every x
+
+
+def span(variable: Variable, marks: Sequence[float], *, zoom: bool = False) -> Span:
+    """The variable's bounds. Where it has none, or with `zoom` far ones, a stretch around the marks."""
+    low = -np.inf if variable.low is None else float(variable.low)
+    high = np.inf if variable.high is None else float(variable.high)
+    around = list(marks) or [float(np.clip(0.0, low, high))]
+    margin = 2 * max(1.0, *map(abs, around))
+    if not np.isfinite(high - low) or (zoom and marks and high - low > 6 * margin):
+        low, high = max(low, min(around) - margin), min(high, max(around) + margin)
+    return (low, high) if low < high else (low - 0.5, high + 0.5)
+
+
+def inside(constraints: Sequence[Constraint], values: Values) -> Any:
+    holds: Any = np.True_
+    for constraint in constraints:
+        excess = evaluate_on_arrays(constraint.excess, values)
+        holds = holds & ((abs(excess) if constraint.equality else excess) <= _INSIDE)
+    return holds
+
+
+def scatter(variables: Sequence[Variable], marks: Sequence[Values], count: int) -> dict[str, Floats]:
+    """The marks, and points spread evenly along each variable, with a share on its ends."""
+    generator = np.random.default_rng(0)
+    points = {}
+    for variable in variables:
+        marked = [mark[variable.name] for mark in marks]
+        shares = np.clip(np.linspace(-0.1, 1.1, count), 0, 1)
+        spread = np.interp(generator.permutation(shares), (0, 1), span(variable, marked))
+        points[variable.name] = _within_bounds(variable, np.concatenate([marked, spread]))
+    return points
+
+
+def project(
+    constraints: Sequence[Constraint], variables: Sequence[Variable], values: Values
+) -> dict[str, Any]:
+    """Move the points toward the constraints by Newton steps, one constraint at a time.
+
+    A set with equalities, or a ball in many dimensions, would otherwise get no sample at all.
+    """
+    moved = dict(values)
+    steps = [(c, sorted(variables_in(c.excess).intersection(variables))) for c in constraints]
+    for _ in range(_SWEEPS):
+        for constraint, used in steps:
+            excess = evaluate_on_arrays(constraint.excess, moved)
+            nudged = (moved | {variable.name: moved[variable.name] + _STEP} for variable in used)
+            slopes = [(evaluate_on_arrays(constraint.excess, point) - excess) / _STEP for point in nudged]
+            miss = excess if constraint.equality else np.maximum(excess, 0)
+            length = miss / (sum(slope**2 for slope in slopes) + 1e-30)
+            for variable, slope in zip(used, slopes, strict=True):
+                moved[variable.name] = _within_bounds(variable, moved[variable.name] - length * slope)
+        if np.all(inside(constraints, moved)):
+            break
+    return moved
+
+
+def _within_bounds(variable: Variable, values: Floats) -> Floats:
+    low = -np.inf if variable.low is None else float(variable.low)
+    return np.clip(values, low, np.inf if variable.high is None else float(variable.high))
+
+
+def grid(variables: Sequence[Variable], spans: Sequence[Span], side: int) -> dict[str, Floats]:
+    axes = np.meshgrid(*(np.linspace(*ends, side) for ends in spans))
+    return {variable.name: axis for variable, axis in zip(variables, axes, strict=True)}
+
+
+def largest_excess(problem: Problem, mesh: Values) -> Floats:
+    """At each point of a grid, the largest excess of a bound or inequality; -inf where none applies."""
+    worst = np.full(np.shape(mesh[problem.variables[0].name]), -np.inf)
+    for variable in problem.variables:
+        outside = _within_bounds(variable, mesh[variable.name]) != mesh[variable.name]
+        worst[outside] = np.inf
+    for constraint in problem.constraints:
+        if not constraint.equality:
+            worst = np.maximum(worst, evaluate_on_arrays(constraint.excess, mesh))
+    for block in problem.blocks:
+        worst = np.maximum(worst, _largest_over(block, mesh, 1))
+    return worst
+
+
+def objective_values(problem: Problem, mesh: Values) -> Floats:
+    if isinstance(problem.objective, WorstOver):
+        return problem.sign * _largest_over(problem.objective, mesh, problem.sign)
+    return evaluate_on_arrays(problem.objective, mesh)
+
+
+def _largest_over(block: ForAll | WorstOver, mesh: Values, sign: int) -> Floats:
+    """For each point of the grid, the largest value of sign * requirement on samples of its index set."""
+    requirements = block.requirements if isinstance(block, ForAll) else [Constraint(block.expression)]
+    fixed = [c for c in block.where if variables_in(c.excess).issubset(block.variables)]
+    follows = any(c.equality for c in block.where if not variables_in(c.excess).issubset(block.variables))
+    samples = scatter(block.variables, [], _MOVING_EQUALITY_SAMPLES if follows else _REGION_SAMPLES)
+    samples = project(fixed, block.variables, samples)
+    rows = []
+    for row in zip(*mesh.values(), strict=True):  # a row at a time keeps the arrays small
+        values = samples | {name: entries[:, None] for name, entries in zip(mesh, row, strict=True)}
+        if follows:
+            values = project(block.where, block.variables, values)
+        worst = np.full((len(row[0]), 1), -np.inf)
+        for requirement in requirements:
+            excess = sign * evaluate_on_arrays(requirement.excess, values)
+            worst = np.maximum(worst, abs(excess) if requirement.equality else excess)
+        rows.append(np.where(inside(block.where, values), worst, -np.inf).max(axis=1))
+    return np.array(rows)
