@@ -1,67 +1,141 @@
 """The choice among back ends, and the one way in to all of them."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pysip.errors import InputError
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort
+from pysip.errors import BackendError, InputError
+from pysip.sdp import licence
+from pysip.sdp.estimates import estimate, scs_iteration_seconds, scs_setup_seconds
+from pysip.sdp.program import ConicProgram, ConicSolution, Effort, without_iterate
+from pysip.sdp.supervision import run_in_child, run_in_place, run_in_thread
 
-_STATUS = {
-    "Solved": "solved",
-    "DualInfeasible": "unbounded",
-    "AlmostDualInfeasible": "unbounded",
-    "PrimalInfeasible": "infeasible",
-    "AlmostPrimalInfeasible": "infeasible",
-}
+BACKENDS = ("auto", "mosek", "clarabel", "scs")
+
+_LARGEST_SMALL_SIDE = 24  # Up to here Clarabel is about as quick as SCS, and surer.
+_FALLBACK_SECONDS = 30.0  # The most that Clarabel may cost as the second attempt at a large block.
+_FALLBACK_BYTES = 2**30
+_THREAD_SECONDS = 0.05
+_CHILD_SECONDS = 4.0  # A third of a second an iteration, and ten times a child's start-up.
+_CHILD_SETUP_SECONDS = 0.5
+_SECONDS_PER_NONZERO = 4e-6  # Work that the sizes do not show, as with very many scalar columns.
+_DEFAULT_EFFORT = Effort()
+
+
+@dataclass(frozen=True)
+class BackendInfo:
+    """`version` is None for a package that is not installed. `licence` is a phrase for a person."""
+
+    name: str
+    version: str | None
+    usable: bool
+    licence: str
+
+
+def solve_conic(
+    program: ConicProgram, backend: str = "auto", effort: Effort = _DEFAULT_EFFORT
+) -> ConicSolution:
+    """Solve silently. Numerical trouble and the deadline give a status; only Ctrl-C and set-up raise."""
+    check_backend(backend)
+    if backend == "auto" and not licence.mosek_by_default():
+        return _solve_embedded(program, effort)
+    try:
+        return _run("mosek" if backend == "auto" else backend, program, effort)
+    except BackendError as fault:
+        # A licence can lapse in mid-run, or be limited in size.
+        if backend != "auto":
+            raise BackendError(f"{fault} {licence.ADVICE}") from fault
+        licence.warn_of_fallback(str(fault))
+        return _solve_embedded(program, effort)
 
 
 def check_backend(name: str) -> None:
-    if name not in ("auto", "clarabel", "scs", "mosek"):
-        raise InputError(f"unknown back end {name!r}")
+    """Raise unless `name` is a back end that can be used here."""
+    if name not in BACKENDS:
+        raise InputError(f"unknown back end {name!r}; choose from {', '.join(BACKENDS)}")
+    if name == "mosek" and (fault := licence.licence_fault()) is not None:
+        raise BackendError(f"{fault} {licence.ADVICE}")
 
 
 def estimate_bytes(rows: int, sides: Sequence[int], backend: str = "auto") -> int:
-    return 1000 * rows + sum(60 * (s * (s + 1) // 2) ** 2 for s in sides)
+    """The peak memory of a solve, beyond the program itself."""
+    return max(estimate(rows, sides, name).bytes for name in _candidates(rows, sides, backend))
 
 
 def estimate_seconds(rows: int, sides: Sequence[int], backend: str = "auto") -> float:
-    packed = [s * (s + 1) / 2 for s in sides]
-    return 3e-4 + sum(4e-5 * p + 4e-7 * p**2 + 8e-10 * p**3 for p in packed)
+    """The time of a typical solve. It is a formula, so choices made with it can be repeated."""
+    return min(estimate(rows, sides, name).seconds for name in _candidates(rows, sides, backend))
 
 
-def solve_conic(program: ConicProgram, backend: str = "auto", effort: Effort = Effort()) -> ConicSolution:
-    import clarabel
+def describe_backends() -> list[BackendInfo]:
+    fault = licence.licence_fault() if licence.licence_found() else f"none found. {licence.ADVICE}"
+    described = [BackendInfo("mosek", _version("mosek"), fault is None, fault or "valid")]
+    for name in ("clarabel", "scs"):
+        version = _version(name)
+        described.append(BackendInfo(name, version, version is not None, "none needed"))
+    return described
 
-    check_backend(backend)
-    m, n, at = len(program.rhs), len(program.cost), program.free + program.nonnegative
-    place, scale = np.arange(n), np.ones(n)
-    for side in program.sides:
-        i, j = np.triu_indices(side)
-        place[at : at + len(i)] = at + j * (j + 1) // 2 + i
-        scale[at : at + len(i)] = np.where(i == j, 1, 2**0.5)
-        at += len(i)
-    conic = np.arange(program.free, n)
-    height = m + len(conic)
-    rows = np.concatenate([program.rows, place[conic] - program.free + m])
-    keys, where = np.unique(np.concatenate([program.columns, conic]) * height + rows, return_inverse=True)
-    data = np.bincount(where, np.concatenate([program.values, -scale[conic]]))
-    matrix = SimpleNamespace(
-        shape=(height, n),
-        data=data.tolist(),
-        indices=(keys % height).tolist(),
-        indptr=np.searchsorted(keys, np.arange(n + 1) * height).tolist(),
-        has_canonical_format=True,
-    )
-    zero = SimpleNamespace(shape=(n, n), data=[], indices=[], indptr=[0] * (n + 1), has_canonical_format=True)
-    cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(program.nonnegative)]
-    cones += [clarabel.PSDTriangleConeT(side) for side in program.sides]
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = effort.tolerance
-    rhs = np.concatenate([program.rhs, np.zeros(len(conic))])
-    found = clarabel.DefaultSolver(zero, program.cost, matrix, rhs, cones, settings).solve()
-    primal, dual = np.nan_to_num(np.array(found.x)), -np.nan_to_num(np.array(found.z[:m]))
-    return ConicSolution(_STATUS.get(str(found.status), "inaccurate"), primal, dual, "clarabel")
+
+def _version(package: str) -> str | None:
+    from importlib import metadata
+
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _candidates(rows: int, sides: Sequence[int], backend: str) -> tuple[str, ...]:
+    if backend != "auto":
+        return (backend,)
+    return ("mosek",) if licence.mosek_by_default() else _embedded_candidates(rows, sides)
+
+
+def _embedded_candidates(rows: int, sides: Sequence[int]) -> tuple[str, ...]:
+    if max(sides, default=0) <= _LARGEST_SMALL_SIDE:
+        return ("clarabel",)
+    fallback = estimate(rows, sides, "clarabel")
+    affordable = fallback.seconds <= _FALLBACK_SECONDS and fallback.bytes <= _FALLBACK_BYTES
+    return ("scs", "clarabel") if affordable else ("scs",)
+
+
+def _solve_embedded(program: ConicProgram, effort: Effort) -> ConicSolution:
+    """On middling blocks SCS wins tenfold or hardly converges, so it gets the time Clarabel would take."""
+    rows, sides = len(program.rhs), program.sides
+    candidates = _embedded_candidates(rows, sides)
+    if len(candidates) == 1:
+        return _run(candidates[0], program, effort)
+    budget = int(estimate(rows, sides, "clarabel").seconds / scs_iteration_seconds(rows, sides))
+    first = _run("scs", program, replace(effort, scs_iterations=min(budget, effort.scs_iterations)))
+    if _is_settled(first):
+        return first
+    second = _run("clarabel", program, effort)
+    if _is_settled(second):
+        return second
+    return min(first, second, key=lambda found: _error(program, found))
+
+
+def _is_settled(solution: ConicSolution) -> bool:
+    return solution.status not in ("inaccurate", "failed")
+
+
+def _error(program: ConicProgram, solution: ConicSolution) -> float:
+    """The 1-norm of the residual plus the duality gap."""
+    image = np.bincount(program.rows, program.values * solution.primal[program.columns], len(program.rhs))
+    gap = program.cost @ solution.primal - program.rhs @ solution.dual
+    return float(np.abs(image - program.rhs).sum() + abs(gap))
+
+
+def _run(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
+    if not all(np.isfinite(data).all() for data in (program.cost, program.values, program.rhs)):
+        return without_iterate(program, "failed", backend)
+    if not effort.seconds_left:
+        return without_iterate(program, "inaccurate", backend)
+    seconds = estimate(len(program.rhs), program.sides, backend).seconds
+    seconds += _SECONDS_PER_NONZERO * len(program.values)
+    if seconds > _CHILD_SECONDS or (backend == "scs" and scs_setup_seconds(program) > _CHILD_SETUP_SECONDS):
+        return run_in_child(backend, program, effort)
+    if seconds > _THREAD_SECONDS and backend != "scs":  # SCS stops on Ctrl-C by itself.
+        return run_in_thread(backend, program, effort)
+    return run_in_place(backend, program, effort)

@@ -53,12 +53,11 @@ def gram_model(program: ConicProgram) -> Model:
     return model
 
 
-def gram_solution(model: Model, program: ConicProgram) -> tuple[Floats, Floats]:
-    """The primal and dual vectors of a solved `gram_model`."""
+def gram_primal(model: Model, program: ConicProgram) -> Floats:
+    """The program's x in a solved `gram_model`."""
     layout = _layout(program)
     names = ["free", "nonnegative", *(stack.name for stack in layout.stacks)]
-    levels = np.concatenate([model.getVariable(name).level() for name in names])
-    return levels[layout.place], np.array(model.getConstraint("coefficients").dual())
+    return np.concatenate([model.getVariable(name).level() for name in names])[layout.place]
 
 
 def moment_model(

@@ -19,17 +19,6 @@ class Triangles:
     column: Ints
 
 
-@dataclass(frozen=True)
-class CompressedColumns:
-    """A sparse matrix with the attributes of SciPy's `csc_matrix`, but none of its costly checks."""
-
-    shape: tuple[int, int]
-    data: list[float]
-    indices: list[int]
-    indptr: list[int]
-    has_canonical_format: bool = True
-
-
 def packed_size(side: int) -> int:
     return side * (side + 1) // 2
 

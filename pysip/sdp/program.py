@@ -1,6 +1,7 @@
 """The one conic program that every back end solves, and what a back end returns."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Status = Literal["solved", "inaccurate", "unbounded", "infeasible", "failed"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class ConicSolution:
     A @ primal = 0 and cost @ primal < 0. Both vectors are always finite and of full length.
     """
 
-    status: Literal["solved", "inaccurate", "unbounded", "infeasible", "failed"]
+    status: Status
     primal: Floats
     dual: Floats
     backend: str
@@ -47,8 +49,26 @@ class ConicSolution:
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard a back end should try. `deadline` is on the clock of `time.monotonic`."""
+    """How hard a back end should try. `deadline` is on the clock of `time.monotonic`.
+
+    Only SCS can use a `start`, and it ignores one from a program of another shape.
+    """
 
     tolerance: float = 1e-9
     deadline: float = math.inf
     start: ConicSolution | None = None
+    scs_iterations: int = 20_000
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+
+def without_iterate(program: ConicProgram, status: Status, backend: str) -> ConicSolution:
+    """What a back end returns when it has no vectors to give."""
+    return ConicSolution(status, np.zeros(len(program.cost)), np.zeros(len(program.rhs)), backend)
+
+
+def finite(vector: Floats) -> Floats:
+    """The vector itself, or zeros if a back end left any of it undefined."""
+    return vector if np.isfinite(vector).all() else np.zeros(len(vector))

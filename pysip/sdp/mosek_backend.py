@@ -1,0 +1,62 @@
+"""MOSEK, through the Gram form in Fusion. It needs a licence."""
+
+import math
+from threading import Event
+
+import mosek
+import numpy as np
+from mosek.fusion import AccSolutionStatus, Model, OptimizeError, SolutionError, SolutionStatus
+
+from pysip.errors import BackendError
+from pysip.sdp.fusion import gram_model, gram_primal
+from pysip.sdp.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
+
+_LICENCE_FAULTS = range(1000, 1029)
+_ROWS_FOR_THREADS = 1000  # Smaller programs come by the thousand, often from parallel workers.
+
+
+def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSolution:
+    """Raises BackendError if MOSEK refuses the licence."""
+    try:
+        with gram_model(program) as model:
+            _configure(model, len(program.rhs), effort)
+            if stop is not None:
+                model.setCallbackHandler(lambda _: stop.is_set())
+            model.solve()
+            return _solution(model, program)
+    except (mosek.Error, OptimizeError, SolutionError) as error:
+        cause = error if isinstance(error, mosek.Error) else error.__context__
+        if int(getattr(cause, "errno", 0)) in _LICENCE_FAULTS:
+            raise BackendError(f"MOSEK has no usable licence: {str(cause).strip()}") from error
+        return without_iterate(program, "failed", "mosek")
+
+
+def _configure(model: Model, rows: int, effort: Effort) -> None:
+    model.acceptedSolutionStatus(AccSolutionStatus.Anything)
+    model.setSolverParam("numThreads", 1 if rows < _ROWS_FOR_THREADS else 0)
+    model.setSolverParam("intpntBasis", "never")
+    for tolerance in ("intpntCoTolPfeas", "intpntCoTolDfeas", "intpntCoTolRelGap"):
+        model.setSolverParam(tolerance, effort.tolerance)
+    if effort.deadline < math.inf:
+        model.setSolverParam("optimizerMaxTime", effort.seconds_left)
+
+
+def _solution(model: Model, program: ConicProgram) -> ConicSolution:
+    # With a proof of infeasibility only one of the two vectors can be read.
+    primal, dual = np.zeros(len(program.cost)), np.zeros(len(program.rhs))
+    primal_status, dual_status = model.getPrimalSolutionStatus(), model.getDualSolutionStatus()
+    if primal_status != SolutionStatus.Undefined:
+        primal = gram_primal(model, program)
+    if dual_status != SolutionStatus.Undefined:
+        dual = np.array(model.getConstraint("coefficients").dual())
+
+    status: Status = "inaccurate"
+    if primal_status == SolutionStatus.Optimal:
+        status = "solved"
+    elif primal_status == SolutionStatus.Certificate:
+        status = "unbounded"
+    elif dual_status == SolutionStatus.Certificate:
+        status = "infeasible"
+    elif primal_status == dual_status == SolutionStatus.Undefined:
+        status = "failed"
+    return ConicSolution(status, finite(primal), finite(dual), "mosek")

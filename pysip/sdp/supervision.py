@@ -1,0 +1,107 @@
+"""Running a back end so that the deadline and Ctrl-C are honoured while it is in native code.
+
+A short solve runs in place. A longer one runs in a thread, and is asked to stop between two
+iterations. Where one iteration or the set-up may be too long to wait for, it runs in a child
+process, which can be killed.
+"""
+
+import importlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from threading import Event, Thread
+from typing import IO, cast
+
+from pysip.errors import BackendError
+from pysip.sdp.program import ConicProgram, ConicSolution, Effort, without_iterate
+
+_GRACE_SECONDS = 1.0  # After the deadline, for a child to hand over its iterate.
+_POLL_SECONDS = 0.05  # Not every platform wakes a waiting thread for a signal.
+
+
+def run_in_place(
+    backend: str, program: ConicProgram, effort: Effort, stop: Event | None = None
+) -> ConicSolution:
+    module = importlib.import_module(f"pysip.sdp.{backend}_backend")
+    return cast(ConicSolution, module.solve(program, effort, stop))
+
+
+def run_in_thread(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
+    stop = Event()
+    return _wait_for(lambda: run_in_place(backend, program, effort, stop), stop.set, math.inf)
+
+
+def run_in_child(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
+    """A fresh interpreter is safe beside threads and inside pool workers, unlike `multiprocessing`."""
+    try:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # The terminal's Ctrl-C is for the parent to act on.
+        )
+    except OSError:
+        return run_in_thread(backend, program, effort)
+    requests, replies = cast(IO[bytes], child.stdin), cast(IO[bytes], child.stdout)
+
+    def exchange() -> ConicSolution:
+        try:
+            pickle.dump((backend, program, effort), requests)
+            requests.flush()
+            reply: ConicSolution | BackendError = pickle.load(replies)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # Killed: by us after the deadline, or else by a crash or for want of memory.
+            return without_iterate(program, "failed" if effort.seconds_left else "inaccurate", backend)
+        if isinstance(reply, BackendError):
+            raise reply
+        return reply
+
+    try:
+        return _wait_for(exchange, child.kill, effort.deadline + _GRACE_SECONDS)
+    finally:
+        child.kill()
+        child.wait()
+        replies.close()
+        with suppress(OSError):  # Closing flushes what a dead child never read.
+            requests.close()
+
+
+def serve() -> None:
+    """The child's side: answer one request from the parent."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Nothing that a back end prints may get into the reply.
+    backend, program, effort = pickle.load(sys.stdin.buffer)
+    Thread(target=_exit_with_parent, daemon=True).start()
+    reply: ConicSolution | BackendError
+    try:
+        reply = run_in_place(backend, program, effort, Event())
+    except BackendError as error:
+        reply = error
+    with replies:
+        pickle.dump(reply, replies)
+
+
+def _exit_with_parent() -> None:
+    os.read(0, 1)  # Returns when the parent's end of the pipe closes.
+    os._exit(1)
+
+
+def _wait_for(work: Callable[[], ConicSolution], halt: Callable[[], None], deadline: float) -> ConicSolution:
+    """Do `work` in a thread. At the deadline or on Ctrl-C, `halt` must make it return soon."""
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            future = pool.submit(work)
+            while not future.done() and time.monotonic() < deadline:
+                wait([future], _POLL_SECONDS)
+        finally:
+            halt()
+    return future.result()
