@@ -9,7 +9,7 @@ from threading import Event
 import clarabel
 import numpy as np
 
-from pysip.sdp.borrowed import find_blas_pools, one_blas_thread
+from pysip.sdp.blas import find_blas_pools, one_blas_thread
 from pysip.sdp.packing import isometric_scale, merged, packed_size, triangles
 from pysip.sdp.program import (
     ConicProgram,
@@ -58,7 +58,7 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
     rhs = program.rhs.tolist() + [0.0] * (width - program.free)
     data = (no_quadratic, program.cost.tolist(), _constraint_matrix(program), rhs, cones)
     try:
-        with one_blas_thread:
+        with one_blas_thread():
             solver = clarabel.DefaultSolver(*data, _settings(effort))
             if stop is not None:
                 solver.set_termination_callback(_should_stop(stop, effort.deadline))

@@ -9,7 +9,8 @@ from threading import Event, current_thread, main_thread
 import scs
 from scipy import sparse
 
-from pysip.sdp.borrowed import find_blas_pools, muted_output, one_blas_thread
+from pysip.sdp.blas import find_blas_pools, one_blas_thread
+from pysip.sdp.muting import muted_output
 from pysip.sdp.packing import isometric_scale, triangles
 from pysip.sdp.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
 
@@ -44,7 +45,7 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
         start = {"x": dual, "y": effort.start.primal * scale, "s": cost - transpose @ dual}
 
     def set_up() -> scs.SCS:
-        with muted_output:  # SCS prints its failures even when told to be quiet.
+        with muted_output():  # SCS prints its failures even when told to be quiet.
             return scs.SCS(
                 {"A": transpose, "b": cost, "c": -program.rhs},
                 {"z": program.free, "l": program.nonnegative, "s": list(program.sides)},
@@ -55,7 +56,7 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
                 linear_solver="qdldl",  # The same on every platform, unlike the default.
             )
 
-    with one_blas_thread, muted_output:
+    with one_blas_thread(), muted_output():
         try:
             solver = _keeping_ctrl_c(set_up)
         except ValueError:  # How SCS reports a factorisation that failed.
