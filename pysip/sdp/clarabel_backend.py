@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import lru_cache
 from threading import Event
@@ -25,6 +26,7 @@ from pysip.sdp.program import (
 clarabel.force_load_blas_lapack()
 find_blas_pools()
 
+_UNTHREADED_SIDE = 15  # BLAS gives such blocks one thread anyway, and setting the limit takes time.
 _STATUSES: dict[str, Status] = {
     "Solved": "solved",
     "PrimalInfeasible": "infeasible",
@@ -58,7 +60,7 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
     rhs = program.rhs.tolist() + [0.0] * (width - program.free)
     data = (no_quadratic, program.cost.tolist(), _constraint_matrix(program), rhs, cones)
     try:
-        with one_blas_thread():
+        with one_blas_thread() if max(program.sides, default=0) > _UNTHREADED_SIDE else nullcontext():
             solver = clarabel.DefaultSolver(*data, _settings(effort))
             if stop is not None:
                 solver.set_termination_callback(_should_stop(stop, effort.deadline))

@@ -20,7 +20,7 @@ from typing import IO, cast
 from pysip.errors import BackendError
 from pysip.sdp.program import ConicProgram, ConicSolution, Effort, without_iterate
 
-_GRACE_SECONDS = 1.0  # After the deadline, for a child to hand over its iterate.
+_GRACE_SECONDS = 0.5  # After the deadline, for a child to hand over its iterate.
 _POLL_SECONDS = 0.05  # Not every platform wakes a waiting thread for a signal.
 
 
