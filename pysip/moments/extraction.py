@@ -44,6 +44,16 @@ def rank_profiles(matrices: Floats, count: int, order: int, tolerance: float = R
     return np.stack([numerical_ranks(matrices[..., :side, :side], tolerance) for side in sides], axis=-1)
 
 
+def is_flat(profiles: Ints, objective_degree: int, constraint_degree: int) -> bool:
+    """Whether each row of ranks has rank M_s = rank M_(s-v), at an order s that holds the objective.
+
+    v is half the constraints' degree, rounded up and at least 1 (Curto and Fialkow).
+    """
+    step = max(1, (constraint_degree + 1) // 2)
+    orders = np.arange(max(step, (objective_degree + 1) // 2), profiles.shape[1])
+    return bool((profiles[:, orders] == profiles[:, orders - step]).any(axis=1).all())
+
+
 def extract(matrix: Floats, count: int, ranks: Sequence[int]) -> Extraction:
     """The atoms of one moment matrix, read at the lowest order where its rank stops growing."""
     reason = f"the ranks {list(ranks)} are still growing: the order is too low, or the minimisers are not few"

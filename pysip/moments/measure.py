@@ -81,19 +81,32 @@ class Measure:
 
     def _matrices(self) -> Iterator[tuple[int, list[int], Floats]]:
         """The cliques' moment matrices, stacked by the number of variables."""
-        by_size = defaultdict(list)
-        for c, clique in enumerate(self.cliques):
-            by_size[len(clique)].append(c)
-        for size, members in by_size.items():
-            variables = np.array([self.cliques[c] for c in members], dtype=np.int64)
-            moments = self.moments(monomials.renamed(monomials.basis(size, 2 * self.order), variables))
-            yield size, members, moments[:, monomials.hankel(size, self.order)]
+        for size, members, bases in _bases(self.cliques, 2 * self.order):
+            yield size, members, self.moments(bases)[:, monomials.hankel(size, self.order)]
 
     @cached_property
     def _covariances(self) -> tuple[Ints, Ints, Floats]:
         quadratic = monomials.degrees(self.table[:, :3]) == 2
         left, right = self.table[quadratic, :2].T
         return left, right, self.values[quadratic] - self.mean[left] * self.mean[right]
+
+
+def clique_monomials(cliques: list[Clique], degree: int) -> Ints:
+    """All monomials up to a degree within any one clique, by degree and then lexicographically."""
+    table = monomials.distinct(
+        np.concatenate([basis for _, _, bases in _bases(cliques, degree) for basis in bases])
+    )[0]
+    return table[np.lexsort((*table.T[::-1], monomials.degrees(table)))]
+
+
+def _bases(cliques: list[Clique], degree: int) -> Iterator[tuple[int, list[int], Ints]]:
+    """For each number of variables: that number, the cliques that have it, and their bases."""
+    by_size = defaultdict(list)
+    for c, clique in enumerate(cliques):
+        by_size[len(clique)].append(c)
+    for size, members in by_size.items():
+        variables = np.array([cliques[c] for c in members], dtype=np.int64)
+        yield size, members, monomials.renamed(monomials.basis(size, degree), variables)
 
 
 def _leading_eigenpairs(

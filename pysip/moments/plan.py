@@ -110,6 +110,13 @@ class Plan:
         return (_size if self._is_small else measure_size)(self.layout, backend)
 
 
+def check_order(order: int) -> None:
+    if order < 1:
+        raise InputError(f"the order of a relaxation must be at least 1, not {order}")
+    if order > HIGHEST_ORDER:
+        raise LimitError(f"the order of a relaxation is past the limit of {HIGHEST_ORDER}")
+
+
 def plan(
     count: int,
     objective: ArrayPoly,
@@ -118,7 +125,7 @@ def plan(
     order: int,
     *,
     sparsity: bool = True,
-    symmetry: bool = True,
+    symmetry: bool | None = None,
     products: bool = False,
     economy: bool = True,
     unboxed: Collection[int] = (),
@@ -129,9 +136,9 @@ def plan(
     Each coefficient may be the rounding of an exact one; what is proved holds for the exact ones.
     Terms above degree 2 * order are replaced by their worst case on the box.
 
-    `sparsity` uses cliques and, with `symmetry`, sign symmetry. With `economy`, unused variables are
-    left out, and sparsity also keeps those that only appear linearly out of the bases and gives a
-    constraint on very many variables a scalar multiplier.
+    `sparsity` uses cliques, and sign symmetry unless `symmetry` decides that by itself. With `economy`,
+    unused variables are left out, and sparsity also keeps those that only appear linearly out of the
+    bases and gives a constraint on very many variables a scalar multiplier.
     `products` adds products of pairs of linear inequalities and sides of the box. The variables in
     `unboxed` get no multiplier for their box, though the proofs still speak of the box alone.
 
@@ -140,15 +147,13 @@ def plan(
     maximise q's mean. `Relaxed.polynomial` then has coefficients with q <= objective proved on the
     feasible set, and `bound` and `identity()` refer to the objective less q's nonconstant part.
     """
-    if order < 1:
-        raise InputError(f"the order of a relaxation must be at least 1, not {order}")
-    if order > HIGHEST_ORDER:
-        raise LimitError(f"the order of a relaxation is past the limit of {HIGHEST_ORDER}")
+    check_order(order)
     if free is not CONSTANT:
         degrees = monomials.degrees(free.monomials)
         if np.count_nonzero(degrees == 0) != 1 or degrees.max() > 2 * order:
             raise InputError(f"the free polynomial needs one constant and a degree of at most {2 * order}")
-    options = Options(count, order, sparsity, sparsity and symmetry, products, economy, frozenset(unboxed))
+    symmetry = sparsity if symmetry is None else symmetry
+    options = Options(count, order, sparsity, symmetry, products, economy, frozenset(unboxed))
     data = fit(objective, free.monomials, inequalities, equalities, options)
     small = len(data.objective) + sum(map(len, data.constraints)) <= REMEMBERED_TERMS
     structure = (_structure if small else find_structure)(data.shape)

@@ -1,0 +1,69 @@
+"""From the atoms of a relaxation to minimisers: numerical rank is a guess, so each atom is put to the test."""
+
+import math
+
+import numpy as np
+
+from pysip.algebra.exact import ZERO, evaluate, float_above, rational
+from pysip.algebra.monomials import Floats
+from pysip.model.program import Program
+from pysip.moments.extraction import RANK_TOLERANCE
+from pysip.moments.relaxed import Relaxed
+from pysip.moments.scaling import Scaling
+
+FEASIBILITY = 1e-6
+GAP = 1e-5  # for each clique, since each adds its own residual to the bound
+SAME_POINT = 1e-4
+FINE_RANK_TOLERANCE = 1e-7  # tells apart atoms that are close together in a wide box
+
+
+def accept_atoms(
+    program: Program, relaxed: Relaxed, scaling: Scaling, bound: float
+) -> tuple[list[Floats], str]:
+    """The polished atoms that are feasible and meet the bound, and why there are no more."""
+    if relaxed.empty or relaxed.value == math.inf:
+        return [], "the relaxation is infeasible"
+    if relaxed.value == -math.inf:
+        return [], "the relaxation is unbounded: bound the variables or raise the order"
+    coarse = _accept(program, relaxed, scaling, bound, RANK_TOLERANCE)
+    if coarse[0] and not coarse[1]:
+        return coarse
+    fine = _accept(program, relaxed, scaling, bound, FINE_RANK_TOLERANCE)
+    return fine if len(fine[0]) > len(coarse[0]) else coarse
+
+
+def _accept(
+    program: Program, relaxed: Relaxed, scaling: Scaling, bound: float, tolerance: float
+) -> tuple[list[Floats], str]:
+    from pysip.methods.local import polish
+
+    atoms = relaxed.atoms(tolerance)
+    gap = GAP * len(relaxed.measure.cliques)
+    accepted: list[Floats] = []
+    reason = atoms.reason
+    for atom in scaling.points(atoms.points):
+        point = polish(program, atom)
+        if point is None or _objection(program, point, bound, gap):
+            point = atom
+        if objection := _objection(program, point, bound, gap):
+            reason = f"an atom {objection}: the order is too low, or the moments are too inaccurate"
+        elif not any(np.allclose(point, other, rtol=1e-9, atol=SAME_POINT) for other in accepted):
+            accepted.append(point)
+    return accepted, reason
+
+
+def _objection(program: Program, point: Floats, bound: float, gap: float) -> str:
+    """What is wrong with the point as a minimiser of the problem as typed, if anything."""
+    if not np.isfinite(point).all():
+        return "is not finite"
+    values = program.complete([rational(x) for x in point[: len(program.names)].tolist()])
+    excesses = [-evaluate(p, values) for p in program.inequalities]
+    excesses += [abs(evaluate(p, values)) for p in program.equalities]
+    for x, (low, high) in zip(values, program.box, strict=True):
+        excesses += [ZERO if low is None else low - x, ZERO if high is None else x - high]
+    if (violation := float_above(max(excesses, default=ZERO))) > FEASIBILITY:
+        return f"breaks a constraint by {violation:.2g}"
+    objective = float_above(evaluate(program.objective, values))
+    if not abs(objective - bound) <= gap * max(1.0, abs(objective)):
+        return f"misses the bound by {abs(objective - bound):.2g}"
+    return ""
