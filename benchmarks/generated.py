@@ -23,7 +23,7 @@ def spread_points(size: int) -> str:
     """Points of the unit square as far apart as can be. Its relaxations are weak, so the search is long."""
     xs, ys = _names(size), _names(size, "y")
     apart = [f"({xs[i]} - {xs[j]})^2 + ({ys[i]} - {ys[j]})^2 >= t" for i, j in combinations(range(size), 2)]
-    return _file("maximize", "t", [*apart, " <= ".join(xs)], dict.fromkeys([*xs, *ys, "t"], (0, 1)))
+    return _file("maximize", "t", [*apart, " <= ".join(xs)], dict.fromkeys(xs + ys, (0, 1)) | {"t": (0, 2)})
 
 
 def _names(size: int, letter: str = "x") -> list[str]:

@@ -21,17 +21,7 @@ from pysip.methods.result import Result, format_rows
 from pysip.ui.progress import LiveLine, ProgressTable
 from pysip.ui.workers import local_workers
 
-PACKAGES = (
-    "numpy",
-    "scipy",
-    "python-flint",
-    "mosek",
-    "clarabel",
-    "scs",
-    "matplotlib",
-    "sympy",
-    "distributed",
-)
+PACKAGES = ("numpy", "scipy", "python-flint", "matplotlib", "sympy", "distributed")
 
 
 def solve_file(flags: Namespace) -> Result:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.ticker import MaxNLocator
 
 from pysip.algebra.exact import Poly, negate
 from pysip.methods.result import Point, Result, WorstCase, format_number
@@ -16,7 +15,7 @@ from pysip.model.evaluation import evaluate_on_arrays, variables_in
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 from pysip.ui import sampling
-from pysip.ui.sampling import Floats, Span
+from pysip.ui.sampling import Floats, Landmarks, Span
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's name is never a formula
 MARK: dict[str, Any] = {"c": "tab:red", "edgecolors": "white", "zorder": 5, "clip_on": False}
@@ -118,7 +117,7 @@ def draw_requirement(shown: Requirement, axes: Axes) -> None:
         _draw_map(axes, across, points[variables[1].name], heights, shown)
         marks = [point[variables[1].name] for point in worst]
         axes.set_ylabel(variables[1].name, **PLAIN)
-    note = f"  (seen along {len(variables) - 2} more)" if len(variables) > 2 else ""
+    note = f"  (a shadow of {len(variables)} dimensions)" if len(variables) > 2 else ""
     axes.set_xlabel(variables[0].name + note, **PLAIN)
     if worst:
         axes.scatter([point[variables[0].name] for point in worst], marks, 70, label="worst points", **MARK)
@@ -133,10 +132,10 @@ def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Re
     colours: Any
     if heights.ndim == 2:
         colours = axes.pcolormesh(across, up, heights, rasterized=True)
-        # A moving index set can be a speck in its variables' box.
-        for limit, axis in ((axes.set_xlim, across), (axes.set_ylim, up)):
-            margin = 0.05 * np.ptp(axis[known]) + np.ptp(axis) / MAP_SIDE
-            limit(axis[known].min() - margin, axis[known].max() + margin)
+        # A moving index set can be a speck in its variables' box, so the view fits the set.
+        colours.sticky_edges.x[:] = colours.sticky_edges.y[:] = []
+        axes.ignore_existing_data_limits = True
+        axes.update_datalim(np.column_stack([across[known], up[known]]))
     else:
         order = np.argsort(-np.abs(heights[known] - shown.case.value))
         colours = axes.scatter(
@@ -145,11 +144,16 @@ def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Re
     axes.figure.colorbar(colours, ax=axes, label=shown.quantity)
 
 
-def draw_region(problem: Problem, best: Sequence[Point], axes: Axes) -> None:
+def draw_region(
+    problem: Problem, best: Sequence[Point], requirements: Sequence[Requirement], axes: Axes
+) -> None:
+    landmarks: dict[ForAll | WorstOver, list[Point]] = {}
+    for shown in requirements:
+        landmarks.setdefault(shown.block, []).extend(shown.case.points)
     first, second = problem.variables
-    mesh = sampling.grid(problem.variables, _window(problem, best), REGION_SIDE)
+    mesh = sampling.grid(problem.variables, _window(problem, best, landmarks), REGION_SIDE)
     across, up = mesh[first.name], mesh[second.name]
-    excess = sampling.largest_excess(problem, mesh)
+    excess = sampling.largest_excess(problem, mesh, landmarks)
     reach = np.abs(excess[np.isfinite(excess)]).max(initial=1.0)
     excess = np.nan_to_num(excess, nan=reach, posinf=reach, neginf=-reach)
     equalities = [constraint for constraint in problem.constraints if constraint.equality]
@@ -160,7 +164,7 @@ def draw_region(problem: Problem, best: Sequence[Point], axes: Axes) -> None:
     for number, equality in enumerate(equalities):
         _draw_levels(axes, across, up, evaluate_on_arrays(equality.excess, mesh), [0.0], colors="tab:green")
         axes.plot([], [], color="tab:green", label=None if number else "an equality holds")
-    objective = sampling.objective_values(problem, mesh)
+    objective = sampling.objective_values(problem, mesh, landmarks)
     if (finite := objective[np.isfinite(objective)]).size:
         levels = np.unique(np.quantile(finite, np.linspace(0, 1, 11) ** (2.0**problem.sign)))
         _draw_levels(axes, across, up, objective, levels.tolist(), colors="grey", linewidths=0.5)
@@ -171,11 +175,10 @@ def draw_region(problem: Problem, best: Sequence[Point], axes: Axes) -> None:
     axes.set(title="Feasible region (sampled)", xlim=(across.min(), across.max()), ylim=(up.min(), up.max()))
     axes.set_xlabel(first.name, **PLAIN)
     axes.set_ylabel(second.name, **PLAIN)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.legend(fontsize="small")
 
 
-def _window(problem: Problem, best: Sequence[Point]) -> list[Span]:
+def _window(problem: Problem, best: Sequence[Point], landmarks: Landmarks) -> list[Span]:
     """A view that holds the best points, drawn in toward them until the region is large enough to see."""
 
     def marks(variable: Variable) -> list[float]:
@@ -184,7 +187,8 @@ def _window(problem: Problem, best: Sequence[Point]) -> list[Span]:
     whole = [sampling.span(variable, marks(variable), zoom=True) for variable in problem.variables]
     view = whole
     for _ in range(ZOOMS if best else 0):
-        if np.mean(sampling.largest_excess(problem, sampling.grid(problem.variables, view, 25)) <= 0) > 0.02:
+        coarse = sampling.grid(problem.variables, view, 25)
+        if np.mean(sampling.largest_excess(problem, coarse, landmarks) <= 0) > 0.02:
             return view
         view = [
             ((low + 3 * min(marks(variable))) / 4, (high + 3 * max(marks(variable))) / 4)

@@ -65,14 +65,15 @@ def _check_matplotlib() -> None:
 def _draw(result: Result, figure: Figure) -> Figure:
     from pysip.ui import panels
 
-    painters: list[Callable[[Axes], None]] = [partial(panels.draw_progress, result)]
-    if result.problem is not None and len(result.problem.variables) == 2:
-        painters.append(partial(panels.draw_region, result.problem, result.minimizers))
-    title = result.status
+    problem, title = result.problem, result.status
     if result.objective is not None:
         title += f": objective {format_number(result.objective, 7)}"
-    if result.problem is not None and result.x is not None:
-        requirements = panels.requirements_at(result.problem, result.x, result.worst_cases)
+    painters: list[Callable[[Axes], None]] = [partial(panels.draw_progress, result)]
+    if problem is not None:
+        requirements = panels.requirements_at(problem, result.x, result.worst_cases) if result.x else []
+        if len(problem.variables) == 2:
+            best = result.minimizers or ([result.x] if result.x else [])
+            painters.append(partial(panels.draw_region, problem, best, requirements))
         if len(requirements) > MOST_REQUIREMENTS:
             title += f" (the {MOST_REQUIREMENTS} tightest of {len(requirements)} requirements)"
             requirements.sort(key=lambda shown: (shown.is_objective, shown.case.value), reverse=True)
@@ -83,5 +84,7 @@ def _draw(result: Result, figure: Figure) -> Figure:
     figure.suptitle(title)
     with np.errstate(all="ignore"):  # a sample that overflows is left out of the picture
         for place, paint in enumerate(painters, 1):
-            paint(figure.add_subplot(rows, columns, place))
+            axes = figure.add_subplot(rows, columns, place)
+            axes.locator_params(axis="x", nbins=5)
+            paint(axes)
     return figure

@@ -14,8 +14,9 @@ from pysip.model.symbols import Variable
 Floats = NDArray[np.float64]
 Span = tuple[float, float]
 Values = Mapping[str, Any]
+Landmarks = Mapping[ForAll | WorstOver, Sequence[Values]]  # known points of each index set, always sampled
 
-_INSIDE = 1e-7
+_INSIDE = 1e-6
 _SWEEPS = 25
 _STEP = 1e-7
 _REGION_SAMPLES = 400
@@ -86,7 +87,7 @@ def grid(variables: Sequence[Variable], spans: Sequence[Span], side: int) -> dic
     return {variable.name: axis for variable, axis in zip(variables, axes, strict=True)}
 
 
-def largest_excess(problem: Problem, mesh: Values) -> Floats:
+def largest_excess(problem: Problem, mesh: Values, landmarks: Landmarks) -> Floats:
     """At each point of a grid, the largest excess of a bound or inequality; -inf where none applies."""
     worst = np.full(np.shape(mesh[problem.variables[0].name]), -np.inf)
     for variable in problem.variables:
@@ -96,23 +97,23 @@ def largest_excess(problem: Problem, mesh: Values) -> Floats:
         if not constraint.equality:
             worst = np.maximum(worst, evaluate_on_arrays(constraint.excess, mesh))
     for block in problem.blocks:
-        worst = np.maximum(worst, _largest_over(block, mesh, 1))
+        worst = np.maximum(worst, _largest_over(block, mesh, landmarks, 1))
     return worst
 
 
-def objective_values(problem: Problem, mesh: Values) -> Floats:
+def objective_values(problem: Problem, mesh: Values, landmarks: Landmarks) -> Floats:
     if isinstance(problem.objective, WorstOver):
-        return problem.sign * _largest_over(problem.objective, mesh, problem.sign)
+        return problem.sign * _largest_over(problem.objective, mesh, landmarks, problem.sign)
     return evaluate_on_arrays(problem.objective, mesh)
 
 
-def _largest_over(block: ForAll | WorstOver, mesh: Values, sign: int) -> Floats:
+def _largest_over(block: ForAll | WorstOver, mesh: Values, landmarks: Landmarks, sign: int) -> Floats:
     """For each point of the grid, the largest value of sign * requirement on samples of its index set."""
     requirements = block.requirements if isinstance(block, ForAll) else [Constraint(block.expression)]
     fixed = [c for c in block.where if variables_in(c.excess).issubset(block.variables)]
     follows = any(c.equality for c in block.where if not variables_in(c.excess).issubset(block.variables))
-    samples = scatter(block.variables, [], _MOVING_EQUALITY_SAMPLES if follows else _REGION_SAMPLES)
-    samples = project(fixed, block.variables, samples)
+    count = _MOVING_EQUALITY_SAMPLES if follows else _REGION_SAMPLES
+    samples = project(fixed, block.variables, scatter(block.variables, landmarks.get(block, []), count))
     rows = []
     for row in zip(*mesh.values(), strict=True):  # a row at a time keeps the arrays small
         values = samples | {name: entries[:, None] for name, entries in zip(mesh, row, strict=True)}

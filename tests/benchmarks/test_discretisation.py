@@ -1,0 +1,31 @@
+import pytest
+
+import pysip
+
+pytest.importorskip("pyscipopt")
+
+from benchmarks.discretisation import solve
+
+X, T = pysip.variables("x t", bounds=(-2, 2))
+Y = pysip.variable("y", bounds=(0, 1))
+
+
+@pytest.mark.parametrize(
+    ("problem", "minimum"),
+    [
+        (pysip.Problem(minimize=pysip.maximum(X, 1 - X, -1) + abs(T - 1)), 0.5),
+        (pysip.Problem(maximize=X * T, subject_to=[X + T == 1]), -0.25),
+        (pysip.Problem(minimize=T, subject_to=[pysip.for_all([Y], abs(Y**2 - X) <= T)]), 0.5),
+        (pysip.Problem(maximize=X, subject_to=[pysip.for_all([Y], Y + X <= 1, where=[Y <= X + 1])]), 0.0),
+    ],
+)
+def test_the_peer_finds_known_optima(problem, minimum):
+    answer = solve(problem, 1e-6, 60)
+    assert answer.status == "optimal"
+    assert (answer.value, answer.bound) == pytest.approx((minimum, minimum), abs=1e-5)
+
+
+def test_the_peer_reports_infeasibility_and_a_spent_limit():
+    problem = pysip.Problem(minimize=X, subject_to=[pysip.for_all([Y], X >= 3 * Y)])
+    assert solve(problem, 1e-6, 60).status == "infeasible"
+    assert solve(problem, 1e-6, 0).status == "unknown"

@@ -1,0 +1,110 @@
+import math
+import sys
+
+import numpy as np
+import pytest
+
+import pysip
+from pysip.errors import BackendError, InputError
+from pysip.methods.result import Result, WorstCase
+from pysip.ui.cli import main
+
+pytest.importorskip("matplotlib")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning:pysip.ui", "error::RuntimeWarning")
+
+
+def panels(result, tmp_path):
+    figure = pysip.plot(result, tmp_path / "picture.svg")
+    return {axes.get_title().partition(":")[0]: axes for axes in figure.axes if axes.get_title()}
+
+
+def claimed(problem, x, cases):
+    return Result("feasible", "stalled", "", x, 0.0, minimizers=[x], worst_cases=cases, problem=problem)
+
+
+def marked(axes, label):
+    (marks,) = (artist for artist in axes.collections if artist.get_label() == label)
+    return marks.get_offsets().data
+
+
+def test_the_panels_show_the_bounds_the_region_and_the_requirement(disc_file, tmp_path):
+    result = pysip.solve(pysip.load(disc_file))
+    progress, region, requirement = panels(result, tmp_path).values()
+    assert [line.get_ydata()[-1] for line in progress.lines] == [result.objective, result.bound]
+
+    (outline,) = region.collections[0].get_paths()
+    assert outline.contains_points([(0.6, 0.6), (-0.5, 0.9), (0.8, 0.8)]).tolist() == [True, True, False]
+    assert marked(region, "best point").tolist() == [[result.x["a"], result.x["b"]]]
+
+    y, excess = requirement.lines[0].get_data()
+    assert excess == pytest.approx(result.x["a"] * (1 - y**2) + 2 * result.x["b"] * y - 1 - y**2)
+    assert marked(requirement, "worst points")[0] == pytest.approx([math.sqrt(2) - 1, 0], abs=1e-2)
+
+
+def test_every_kind_of_index_set_gets_a_panel(tmp_path):
+    t, y = pysip.variable("t"), pysip.vector("y", 3, bounds=(-1, 1))
+    blocks = [
+        pysip.for_all(y[:2], y[0] <= t, where=[y[:2] @ y[:2] <= t / 100]),
+        pysip.for_all(y, y[1] <= t, where=[y @ y == 1]),
+        pysip.for_all(y[:1], y[0] <= t, where=[y[0] >= 2]),
+    ]
+    problem = pysip.Problem(minimize=pysip.worst_over(y[:1], t + y[0]), subject_to=blocks)
+    cases = [
+        WorstCase(-0.9, -0.9, [{"y_0": 0.1, "y_1": 0.0}]),
+        WorstCase(0.0, 0.0, [{"y_0": 0.0, "y_1": 1.0, "y_2": 0.0}]),
+        WorstCase(-math.inf, -math.inf, []),
+        WorstCase(2.0, 2.0, [{"y_0": 1.0}]),
+    ]
+    _, speck, sphere, empty, objective = panels(claimed(problem, {"t": 1.0}, cases), tmp_path).values()
+    assert speck.get_xlim() == pytest.approx((-0.1, 0.1), abs=0.02)
+    assert np.hypot(*sphere.collections[0].get_offsets().T).max() == pytest.approx(1, abs=1e-3)
+    assert empty.texts[0].get_text() == "the index set is empty"
+    assert marked(objective, "worst points").tolist() == [[1.0, 2.0]]
+
+
+def test_of_many_requirements_the_tightest_are_drawn(tmp_path, monkeypatch):
+    monkeypatch.setattr("pysip.ui.plots.MOST_REQUIREMENTS", 2)
+    t, y = pysip.variable("t"), pysip.variable("y", bounds=(0, 1))
+    slacks = [3, 0, 2, 1]
+    problem = pysip.Problem(minimize=t, subject_to=[pysip.for_all([y], [y <= t + s for s in slacks])])
+    cases = [WorstCase(-slack, -slack, [{"y": 1.0}]) for slack in slacks]
+    drawn = panels(claimed(problem, {"t": 1.0}, cases), tmp_path)
+    assert list(drawn) == ["Progress", "Requirement 2 at x", "Requirement 4 at x"]
+
+
+def test_a_tiny_region_is_enlarged_and_names_stay_plain(tmp_path):
+    a, b = pysip.variables("a_1_2 b", bounds=(-5, 5))
+    problem = pysip.Problem(minimize=a, subject_to=[a**2 + b**2 <= 1e-6])
+    region = panels(claimed(problem, {"a_1_2": -1e-3, "b": 0.0}, []), tmp_path)["Feasible region (sampled)"]
+    assert np.ptp(region.get_xlim()) < 0.02
+    assert (region.get_xlabel(), region.xaxis.label.get_parse_math()) == ("a_1_2", False)
+
+
+def test_a_result_without_a_point_can_be_drawn(tmp_path):
+    a, b = pysip.variables("a b")
+    problem = pysip.Problem(minimize=0, subject_to=[a**2 + b**2 <= -1])
+    progress, region = panels(Result("infeasible", "converged", "", problem=problem), tmp_path).values()
+    assert progress.texts[0].get_text() == "no point and no bound"
+    assert not region.collections
+
+
+def test_without_a_path_the_figure_belongs_to_pyplot():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    figure = pysip.plot(Result("unknown", "stalled", ""))
+    assert figure is pyplot.gcf()
+    pyplot.close(figure)
+
+
+def test_the_command_writes_the_picture(disc_file, tmp_path):
+    assert main(["solve", str(disc_file), "--plot", str(tmp_path / "disc.PNG")]) == 0
+    assert (tmp_path / "disc.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+def test_what_cannot_be_drawn_is_refused(disc_file, monkeypatch):
+    with pytest.raises(InputError, match="Result of solve"):
+        pysip.plot(pysip.load(disc_file))
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(BackendError, match="pip install matplotlib"):
+        pysip.plot(Result("unknown", "stalled", ""))
