@@ -28,11 +28,7 @@ _Parsed = TypeVar("_Parsed")
 _FUNCTIONS = ("abs", "min", "max")
 _RELATIONS = ("<=", ">=", "==")
 
-# Each number or name that is read adds to the budget: a long formula is ordinary, an explosive one is not.
-_TERMS_PER_ATOM = 10
-# What it costs to copy a term and to put one under abs, min or max, where forming a term costs 1.
-_COPY_COST = 0.5
-_MAXIMUM_COST = 4
+_MAXIMUM_COST = 4  # of a term under abs, min or max, in expanded terms
 
 
 def parse_formula(text: str, lookup: Lookup, budget: Budget) -> Poly:
@@ -73,8 +69,7 @@ class _Parser:
         while (relation := self.tokens.kind) in _RELATIONS:
             self.tokens.advance()
             right = self.sum()
-            lesser, greater = (right, left) if relation == ">=" else (left, right)
-            constraints.append(Constraint(exact.subtract(lesser, greater), equality=relation == "=="))
+            constraints.append(Constraint.between(left, relation, right))
             left = right
         if not constraints and self.tokens.kind == "end":
             self.blamed = self.tokens.start
@@ -132,7 +127,7 @@ class _Parser:
             inside = self.sum()
             self.close(opening)
             return inside
-        self.budget.terms_left += _TERMS_PER_ATOM
+        self.budget.credit_atom()
         if tokens.kind == "number":
             return exact.constant(read_decimal(tokens.advance()))
         if tokens.kind != "name":
@@ -176,7 +171,7 @@ class _Parser:
         self.tokens.advance()
 
     def copied(self, p: Poly) -> Poly:
-        self.budget.spend(_COPY_COST * len(p))
+        self.budget.spend(arithmetic.COPY_COST * len(p))
         return p
 
 

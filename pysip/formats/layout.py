@@ -6,6 +6,7 @@ from pysip.errors import InputError
 from pysip.formats.outline import Array, Table, Text, Value
 from pysip.model.names import suggestion
 
+TOP = "the top of the file"
 TOP_KEYS = ("format", "minimize", "maximize", "subject_to", "variables", "for_all", "worst_over", "reference")
 FOR_ALL_KEYS = ("variables", "where", "require")
 WORST_OVER_KEYS = ("variables", "where")
@@ -42,10 +43,8 @@ def read_section(value: Value, title: str, keys: tuple[str, ...]) -> Section:
     for typed, entry in value.entries:
         key = usual_spelling(typed)
         if key not in keys:
-            check_not_misplaced(typed, entry, title)
-            synonym = _SYNONYMS.get(key)
-            hint = f"; did you mean '{synonym}'?" if synonym in keys else suggestion(key, keys)
-            hint = hint or f"; the keys are {', '.join(keys)}"
+            _check_not_misplaced(typed, entry, title)
+            hint = _likely_key(key, keys) or f"; the keys are {', '.join(keys)}"
             raise InputError(f"line {entry.line}: unknown key {typed!r:.60} in {title}{hint}")
         if key == "for_all":  # the one key that may repeat
             blocks = values.setdefault(key, Array(entry.line))
@@ -65,19 +64,38 @@ def check_reference(value: Value) -> None:
         raise InputError(f"line {value.line}: reference must be a table, headed [reference]")
     for typed, entry in value.entries:
         key = usual_spelling(typed)
-        if key in _NOTES:
-            continue
-        check_not_misplaced(typed, entry, "[reference]")
-        is_list_of_relations = isinstance(entry, Array) and entry.items and holds_formulas(entry)
-        if key in TOP_KEYS or is_list_of_relations or suggestion(key, ("subject_to", "constraints")):
-            raise InputError(
-                f"line {entry.line}: {typed!r:.60} looks like a part of the problem, but it has fallen under "
-                f"[reference], which the solver never reads{suggestion(key, TOP_KEYS + FOR_ALL_KEYS)}"
-            )
+        if key not in _NOTES:
+            _check_not_misplaced(typed, entry, "[reference]")
+            if key in TOP_KEYS or _is_list_of_relations(entry) or suggestion(key, ("subject_to",)):
+                raise _stray(typed, entry, "[reference], which the solver never reads")
 
 
-def check_not_misplaced(typed: str, entry: Value, title: str) -> None:
-    """Explain a key of the format that has fallen under the wrong table."""
+def check_declaration(name: str, bounds: Value, title: str) -> None:
+    """A variable may have any name, even that of a key, so it is the value that shows a stray line."""
+    if isinstance(bounds, Text) or _is_list_of_relations(bounds):
+        _check_not_misplaced(name, bounds, title)
+    if _is_list_of_relations(bounds):
+        raise _stray(name, bounds, f"{title}, where bounds [low, high] are expected")
+
+
+def _is_list_of_relations(value: Value) -> bool:
+    return isinstance(value, Array) and any(
+        isinstance(item, Text) and not set(item.text).isdisjoint("=<>≤≥") for item in value.items
+    )
+
+
+def _stray(typed: str, entry: Value, place: str) -> InputError:
+    hint = _likely_key(usual_spelling(typed), TOP_KEYS + FOR_ALL_KEYS)
+    return InputError(f"line {entry.line}: {typed!r:.60} has fallen under {place}{hint}")
+
+
+def _likely_key(key: str, keys: tuple[str, ...]) -> str:
+    synonym = _SYNONYMS.get(key)
+    return f"; did you mean '{synonym}'?" if synonym in keys else suggestion(key, keys)
+
+
+def _check_not_misplaced(typed: str, entry: Value, title: str) -> None:
+    """Explain a key of the format that stands in the wrong table."""
     key = usual_spelling(typed)
     if key in _ABOVE_TABLES:
         mend = "move it to the top of the file, above the first [table]"
@@ -89,7 +107,8 @@ def check_not_misplaced(typed: str, entry: Value, title: str) -> None:
         mend = "it belongs under [reference]"
     else:
         return
-    raise InputError(f"line {entry.line}: '{typed}' has fallen under {title}; {mend}")
+    position = "stands at" if title == TOP else "has fallen under"
+    raise InputError(f"line {entry.line}: '{typed}' {position} {title}; {mend}")
 
 
 def usual_spelling(key: str) -> str:
@@ -100,10 +119,3 @@ def usual_spelling(key: str) -> str:
 def items(value: Value) -> list[Value]:
     """The entries of a list, where a single value stands for a list of one."""
     return value.items if isinstance(value, Array) else [value]
-
-
-def holds_formulas(value: Value) -> bool:
-    """Whether this is one string or a list of relations, and so cannot be a pair of bounds."""
-    if isinstance(value, Text):
-        return True
-    return all(isinstance(item, Text) and not set(item.text).isdisjoint("=≤≥") for item in items(value))

@@ -108,6 +108,10 @@ class _Reader:
                 keys.append(bare[0])
             elif self.text.startswith(_QUOTES, self.position):
                 keys.append(self.string())
+            elif self.text.startswith("```", self.position):
+                raise InputError(
+                    f"line {self.line}: ``` is a Markdown fence; delete the line and its partner"
+                )
             else:
                 raise self.unexpected('a key, as in minimize = "x^2"')
             self.take(_GAP)
@@ -129,6 +133,8 @@ class _Reader:
                 self.pair(table, depth + 1)
             return table
         if bare := self.take(_BARE):
+            if bare[0].startswith("("):
+                raise InputError(f"line {line}: bounds go in square brackets, and a formula in quotes")
             if self.text.startswith("=", self.position):
                 raise InputError(
                     f"line {line}: unexpected '='; put a formula in quotes, and close every bracket"

@@ -17,6 +17,7 @@ from pysip.model.arithmetic import constant_value
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.evaluation import check_coefficients
 from pysip.model.limits import Budget
+from pysip.model.numbers import read_number
 from pysip.model.polynomial import Polynomial
 from pysip.model.problem import Problem
 from pysip.model.quantifiers import EQUALITY_FOR_ALL
@@ -35,7 +36,7 @@ class ProblemReader:
         self.warnings: list[str] = []
 
     def problem(self, outline: Table) -> Problem:
-        top = read_section(outline, "the top of the file", layout.TOP_KEYS).values
+        top = read_section(outline, layout.TOP, layout.TOP_KEYS).values
         _check_format(top.get("format"))
         if "reference" in top:
             layout.check_reference(top["reference"])
@@ -80,10 +81,7 @@ class ProblemReader:
         if not isinstance(table, Table):
             raise InputError(f"line {table.line}: give each variable its bounds, as in {{ y = [0, 1] }}")
         for name, bounds in table.entries:
-            if layout.holds_formulas(bounds):
-                layout.check_not_misplaced(
-                    name, bounds, f"the variables of {scope.title}" if scope.outer else scope.title
-                )
+            layout.check_declaration(name, bounds, scope.title)
             with _place(bounds, scope.title):
                 scope.add(declare(name, *self.bounds(name, bounds)))
 
@@ -95,20 +93,22 @@ class ProblemReader:
         return [self.bound(name, end) for end in ends]
 
     def bound(self, name: str, end: Text) -> object:
-        text = _number_or_formula(end)
-        if infinite := _INFINITY.fullmatch(text.translate(PLAIN_SIGNS).strip()):
+        text = end.text.translate(PLAIN_SIGNS).strip()
+        if infinite := _INFINITY.fullmatch(text):
             return f"{infinite[1]}inf"
         try:
-            return constant_value(parse_formula(text, _no_variable, self.budget))
+            if end.quoted:
+                return constant_value(parse_formula(text, _no_variable, self.budget))
+            return read_number(_DIGIT_SEPARATOR.sub("", text))
         except (InputError, LimitError) as error:
             raise type(error)(f"in the bounds of {name:.60}: {error}") from None
 
     def objective(self, value: Value, sense: str, scope: Scope) -> Poly:
         value = _only(value)
         with _place(value, sense):
-            if not isinstance(value, Text):
+            if not isinstance(value, Text) or not (value.quoted or value.text.isdigit()):
                 raise InputError('the objective must be one formula in quotes, such as "x^2 + y"')
-            terms = parse_formula(_number_or_formula(value), scope.lookup, self.budget)
+            terms = parse_formula(value.text, scope.lookup, self.budget)
             check_coefficients(terms)
         return terms
 
@@ -160,10 +160,6 @@ def _sense(top: dict[str, Value]) -> str:
 def _only(value: Value) -> Value:
     """The entry of a list of one. Anything else is returned as it is."""
     return items(value)[0] if len(items(value)) == 1 else value
-
-
-def _number_or_formula(value: Text) -> str:
-    return value.text if value.quoted or value.text[:1].isalpha() else _DIGIT_SEPARATOR.sub("", value.text)
 
 
 def _no_variable(name: str) -> NoReturn:

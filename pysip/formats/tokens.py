@@ -68,19 +68,19 @@ class Tokens:
         before, text = self._previous[:30], self.text[:30]
         if self.kind == "end":
             return f"the formula ends where {wanted} should follow" if before else "the formula is empty"
-        if self.kind == "," and (digits := re.match(r"[0-9]{1,20}", self._typed[self.start + 1 :])):
-            if before[-1:].isdigit() and not before[0].isalpha():
+        after_number = before[-1:].isdigit() and not before[0].isalpha()
+        if self.kind == ",":
+            if after_number and (digits := re.match(r"[0-9]{1,20}", self._typed[self.start + 1 :])):
                 return (
                     f"a comma in a number is ambiguous: write {before}.{digits[0]} for a decimal comma, "
                     "and no separator between thousands"
                 )
-        if self.kind == ",":
             return "a comma only separates the arguments of min and max; give each constraint its own string"
         if self.kind in ("name", "number", "("):
             if text in ("and", "or"):
                 return f"'{text}' is not an operator; give each constraint its own string, and all will hold"
-            if self.kind == "number" and not before[0].isalpha() and before != ")":
-                return f"an operator is missing between {before} and {text}; a number holds no space"
+            if after_number and (self.kind == "number" or re.fullmatch(r"_[0-9_]+", text)):
+                return f"an operator is missing between {before} and {text}; a number holds no separator"
             return f"an operator is missing before '{text}'; to multiply, write {before}*{text}"
         if self.kind in _ADVICE:
             return _ADVICE[self.kind]

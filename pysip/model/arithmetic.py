@@ -10,6 +10,8 @@ from pysip.errors import InputError
 from pysip.model.limits import Budget, check_bits, check_degree
 from pysip.model.symbols import Maximum, degree_of
 
+COPY_COST = 0.5  # of a term that is copied or scaled, where one that is formed costs 1
+
 # A term of this degree, or with a coefficient of this many bits, costs about twice as much as a small one.
 _DOUBLING_DEGREE = 12
 _DOUBLING_BITS = 400
@@ -20,17 +22,24 @@ def constant_value(p: Poly) -> fmpq | None:
     return p.get(()) if len(p) == 1 else None if p else ZERO
 
 
-def accumulate(total: Poly, p: Poly) -> None:
+def accumulate(running: Poly, p: Poly) -> None:
     """Add p to a sum that is still being built."""
     for monomial, coefficient in p.items():
-        known = total.get(monomial)
+        known = running.get(monomial)
         if known is None:
-            total[monomial] = coefficient
+            running[monomial] = coefficient
         elif merged := known + coefficient:
             check_bits(merged.height_bits())
-            total[monomial] = merged
+            running[monomial] = merged
         else:
-            del total[monomial]
+            del running[monomial]
+
+
+def total(summands: Iterable[Poly]) -> Poly:
+    result: Poly = {}
+    for summand in summands:
+        accumulate(result, summand)
+    return result
 
 
 def multiply(p: Poly, q: Poly, budget: Budget) -> Poly:
@@ -43,10 +52,13 @@ def multiply(p: Poly, q: Poly, budget: Budget) -> Poly:
         coefficient = a * b
         check_bits(coefficient.height_bits())
         return {tuple(sorted(m + n)): coefficient}
-    budget.spend(len(p) * len(q) * _weight(degree, _bits(p) + _bits(q)))
-    product: Poly = {}
-    for m, a in p.items():
-        accumulate(product, {tuple(sorted(m + n)): a * b for n, b in q.items()})
+    short, long = (p, q) if len(p) == 1 else (q, p)
+    if (number := constant_value(short)) is not None:
+        budget.spend(len(long) * COPY_COST * _weight(0, number.height_bits()))
+        product = exact.scale(long, number)
+    else:
+        budget.spend(len(p) * len(q) * _weight(degree, _bits(p) + _bits(q)))
+        product = total({tuple(sorted(m + n)): a * b for n, b in q.items()} for m, a in p.items())
     check_bits(_bits(product))
     return product
 

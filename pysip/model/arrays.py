@@ -9,7 +9,7 @@ from pysip.algebra.exact import Poly, collect
 from pysip.errors import InputError
 from pysip.model.limits import check_degree
 from pysip.model.numbers import exact_number
-from pysip.model.polynomial import maximum, minimum
+from pysip.model.polynomial import Polynomial, as_terms, maximum, minimum
 from pysip.model.symbols import Variable
 
 _COMPARISONS = {np.less_equal, np.greater_equal, np.equal, np.less, np.greater, np.not_equal}
@@ -17,9 +17,9 @@ _ARITHMETIC = {
     *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.positive),
     *(np.power, np.square, np.absolute, np.matmul),
 }
+_EXTREMES = {np.maximum: maximum, np.minimum: minimum}
 _REPLACEMENTS = {
-    np.maximum: np.frompyfunc(maximum, 2, 1),
-    np.minimum: np.frompyfunc(minimum, 2, 1),
+    **{ufunc: np.frompyfunc(extreme, 2, 1) for ufunc, extreme in _EXTREMES.items()},
     np.conjugate: np.positive,
     np.fabs: np.absolute,
 }
@@ -45,9 +45,8 @@ def as_vector(values: object) -> Vector:
 
 def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """What a NumPy function does when a polynomial or a Vector is among its operands."""
-    if ufunc in (np.maximum, np.minimum) and method == "reduce":
-        extreme = maximum if ufunc is np.maximum else minimum
-        return _reduce_at_once(extreme, np.asarray(inputs[0]), options)
+    if ufunc in _EXTREMES and method == "reduce" and _reduces_everything(inputs[0], options):
+        return _EXTREMES[ufunc](inputs[0])  # pair by pair, x.max() would take quadratic time
     if ufunc in _COMPARISONS:
         options["dtype"] = object
     elif ufunc not in _ARITHMETIC and ufunc not in _REPLACEMENTS:
@@ -56,17 +55,21 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
         )
     if "out" in options:
         options["out"] = tuple(map(np.asarray, options["out"]))
-    operands = [np.asarray(operand, dtype=object) for operand in inputs]
+    operands = map(_operand, inputs)
     result = getattr(_REPLACEMENTS.get(ufunc, ufunc), method)(*operands, **options)
     return result.view(Vector) if isinstance(result, np.ndarray) else result
 
 
-def _reduce_at_once(extreme: Any, entries: np.ndarray[Any, Any], options: dict[str, Any]) -> Any:
-    """x.max() as one maximum of all the entries. Pair by pair it would take quadratic time."""
-    axis = options.get("axis", 0)
-    if axis is None or entries.ndim <= 1:
-        return extreme(entries)
-    return np.apply_along_axis(lambda line: as_vector(extreme(line)), axis, entries).view(Vector)
+def _operand(value: object) -> np.ndarray[Any, Any]:
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = Polynomial(as_terms(value))  # left as it is, a NumPy scalar would dispatch here again
+    return np.asarray(value, dtype=object)
+
+
+def _reduces_everything(array: Any, options: dict[str, Any]) -> bool:
+    plain = options.get("where", True) is True and not options.get("keepdims")
+    whole = options.get("axis", 0) is None or np.ndim(array) == 1
+    return plain and whole and options.keys().isdisjoint({"initial", "out"})
 
 
 def terms_from_arrays(variables: tuple[Variable, ...], exponents: ArrayLike, coefficients: ArrayLike) -> Poly:

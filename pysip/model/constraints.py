@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import NoReturn, Self
 
 from pysip.algebra.exact import ZERO, Poly, negate
 from pysip.errors import InputError
+from pysip.model.arithmetic import total
 from pysip.model.printing import Printable, formula_text, number_text, range_text
 from pysip.model.symbols import Variable
 
@@ -19,6 +20,12 @@ class Constraint(Printable):
 
     excess: Poly
     equality: bool = False
+
+    @classmethod
+    def between(cls, left: Poly, relation: str, right: Poly) -> Self:
+        """The constraint that <=, >= or == makes of two sides."""
+        lesser, greater = (right, left) if relation == ">=" else (left, right)
+        return cls(total([lesser, negate(greater)]), equality=relation == "==")
 
     def __bool__(self) -> NoReturn:
         raise InputError(

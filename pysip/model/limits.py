@@ -11,6 +11,7 @@ MAX_DEGREE = 200
 MAX_DIGITS = 5_000  # of a numerator or a denominator
 MAX_MAGNITUDE_EXPONENT = 300  # coefficients and bounds must fit the floats of the numerical layers
 MAX_EXPANDED_TERMS = 500_000  # formed, before like ones are collected, by multiplying out
+TERMS_PER_ATOM = 10  # given back for each number or name that a file spells out
 MAX_VECTOR_LENGTH = 1_000_000
 
 MAX_BITS = (10**MAX_DIGITS).bit_length()
@@ -38,6 +39,11 @@ class Budget:
 
     def __init__(self) -> None:
         self.terms_left: float = MAX_EXPANDED_TERMS
+
+    def credit_atom(self) -> None:
+        """Allow for one more number or name: a long formula is ordinary, and only an explosive one is not."""
+        if self.terms_left < MAX_EXPANDED_TERMS:
+            self.terms_left += TERMS_PER_ATOM
 
     def spend(self, terms: float) -> None:
         self.terms_left -= terms

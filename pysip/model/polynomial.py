@@ -64,9 +64,7 @@ class Polynomial(Printable):
         summands = deque([content])
         for link in reversed(chain):
             (summands.appendleft if link.short_is_first else summands.append)(link.short)
-        total: Poly = {}
-        for summand in summands:
-            arithmetic.accumulate(total, summand)
+        total = arithmetic.total(summands)
         self._content, self._length = total, len(total)
         return total
 
@@ -281,8 +279,8 @@ def _power(p: Polynomial, q: Polynomial) -> Polynomial:
 
 
 def _at_most(p: Polynomial, q: Polynomial) -> Constraint:
-    return Constraint(_subtract(p, q).terms)
+    return Constraint.between(p.terms, "<=", q.terms)
 
 
 def _equal(p: Polynomial, q: Polynomial) -> Constraint:
-    return Constraint(_subtract(p, q).terms, equality=True)
+    return Constraint.between(p.terms, "==", q.terms)

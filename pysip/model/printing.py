@@ -6,6 +6,7 @@ from itertools import islice
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, Monomial, Poly, negate, powers
+from pysip.model.limits import MAX_FILE_BYTES
 from pysip.model.numbers import read_number
 from pysip.model.symbols import Maximum, Variable
 
@@ -43,11 +44,16 @@ def range_text(variable: Variable, *, exact: bool) -> tuple[str, str]:
     return low, high
 
 
-def formula_text(terms: Poly, *, exact: bool, room: int = _SHOWN_CHARACTERS) -> str:
-    """The terms in their order. If `exact` it parses back to them; if not it stops near `room` characters."""
+def formula_text(terms: Poly, *, exact: bool) -> str:
+    """The terms in their order. Exact text parses back to them, unless it is too long for any file."""
+    return _sum(terms, exact, MAX_FILE_BYTES if exact else _SHOWN_CHARACTERS)
+
+
+def _sum(terms: Poly, exact: bool, room: int) -> str:
+    """Cut short once `room` characters are passed, since shared maxima can make the text vast."""
     pieces: list[str] = []
     for monomial, coefficient in terms.items():
-        if not exact and room <= 0:
+        if room <= 0:
             left = len(terms) - len(pieces)
             pieces.append(f" + ... ({left:,} more term{'s' * (left > 1)})" if pieces else "...")
             break
@@ -79,8 +85,8 @@ def _term(monomial: Monomial, coefficient: fmpq, exact: bool, room: int) -> tupl
 def _call(function: str, arguments: tuple[Poly, ...], exact: bool, room: int) -> str:
     texts: list[str] = []
     for p in arguments:
-        texts.append(formula_text(p, exact=exact, room=room))
-        if not exact and room <= 0:
+        texts.append(_sum(p, exact, room))
+        if room <= 0:
             break
         room -= len(texts[-1])
     return f"{function}({', '.join(texts)})"
