@@ -18,7 +18,7 @@ _ARITHMETIC = {
     *(np.power, np.square, np.absolute, np.matmul),
 }
 _EXTREMES = {np.maximum: maximum, np.minimum: minimum}
-_REPLACEMENTS = {
+_REPLACEMENTS: dict[Any, Any] = {
     **{ufunc: np.frompyfunc(extreme, 2, 1) for ufunc, extreme in _EXTREMES.items()},
     np.conjugate: np.positive,
     np.fabs: np.absolute,
@@ -28,10 +28,14 @@ _REPLACEMENTS = {
 class Vector(np.ndarray[Any, np.dtype[Any]]):
     """An array of polynomials whose comparisons give arrays of constraints, not of truth values."""
 
-    __array_priority__ = 1.0  # so that np.dot and np.concatenate return a Vector too
+    __array_priority__ = 1.0  # so that A.dot(x) is a Vector too
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, arguments, options)
+        return result.view(Vector) if isinstance(result, np.ndarray) and result.dtype == object else result
 
     def __repr__(self) -> str:
         return np.array2string(np.asarray(self), separator=", ")
@@ -62,7 +66,7 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
 
 def _operand(value: object) -> np.ndarray[Any, Any]:
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-        value = Polynomial(as_terms(value))  # left as it is, a NumPy scalar would dispatch here again
+        value = Polynomial(as_terms(value.item()))  # left as it is, a NumPy scalar would dispatch here again
     return np.asarray(value, dtype=object)
 
 

@@ -99,6 +99,7 @@ def test_array_comparisons_give_constraints():
     for rows in (A @ x <= b, b >= A @ x, np.dot(A, x) <= [1, 2, 3]):
         assert list(map(str, pysip.Problem(minimize=0, subject_to=rows).constraints)) == expected
     assert list(map(str, b[:2] <= x[0])) == ["x_0 >= 1", "x_0 >= 2"]
+    assert str((np.outer(x, x) <= 1)[0, 1]) == "x_0*x_1 <= 1"
     assert [row.equality for row in np.concatenate([x, x]) == 1] == [True] * 6
 
 
