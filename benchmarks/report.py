@@ -6,14 +6,13 @@ import os
 import platform
 from contextlib import suppress
 from dataclasses import asdict
-from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.bench import Settings
 from benchmarks.scoring import Run, performance_ratios
 from benchmarks.suites import SUITES, Finding
-from pysip import __version__
+from pysip.ui.info_command import installed_versions
 
 PACKAGES = ("numpy", "scipy", "python-flint", "clarabel", "scs", "mosek", "pyscipopt", "ncpol2sdpa")
 
@@ -45,11 +44,7 @@ def describe_machine() -> dict[str, str]:
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     machine = {"processor": processor, "cores": str(os.cpu_count()), "system": platform.system()}
-    machine |= {"python": platform.python_version(), "pysip": __version__}
-    for package in PACKAGES:
-        with suppress(PackageNotFoundError):
-            machine[package] = version(package)
-    return machine
+    return machine | {name: version for name, version in installed_versions(PACKAGES).items() if version}
 
 
 def summary(findings: dict[str, Finding]) -> str:

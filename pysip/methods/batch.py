@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import replace
 
 from pysip.errors import LimitError
@@ -82,7 +82,9 @@ def _collect(future: Future[Result], options: Options) -> Result:
 
 
 def _run_isolated(problem: Problem, options: Options) -> Result:
-    logger.warning("the executor is broken, so a problem of the batch runs in a process of its own")
+    from concurrent.futures import ProcessPoolExecutor
+
+    logger.info("the executor is broken, so a problem of the batch runs in a process of its own")
     with ProcessPoolExecutor(1) as pool:
         return _collect(pool.submit(_run_one, problem, options), options)
 
@@ -97,7 +99,7 @@ def _run_one(problem: Problem, options: Options) -> Result:
 
 
 def _failure(error: Exception, options: Options) -> Result:
-    logger.warning("a problem of the batch failed: %s", error, exc_info=error)
+    logger.info("a problem of the batch failed: %s", error, exc_info=error)
     reason = "size_limit" if isinstance(error, LimitError | MemoryError) else "backend_failure"
     return _no_answer(reason, f"The solve failed with {type(error).__name__}: {error}", options)
 

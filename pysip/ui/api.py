@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from pysip.errors import InputError
+from pysip.methods.batch import run_many
+from pysip.methods.driver import run
 from pysip.methods.options import Options, check_problem
 from pysip.methods.result import Record, Result
 from pysip.model.problem import Problem
@@ -70,9 +72,6 @@ def solve(
     )
     check_problem(problem)
     check_backend(options.backend)
-
-    from pysip.methods.driver import run
-
     if not verbose:
         return run(problem, options)
     table = ProgressTable(sys.stdout)
@@ -100,9 +99,6 @@ def solve_many(
         raise InputError(f"problems must be a list of Problems, not {type(problems).__name__}")
     if executor is None:  # a worker may have a licence that this machine lacks
         check_backend(options.backend)
-
-    from pysip.methods.batch import run_many
-
     results = run_many(list(problems), replace(options, executor=None), executor)
     if verbose:
         for at, result in enumerate(results):

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
 
+from pysip import __version__
 from pysip.errors import CertificateError, PysipError
 from pysip.ui.workers import default_to_one_thread
 
@@ -39,20 +40,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(flags: argparse.Namespace) -> int:
-    from pysip.ui import commands
-
+    # Each command is imported only now: after the threads are set, and without the others' packages.
     if flags.command == "solve":
-        return INTERRUPTED if commands.solve_file(flags).stop_reason == "interrupted" else 0
+        from pysip.ui.solve_command import solve_file
+
+        return INTERRUPTED if solve_file(flags).stop_reason == "interrupted" else 0
     if flags.command == "verify":
-        commands.verify_file(flags)
+        from pysip.ui.verify_command import verify_file
+
+        verify_file(flags)
     else:
-        commands.show_info(flags)
+        from pysip.ui.info_command import show_info
+
+        show_info(flags)
     return 0
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    from pysip import __version__
-
     parser = argparse.ArgumentParser(
         prog="pysip",
         description="Semi-infinite polynomial optimisation that reports only what it has proved.",

@@ -10,7 +10,6 @@ from fractions import Fraction
 import pytest
 
 import pysip
-from pysip.methods import driver
 from pysip.methods.options import Options
 from pysip.methods.result import Result
 from pysip.ui.cli import main
@@ -41,7 +40,7 @@ def noisy_solver(monkeypatch):
         print("noise from Python")
         return Result("unknown", "stalled", "")
 
-    monkeypatch.setattr(driver, "run", run)
+    monkeypatch.setattr("pysip.ui.solve_command.run", run)
     return calls
 
 
@@ -148,11 +147,18 @@ def test_info_lists_versions_and_back_ends(command):
     assert {"clarabel", "scs"} <= {backend["name"] for backend in backends if backend["usable"]}
 
 
-def test_a_plain_solve_loads_no_extra(disc_file):
-    script = "import sys, pysip.ui.cli as cli; cli.main(); print(*sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-c", script, "solve", disc_file], capture_output=True, text=True)
-    assert "optimal" in done.stdout
-    assert not {"matplotlib", "sympy", "distributed", "multiprocessing"} & set(done.stderr.split())
+def test_solve_loads_no_extra_and_verify_no_solver(disc_file, tmp_path):
+    def modules_loaded(*arguments):
+        script = "import sys, pysip.ui.cli as cli; cli.main(); print(*sys.modules, file=sys.stderr)"
+        done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+        assert "optimal" in done.stdout
+        return set(done.stderr.split())
+
+    proof = tmp_path / "proof.json"
+    extras = {"matplotlib", "sympy", "distributed", "multiprocessing"}
+    assert not extras & modules_loaded("solve", disc_file, "--certificate", proof)
+    solver = {"pysip.methods", "pysip.moments", "pysip.sdp", "scipy"}
+    assert not solver & modules_loaded("verify", disc_file, proof)
 
 
 def test_a_greek_name_survives_an_ascii_stream(disc_file):

@@ -1,0 +1,39 @@
+"""`pysip verify`. It loads the checker and no part of the solver."""
+
+import json
+import math
+from argparse import Namespace
+from fractions import Fraction
+
+from flint import fmpq
+
+from pysip.algebra.exact import float_above, float_below
+from pysip.certificate.verify import verify
+from pysip.formats.problem_file import load
+
+
+def verify_file(flags: Namespace) -> None:
+    tolerances = {
+        name: given for name in ("gap", "feasibility") if (given := getattr(flags, name)) is not None
+    }
+    problem = load(flags.file)
+    proved = verify(problem, flags.certificate, **tolerances)
+    claims = {
+        "status": proved.status,
+        "objective": _round_toward(proved.objective, problem.sign),
+        "bound": _round_toward(proved.bound, -problem.sign),
+        "violation": _round_toward(proved.violation, 1),
+    }
+    if flags.json:
+        print(json.dumps(claims, allow_nan=False), flush=True)
+    else:
+        rows = "".join(f"{key:9}  {value}\n" for key, value in claims.items() if value is not None)
+        print(f"{rows}\nEvery claim of the certificate holds in exact arithmetic.", flush=True)
+
+
+def _round_toward(exact: Fraction | None, direction: int) -> float | None:
+    """The nearest float on one side of a number, or None if that is an infinity."""
+    if exact is None:
+        return None
+    rounded = (float_above if direction > 0 else float_below)(fmpq(exact.numerator, exact.denominator))
+    return rounded if math.isfinite(rounded) else None
