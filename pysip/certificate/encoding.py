@@ -92,6 +92,7 @@ def _reader(kind: Any) -> Reader:
     return plain
 
 
+@cache
 def _record(kind: Any) -> Reader:
     readers = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
     needed = {entry.name for entry in fields(kind) if entry.default is MISSING}
@@ -156,11 +157,8 @@ def _step(data: Any) -> Step:
     return step
 
 
-_square_fields = _record(Square)
-
-
 def _square(data: Any) -> Square:
-    square = _square_fields(data)
+    square = _record(Square)(data)
     side = len(square.basis)
     _expect(len(square.factors) <= MOST_FACTORS, f"at most {MOST_FACTORS} factors")
     _expect(

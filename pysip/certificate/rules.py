@@ -12,6 +12,7 @@ from pysip.certificate.region import Chart, Region, fails
 from pysip.certificate.steps import (
     Bound,
     Choose,
+    Contradict,
     Cut,
     Derive,
     Factor,
@@ -37,7 +38,7 @@ def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> 
             if isinstance(step, Level | Bound):
                 _check_against_claim(program, region, step, claim)
             if not isinstance(step, Bound):
-                pending += reversed(apply(program, region, step))
+                pending += [part for part in reversed(branches(program, region, step)) if not part.empty]
         except CertificateError as error:
             raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
     if pending:
@@ -54,12 +55,8 @@ def _check_against_claim(program: Program, region: Region, step: Level | Bound, 
         raise CertificateError("it does not reach the claimed bound")
 
 
-def apply(program: Program, region: Region, step: Step) -> list[Region]:
-    """The step's branches, without those that are plainly empty. It may reuse `region` for the last."""
-    return [branch for branch in _branches(program, region, step) if not branch.empty]
-
-
-def _branches(program: Program, region: Region, step: Step) -> list[Region]:
+def branches(program: Program, region: Region, step: Step) -> list[Region]:
+    """The regions that the step leaves. The last may be `region` itself, changed."""
     match step:
         case Level(value):
             return [region.assume(region.charted(subtract(constant(value), program.objective)), ">")]
@@ -93,6 +90,11 @@ def _branches(program: Program, region: Region, step: Step) -> list[Region]:
             _check_variables(region, dict(anchor))
             if not fails(fact_at(region, fact), region.box, lead, dict(anchor)):
                 raise CertificateError(f"fact {fact} is not shown to fail on the box")
+            return []
+        case Contradict(identity):
+            least = lower_bound(region, {}, identity)
+            if least is None or least <= 0:
+                raise CertificateError("the identity shows no contradiction")
             return []
     raise CertificateError("this step has no branches")
 
@@ -130,18 +132,18 @@ def _outside(region: Region, step: Outside) -> list[Region]:
     if any(radius <= 0 for radius in step.radii):
         raise CertificateError("a radius is not positive")
     sides = list(zip(step.variables, step.centres, step.radii, strict=True))
-    branches = [region.copy()]
+    parts = [region.copy()]
     for v, centre, radius in sides:
-        branches[0].restrict(v, False, centre - radius)
-        branches[0].restrict(v, True, centre + radius)
+        parts[0].restrict(v, False, centre - radius)
+        parts[0].restrict(v, True, centre + radius)
     for unit in step.variables:
         for sign in (-ONE, ONE):
             numerators = {
                 v: add(affine(ZERO, centre, unit), constant(sign * radius) if v == unit else {(v,): radius})
                 for v, centre, radius in sides
             }
-            branches.append(_in_chart(region, Chart(unit, numerators)))
-    return branches
+            parts.append(_in_chart(region, Chart(unit, numerators)))
+    return parts
 
 
 def _in_chart(region: Region, chart: Chart) -> Region:

@@ -119,10 +119,17 @@ class Refute:
 
 
 @dataclass(frozen=True)
+class Contradict:
+    """Close the region, because the identity's terms have a negative sum on its whole box."""
+
+    identity: Identity
+
+
+@dataclass(frozen=True)
 class Bound:
     """Close the region, because the objective exceeds the identity's terms by the claimed bound."""
 
     identity: Identity
 
 
-Step = Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Bound
+Step = Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
 from pysip.algebra.exact import ONE, Poly, Substitution, affine, float_above, float_below, rational
 from pysip.algebra.intervals import Box
@@ -27,11 +28,12 @@ def far_origin(low: Floats, high: Floats) -> Floats:
         return np.where(np.abs(centre) > 4 * (high - low), centre, 0.0)
 
 
-def _float(value: object) -> float:
+def to_float(value: fmpq) -> float:
+    """The nearest float, or a huge one in place of an overflow."""
     try:
-        return float(value)  # type: ignore[arg-type]
+        return float(value)
     except OverflowError:
-        return _LARGEST if value > 0 else -_LARGEST  # type: ignore[operator]
+        return _LARGEST if value > 0 else -_LARGEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ class PolyMap:
             -1, width
         )
         rows = np.repeat(np.arange(len(polys)), [len(p) for p in polys])
-        coefficients = np.array([_float(c) for p in polys for c in p.values()])
+        coefficients = np.array([to_float(c) for p in polys for c in p.values()])
         return cls(Pattern(rows, factors, len(polys), len(origin)), coefficients, origin)
 
     def terms(self, x: Floats) -> Floats:

@@ -9,12 +9,11 @@ import numpy as np
 
 from pysip.algebra.exact import negate, rename, support
 from pysip.methods.evaluation import Pattern, PolyMap, far_origin, float_sides
-from pysip.methods.local import Smooth, descend
+from pysip.methods.local import INSIDE, Smooth, descend
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
-INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in the set
-ACTIVE = 1e-6  # and within which a constraint or a bound counts as met with equality
+ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,15 +83,10 @@ class IndexSet:
         rows = PolyMap(self._in_y, coefficients, self.rows.origin[used:])
         return Smooth(rows, self.equalities, self.low, self.high)
 
-    def holds(self, inner: Smooth, y: Floats) -> bool:
-        """Whether y is in the set, to within a small step."""
-        if inner.rows.pattern.height == 1:
-            return True
-        excesses = inner.excesses(inner.values(y))
-        if not excesses.any():
-            return True
-        slopes = np.abs(inner.jacobian(y)[1:] * self.scale).max(axis=1, initial=0.0)
-        return bool((excesses <= INSIDE * slopes + 1e-12 * inner.least_units[1:]).all())
+    def remember(self, y: Floats) -> None:
+        """Sample a point that local search has missed, from now on."""
+        self._starts = np.vstack([self._starts, y])
+        self._fixed_samples = None
 
     def peaks(
         self, x: Floats, hints: Sequence[Floats] = (), most: int = 3, floor: float = -np.inf
@@ -118,9 +112,9 @@ class IndexSet:
         for start in starts:
             y = descend(inner, start)
             value = -float(inner.values(y)[0])
-            if not self.holds(inner, y):
+            if not inner.holds(y):
                 y, value = start, -float(inner.values(start)[0])
-                if not self.holds(inner, y):
+                if not inner.holds(y):
                     continue
             if np.isfinite(value) and all(self.distance(y, peak.y) > 1e-4 for peak in found):
                 found.append(Peak(self.number, x, y, value))

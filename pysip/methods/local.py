@@ -14,6 +14,7 @@ from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
 MOST_DENSE = 80  # variables; beyond this a dense quadratic subproblem costs more than it saves
+INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in a set
 HORIZON = 1e12  # keeps the iterates finite where there are no bounds
 
 
@@ -63,6 +64,16 @@ class Smooth:
 
     def violation(self, x: Floats) -> float:
         return float(self.excesses(self.values(x)).max(initial=0.0))
+
+    def holds(self, x: Floats) -> bool:
+        """Whether x is within a tiny step of meeting each constraint, however that is scaled."""
+        if self.rows.pattern.height == 1:
+            return True
+        excesses = self.excesses(self.values(x))
+        if not excesses.any():
+            return True
+        slopes = np.abs(self.jacobian(x)[1:] * self.scale(x)).max(axis=1, initial=0.0)
+        return bool((excesses <= INSIDE * slopes + 1e-12 * self.least_units[1:]).all())
 
     def scale(self, x: Floats) -> Floats:
         """A fair length for a step in each variable."""

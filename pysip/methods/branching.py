@@ -1,0 +1,94 @@
+"""Chooses how to divide a node that its relaxation could not close."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from flint import fmpq_mpoly_ctx
+
+from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational, support
+from pysip.certificate.region import Fact
+from pysip.certificate.steps import Choose, Factor, Split
+from pysip.methods.evaluation import to_float
+from pysip.methods.relaxer import Estimate
+from pysip.methods.tree import Node
+from pysip.model.program import Program
+from pysip.sdp.program import Floats
+
+MOST_FACTORED_TERMS = 200
+
+
+def blame(estimate: Estimate) -> Floats:
+    """How much of the relaxation's error each variable may carry: its nonlinear terms, and its variance."""
+    task, relaxed = estimate.task, estimate.relaxed
+    weights = [1.0] * len(task.inequalities) if relaxed.failed else (relaxed.weights + 1e-4).tolist()
+    weights += [max(weights, default=1.0)] * len(task.equalities)
+    curvature = np.zeros(len(task.unit.box) + 1)
+    for weight, scaled in zip(
+        [1.0, *weights], [task.objective, *(s for _, s in task.constraints)], strict=True
+    ):
+        sizes = weight * np.abs(scaled.arrays.coefficients) * (scaled.degrees > 1)
+        np.add.at(curvature, scaled.arrays.factors, sizes[:, None])
+    deviation = 0.0 if relaxed.failed else np.sqrt(np.maximum(relaxed.variance, 0.0))
+    return curvature[:-1] * (deviation + 0.02)
+
+
+def spatial_split(estimate: Estimate, scores: Floats) -> Split | None:
+    """Divide the side with the highest score near the mean. None if no side has room left."""
+    unit = estimate.task.unit
+    scores = np.where(unit.radius > 1e-14 * np.abs(unit.centre) + 1e-100, scores, 0.0)
+    if not scores.max(initial=0.0) > 0:
+        return None
+    variable = int(scores.argmax())
+    z = 0.0 if estimate.relaxed.failed else min(max(float(estimate.relaxed.mean[variable]), -0.5), 0.5)
+    return split_near(variable, unit.centre[variable] + z * unit.radius[variable], unit.radius[variable])
+
+
+def split_near(variable: int, value: float, radius: float) -> Split:
+    """A split at a short number, which keeps the exact arithmetic short too."""
+    grid = 2.0 ** math.frexp(radius / 32)[1]
+    return Split(affine(-rational(round(value / grid) * grid), ONE, variable))
+
+
+def logical_split(program: Program, node: Node, estimate: Estimate) -> Factor | Choose | None:
+    """The equality that factors, or the choice, whose alternatives are all farthest from holding at the mean."""
+    options: list[tuple[Factor | Choose, tuple[Poly, ...]]] = []
+    for number, _ in estimate.task.equalities:
+        if factors := _factors(node.region.facts[number]):
+            options.append((Factor(number, factors), factors[1:]))
+    if not node.region.charts:
+        open_choices = [at for at in range(len(program.choices)) if at not in node.settled_choices]
+        options += [(Choose(at), program.choices[at]) for at in open_choices if len(program.choices[at]) > 2]
+    if not options:
+        return None
+    unit = estimate.task.unit
+    z = [rational(entry) for entry in np.clip(np.nan_to_num(estimate.relaxed.mean), -1, 1).tolist()]
+
+    def distance(p: Poly) -> float:
+        scaled = unit.to_unit(p)
+        size = sum(abs(to_float(c)) for c in scaled.values())
+        return abs(to_float(evaluate(scaled, z))) / size if size else 0.0
+
+    farthest, step = max(((min(map(distance, polys)), step) for step, polys in options), key=lambda o: o[0])
+    return step if farthest > 1e-3 else None
+
+
+@lru_cache(maxsize=4096)
+def _factors(fact: Fact) -> tuple[Poly, ...]:
+    """A constant, and then the irreducible factors with their repeats. Empty if there is only one."""
+    if degree(fact.poly) < 2 or len(fact.poly) > MOST_FACTORED_TERMS:
+        return ()
+    variables = sorted(support(fact.poly))
+    ring = fmpq_mpoly_ctx.get(("x", len(variables)))
+    content, found = ring.from_dict(
+        {tuple(map(m.count, variables)): c for m, c in fact.poly.items()}
+    ).factor()
+    factors = [
+        {
+            tuple(v for v, k in zip(variables, exponents, strict=True) for _ in range(k)): c
+            for exponents, c in f.terms()
+        }
+        for f, repeats in found
+        for _ in range(repeats)
+    ]
+    return (constant(content), *factors) if len(factors) > 1 else ()

@@ -1,0 +1,165 @@
+"""Turns what a method has proved into a result and a certificate, in the user's terms."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from flint import fmpq
+
+from pysip.algebra.exact import ONE, Poly, float_above, rational
+from pysip.certificate.document import BlockProof, Certificate
+from pysip.certificate.steps import Step
+from pysip.errors import PysipWarning
+from pysip.methods.incumbents import Point
+from pysip.methods.options import Options
+from pysip.methods.points import RobustPoint, with_bounds
+from pysip.methods.result import Record, Result, relative_gap
+from pysip.methods.search import Search
+from pysip.methods.worst_case import summarise
+from pysip.model.problem import Problem
+from pysip.model.program import Program
+
+REFINING_NODES = 20
+
+_STOPS = {
+    "time_limit": "The time limit was reached; more time or a wider gap may help.",
+    "iteration_limit": "The limit on iterations was reached; a higher one may help.",
+    "size_limit": "A limit on size was reached.",
+    "stalled": "The search can make no further progress in floating point; a wider gap or narrower bounds may help.",
+    "backend_failure": "The back end failed; another may do better.",
+    "interrupted": "The run was interrupted.",
+    "converged": "",
+}
+
+
+@dataclass(frozen=True)
+class Descent:
+    """A curve along which the objective falls without end, with the search that proves each block on it."""
+
+    curve: tuple[Poly, ...]
+    inner: tuple[Search, ...]
+
+
+@dataclass
+class Findings:
+    """What a method has proved, as a minimisation. `search` proves the bound; `advice` explains the stop."""
+
+    stop_reason: str
+    points: Sequence[Point] = ()
+    search: Search | None = None
+    descent: Descent | None = None
+    advice: str = ""
+    history: list[Record] = field(default_factory=list)
+    backends: set[str] = field(default_factory=set)
+
+
+def conclude(
+    problem: Problem, program: Program, options: Options, findings: Findings, began: float
+) -> Result:
+    sign = problem.sign
+    best = findings.points[0] if findings.points else None
+    if isinstance(best, RobustPoint) and findings.stop_reason != "interrupted":
+        best = _refined(program, best)
+    inner = best.inner if isinstance(best, RobustPoint) else ()
+    bound = -math.inf if findings.search is None or findings.descent else findings.search.bound
+    if best is not None:
+        bound = min(bound, best.value)
+    status = _status(findings, best, bound, options.gap)
+    minimizers = [best, *findings.points[1:]] if best is not None else []
+    named = [dict(zip(program.names, point.x.tolist(), strict=False)) for point in minimizers]
+    objective = None if best is None else 0.0 + sign * best.value
+    shown_bound = 0.0 + sign * bound if math.isfinite(bound) else None
+    worst_cases = summarise(program, sign, inner) if inner else []
+    for number, case in enumerate(worst_cases[: program.requirements], 1):
+        if case.bound == -math.inf and not _moves(program, number - 1):
+            message = f"the index set of requirement {number} is empty, so it holds for every point"
+            warnings.warn(message, PysipWarning, stacklevel=4)
+    backends = findings.backends.union(*(search.explorer.relaxer.backends for search in inner))
+    settled = status in ("optimal", "infeasible", "unbounded")
+    return Result(
+        status,
+        "converged" if settled else findings.stop_reason,
+        _message(status, findings, shown_bound is not None),
+        named[0] if named else None,
+        objective,
+        None if best is None else float_above(best.violation),
+        shown_bound,
+        relative_gap(objective, shown_bound, sign),
+        named if status == "optimal" else named[:1],
+        worst_cases,
+        findings.history,
+        time.monotonic() - began,
+        options.method,
+        "+".join(sorted(backends)) or "none",
+        _certificate(program, sign, findings, best, bound) if options.certificate else None,
+        problem,
+    )
+
+
+def _moves(program: Program, origin: int) -> bool:
+    conditions = [p for b in program.blocks if b.origin == origin for p in (*b.inequalities, *b.equalities)]
+    return any(m and m[0] < program.count for p in conditions for m in p)
+
+
+def _refined(program: Program, point: RobustPoint) -> RobustPoint:
+    """The searches stopped once each sign was known. A few more nodes give the worst cases themselves."""
+    try:
+        for search in point.inner:
+            search.run(nodes=REFINING_NODES)
+            search.harvest()
+    except KeyboardInterrupt:
+        pass  # whatever has been proved so far stands
+    values = program.complete([rational(entry) for entry in point.x[: len(program.names)].tolist()])
+    return with_bounds(program, point.x, values, point.inner) or point
+
+
+def _status(findings: Findings, best: Point | None, bound: float, gap: float) -> str:
+    if findings.descent is not None:
+        return "unbounded"
+    if best is None:
+        return "infeasible" if bound == math.inf else "unknown"
+    allowed = rational(gap) * max(ONE, abs(best.objective))
+    return "optimal" if math.isfinite(bound) and best.objective - rational(bound) <= allowed else "feasible"
+
+
+def _message(status: str, findings: Findings, bounded: bool) -> str:
+    if status in ("feasible", "unknown"):
+        known = "The point is proved feasible" if status == "feasible" else "No point is proved feasible"
+        missing = {
+            ("feasible", True): ", but the gap to the proved bound is still open.",
+            ("feasible", False): ", but no bound on the optimum is proved.",
+        }.get((status, bounded), ", nor is it proved that there is none.")
+        return f"{known}{missing} {findings.advice or _STOPS[findings.stop_reason]}".rstrip()
+    return {
+        "optimal": "The point is proved feasible, and no feasible point is better by more than the gap.",
+        "infeasible": "It is proved that no point meets all the constraints.",
+        "unbounded": f"The objective is proved to improve without end. {findings.advice}".rstrip(),
+    }[status]
+
+
+def _certificate(
+    program: Program, sign: int, findings: Findings, best: Point | None, bound: float
+) -> Certificate:
+    steps: tuple[Step, ...] = () if findings.search is None else findings.search.proof(bound)
+    x: dict[str, fmpq] | None = None
+    if best is not None:
+        x = dict(zip(program.names, map(rational, best.x.tolist()), strict=False))
+    return Certificate(
+        x=x,
+        violation=None if best is None else rational(float_above(best.violation)),
+        bound=sign * rational(bound) if math.isfinite(bound) else None,
+        infeasible=bound == math.inf,
+        unbounded=findings.descent is not None,
+        blocks=_block_proofs(best.inner) if isinstance(best, RobustPoint) else (),
+        steps=steps,
+        curve=findings.descent.curve if findings.descent else (),
+        curve_blocks=_block_proofs(findings.descent.inner) if findings.descent else (),
+    )
+
+
+def _block_proofs(inner: Sequence[Search]) -> tuple[BlockProof, ...]:
+    return tuple(
+        BlockProof(None if s.bound == math.inf else rational(-s.bound), s.proof(s.bound)) for s in inner
+    )

@@ -1,0 +1,29 @@
+"""Runs the chosen method on a problem."""
+
+import math
+import time
+
+import numpy as np
+
+from pysip.methods.conclusion import conclude
+from pysip.methods.global_method import global_method
+from pysip.methods.options import Options
+from pysip.methods.progress import Progress
+from pysip.methods.result import Result
+from pysip.methods.settings import Settings
+from pysip.model.lifting import normal_form
+from pysip.model.problem import Problem
+from pysip.sdp.backends import check_backend
+
+
+def run(problem: Problem, options: Options) -> Result:
+    began = time.monotonic()
+    check_backend(options.backend)
+    deadline = math.inf if options.time_limit is None else began + options.time_limit
+    settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
+    program = normal_form(problem)
+    progress = Progress(options, problem.sign, began)
+    with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
+        findings = global_method(program, options, settings, progress)
+        findings.history = progress.history
+        return conclude(problem, program, options, findings, began)

@@ -1,0 +1,196 @@
+"""Works on one node of the search: tightens, cuts and bounds it, and divides it if it stays open."""
+
+import math
+
+import numpy as np
+
+from pysip.certificate.steps import Choose, Factor, Step
+from pysip.errors import CertificateError
+from pysip.methods import far
+from pysip.methods.allowance import Allowance
+from pysip.methods.branching import blame, logical_split, spatial_split
+from pysip.methods.incumbents import Incumbents
+from pysip.methods.index_sets import Peak
+from pysip.methods.narrowing import narrow
+from pysip.methods.relaxer import Estimate, Relaxer
+from pysip.methods.scouting import Scout
+from pysip.methods.separation import Separator
+from pysip.methods.tree import Node
+from pysip.sdp.program import Floats
+
+MOST_ROUNDS = 40
+MOST_TIGHTENED = 8  # variables at a time
+
+
+class Explorer:
+    """`enough` is a bound that ends the search whatever the best point is."""
+
+    def __init__(self, incumbents: Incumbents, first_cut: int) -> None:
+        self.incumbents = incumbents
+        self.program = incumbents.landscape.program
+        self.settings = incumbents.settings
+        self.relaxer = Relaxer(self.program, self.settings)
+        self.separator = Separator(incumbents.landscape, self.relaxer)
+        self.scout = Scout(incumbents)
+        self.enough = math.inf
+        self.work = 0.0
+        self._first_cut = first_cut
+        self._raising = Allowance(0.02)
+        self._tightening = Allowance(0.02)
+        self._following = Allowance(0.0)
+        self._first_radius: Floats | None = None
+
+    @property
+    def target(self) -> float:
+        """A node whose bound reaches this is closed."""
+        value = self.incumbents.value
+        return min(self.enough, value - 0.9 * self.settings.allowed_gap(value))
+
+    def is_closed(self, node: Node) -> bool:
+        return node.finished or node.bound >= self.target
+
+    def explore(self, node: Node) -> Estimate | None:
+        """Leaves the node closed, divided or stuck. Returns its last relaxation."""
+        estimate: Estimate | None = None
+        violated: list[Peak] = []
+        order, patience, version = 0, 2, -1
+        for _ in range(MOST_ROUNDS):
+            if version != self.incumbents.version:
+                version = self.incumbents.version
+                self._catch_up(node)
+            if self.is_closed(node) or self.settings.expired:
+                return estimate
+            task = self.relaxer.task(node)
+            self.relaxer.screen(node, task)
+            if self.is_closed(node):
+                return estimate
+            before, first = node.bound, self.relaxer.first_order(task, self.target - node.bound)
+            estimate = self.relaxer.bound(node, task, max(order, first))
+            if order > first:
+                self._raising.record(estimate.seconds, self._gain(before, node) ** 2)
+            else:
+                self.work += estimate.seconds
+            if self.is_closed(node) or estimate.relaxed.failed:
+                break
+            mean = far.uncharted(node.region, estimate.mean)
+            violated = self.separator.violated([mean])
+            self.scout.visit(node, estimate, mean, not violated, self.target)
+            if version != self.incumbents.version:
+                continue
+            patience -= self._gain(before, node) < 0.15
+            if self.program.blocks and patience >= 0 and self._cut(node, estimate, violated):
+                continue
+            if self._tighten(node, estimate):
+                continue
+            if violated or not self._raising.permits(self.relaxer.cost(task, estimate.order + 1), self.work):
+                break
+            order = estimate.order + 1
+        if estimate is not None and not self.is_closed(node) and not self.settings.expired:
+            self._divide(node, estimate, violated)
+        return estimate
+
+    def _gain(self, before: float, node: Node) -> float:
+        """The share of the node's gap that has been closed since its bound was `before`."""
+        if self.is_closed(node):
+            return 1.0
+        if not math.isfinite(before):
+            return float(math.isfinite(node.bound))
+        scale = self.target - before if math.isfinite(self.target) else max(1.0, abs(before))
+        return (node.bound - before) / scale
+
+    def _catch_up(self, node: Node) -> None:
+        """Use the best point: its value to narrow the box, and its worst index points as cuts."""
+        value = self.incumbents.value
+        # A level just above the best value keeps every minimiser. A chart only has to be emptied.
+        level = self.target if node.region.charts else value + 0.1 * self.settings.allowed_gap(value)
+        if math.isfinite(level):
+            node.take_level(self.program, level)
+        if not node.finished:
+            narrow(self.program, node)
+        if node.anchors_seen != self.incumbents.version and not self.is_closed(node):
+            node.anchors_seen, known = self.incumbents.version, len(node.region.facts)
+            self._add_anchors(node)
+            if not node.finished:
+                narrow(self.program, node, range(known, len(node.region.facts)))
+        if not self.is_closed(node) and far.open_variables(self.program, node):
+            self._enclose(node)
+        if not self.is_closed(node) and node.region.charts:
+            far.refute_in_chart(node)
+
+    def _add_anchors(self, node: Node) -> None:
+        unit, sets = self.relaxer.unit(node), self.incumbents.landscape.sets
+        anchors = self.incumbents.anchors
+        near = [
+            a for a in anchors if not sets[a.block].moves or ((a.x >= unit.low) & (a.x <= unit.high)).all()
+        ]
+        self.separator.add(node, near, self.target)
+
+    def _enclose(self, node: Node) -> None:
+        """Bound the variables by what the facts imply, or else split off a box from the rest of the space."""
+        if self.program.blocks and not node.index_points:
+            guess = far.uncharted(node.region, self.relaxer.unit(node).centre)
+            self.separator.add(node, self.incumbents.landscape.peaks(guess), self.target)
+            if not node.finished:
+                narrow(self.program, node)
+        if not node.finished:
+            far.derive_bounds(self.program, node)
+        variables = [] if node.finished else far.open_variables(self.program, node)
+        if variables and len(node.region.charts) < 2:
+            known = [] if node.region.charts else [point.x for point in self.incumbents.points]
+            node.branch(self.program, far.outside_step(self.program, node, variables, known))
+
+    def _cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> bool:
+        self.separator.drop_idle(node, estimate, self._first_cut)
+        if self.separator.add(node, violated, self.target):
+            return True
+        # The moments can hide a violation that their mean does not show.
+        points = [far.uncharted(node.region, x) for x in estimate.suggestions()[:4]]
+        return bool(self.separator.add(node, self.separator.violated(points), self.target))
+
+    def _tighten(self, node: Node, estimate: Estimate) -> bool:
+        if node.level_fact is None or node.region.charts:
+            return False
+        # On a wide box the back end's last digits are larger than the gap. Only a smaller box mends that.
+        blurred = estimate.value - node.bound > 0.3 * (self.target - node.bound)
+        scores = blame(estimate) + blurred * 1e-3 * self._relative_widths(estimate)
+        variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > 0]
+        cost = 2 * len(variables) * estimate.seconds
+        if not variables or not self._tightening.permits(cost / (4 if blurred else 1), self.work):
+            return False
+        removed = self.relaxer.tighten(node, variables, estimate.order)
+        self._tightening.record(cost, 1.3 * removed)
+        if not node.finished:
+            narrow(self.program, node)
+        return removed > 0.1
+
+    def _relative_widths(self, estimate: Estimate) -> Floats:
+        radius = estimate.task.unit.radius
+        self._first_radius = radius if self._first_radius is None else np.maximum(self._first_radius, radius)
+        return radius / np.where(self._first_radius > 0, self._first_radius, 1.0)
+
+    def _divide(self, node: Node, estimate: Estimate, violated: list[Peak]) -> None:
+        step: Step | None = self.separator.disjunction(node, violated, self.target)
+        if step is not None:
+            try:
+                node.branch(self.program, step)
+            except CertificateError:
+                pass
+            else:
+                return
+        step = logical_split(self.program, node, estimate)
+        if step is None:
+            widths, scores = self._relative_widths(estimate), blame(estimate)
+            scores = scores / max(scores.max(initial=0.0), 1e-300) + 1e-3 * widths
+            for peak in violated:
+                part = self.incumbents.landscape.sets[peak.block]
+                if part.moves:
+                    scores[part.variables] += widths[part.variables] / max(
+                        widths[part.variables].max(), 1e-300
+                    )
+            step = far.chart_split(node, scores) if node.region.charts else spatial_split(estimate, scores)
+        if isinstance(step, Factor):
+            node.active.remove(step.fact)
+        if isinstance(step, Choose):
+            node.settled_choices |= {step.choice}
+        if step is not None:
+            node.branch(self.program, step)

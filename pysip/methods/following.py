@@ -1,0 +1,178 @@
+"""Designs index points that follow x across a node's box, and judges them on samples of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pysip.methods.cutting import IndexMap, inward
+from pysip.methods.index_sets import IndexSet, Peak, spread_over
+from pysip.sdp.program import Floats
+
+MOST_FITTED = 40  # entries of a slope; more would only fit the samples
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Maps through one peak. `wanted` holds points x that a cut should remove; `slight` is a harmless excess."""
+
+    part: IndexSet
+    peak: Peak
+    low: Floats
+    high: Floats
+    wanted: Floats
+    slight: float
+
+    def inside(self, least_excess: float) -> list[IndexMap]:
+        """Maps that seem to stay in the index set on the whole box, the most useful first."""
+        maps = [found for slope in self._slopes if (found := self._sunk(slope)) is not None]
+        useful = [found for found in maps if self._excess(found.y) >= least_excess]
+        return sorted(useful, key=lambda found: -self.removes(found))
+
+    def deepest(self) -> tuple[float, IndexMap] | None:
+        """The map whose disjunction removes the largest share of the wanted points, and that share."""
+        maps = []
+        for y in self._deep_points():
+            slopes = [self._level_slope(y), *self._slopes]
+            maps += [self._with_miss(IndexMap(self.peak, y, slope)) for slope in slopes]
+        return max(((self.removes(found), found) for found in maps), key=lambda pair: pair[0], default=None)
+
+    def removes(self, index_map: IndexMap) -> float:
+        values, y = self._rows(index_map, self.wanted[:, self.part.variables])
+        held = (values[:, 1 + self.part.equalities :] >= 0).all(axis=1)
+        held &= ((y >= self.part.low) & (y <= self.part.high)).all(axis=1)
+        return float(np.mean(held & (values[:, 0] < 0)))
+
+    @cached_property
+    def _anchor(self) -> Floats:
+        return self.peak.x[self.part.variables]
+
+    @cached_property
+    def _samples(self) -> Floats:
+        variables = self.part.variables
+        points = spread_over(self.low[variables], self.high[variables], 70)
+        return np.vstack([points, self._anchor + (points[-20:] - self._anchor) / 8])
+
+    @cached_property
+    def _step(self) -> Floats | None:
+        return inward(self.part, self.peak)
+
+    @cached_property
+    def _slopes(self) -> list[Floats]:
+        radius = (self.high - self.low)[self.part.variables]
+        tangent = self.part.tangent(self.peak)[0] * (radius > 0)
+        still = np.zeros_like(tangent)
+        fitted = self._fitted(tangent, radius) if self.part.moves else None
+        slopes = [slope for slope in (fitted, tangent) if slope is not None and slope.any()]
+        for slope in slopes:
+            slope[np.abs(slope) * radius <= 1e-13 * self.part.scale[:, None]] = 0.0
+        return [*slopes, still] if self.part.moves else slopes
+
+    def _points(self, index_map: IndexMap, x: Floats) -> Floats:
+        slope = np.zeros((len(index_map.y), x.shape[1])) if index_map.slope is None else index_map.slope
+        return np.hstack([x, index_map.y + (x - self._anchor) @ slope.T])
+
+    def _rows(self, index_map: IndexMap, x: Floats) -> tuple[Floats, Floats]:
+        points = self._points(index_map, x)
+        return self.part.rows.batch(points), points[:, x.shape[1] :]
+
+    def _excess(self, y: Floats) -> float:
+        return -float(self.part.rows(self.part.joint(self.peak.x, y))[0])
+
+    def _fitted(self, tangent: Floats, radius: Floats) -> Floats | None:
+        """The slope that best keeps the active conditions at zero on the samples, by Gauss-Newton steps.
+
+        For a ball, an ellipsoid or a box that x moves and scales, this finds the map that is exact.
+        """
+        part, used = self.part, len(radius)
+        rows, free, _ = part.active(self.peak)
+        if not len(rows) or not 0 < len(free) * used <= MOST_FITTED:
+            return None
+        radius = np.where(radius > 0, radius, 1.0)
+        x = self._samples[-40:]
+        offsets = (x - self._anchor) / radius
+        slope, best, least = tangent.copy(), None, np.inf
+        for attempt in range(25):
+            points = self._points(IndexMap(self.peak, self.peak.y, slope), x)
+            normals = part.rows.jacobians(points)[:, rows][:, :, used + free] * part.scale[free]
+            lengths = np.maximum(np.sqrt((normals * normals).sum(axis=2)), 1e-100)
+            residual = (part.rows.batch(points)[:, rows] / lengths).ravel()
+            miss = np.abs(residual).max()
+            if not miss < 0.9 * least:
+                break
+            best, least = (slope.copy() if attempt else None), miss
+            if miss < 1e-11:
+                break
+            system = (normals / lengths[:, :, None])[:, :, :, None] * offsets[:, None, None, :]
+            change = np.linalg.lstsq(system.reshape(len(residual), -1), -residual, rcond=1e-10)[0]
+            slope[free] += change.reshape(len(free), used) * part.scale[free, None] / radius
+        return best
+
+    def _sunk(self, slope: Floats) -> IndexMap | None:
+        """The map, moved inward until the conditions that it touches hold on all samples."""
+        part, step = self.part, self._step
+        found = self._with_miss(IndexMap(self.peak, self.peak.y, slope))
+        if step is not None:
+            rows, _, jacobian = part.active(self.peak)
+            rows = rows[rows > part.equalities]
+            loss = abs(jacobian[0, len(part.variables) :] @ step)
+            depth = min(self.slight / max(loss, 1e-100), 1e-6) + 2 * found.miss
+            for _ in range(4):
+                found = replace(found, y=self.peak.y + depth * step)
+                points = self._points(found, self._samples)
+                values = part.rows.batch(points)[:, rows]
+                if (values >= 0).all():
+                    break
+                rates = part.rows.jacobians(points)[:, rows, len(part.variables) :] @ step
+                if not (rates[values < 0] > 0).all():
+                    return None
+                depth += 1.3 * (-values[values < 0] / rates[values < 0]).max()
+            else:
+                return None
+        values, y = self._rows(found, self.wanted[:, part.variables])
+        within = (y >= part.low).all() and (y <= part.high).all()
+        return found if within and (values[:, 1 + part.equalities :] >= 0).all() else None
+
+    def _with_miss(self, index_map: IndexMap) -> IndexMap:
+        if not self.part.equalities:
+            return index_map
+        points = self._points(index_map, self._samples)
+        rows = slice(1, 1 + self.part.equalities)
+        normals = self.part.rows.jacobians(points)[:, rows, len(self._anchor) :] * self.part.scale
+        misses = np.abs(self.part.rows.batch(points)[:, rows]) / np.abs(normals).max(axis=2)
+        return replace(index_map, miss=min(2 * float(np.nan_to_num(misses).max()) + 1e-13, 1.0))
+
+    def _deep_points(self) -> list[Floats]:
+        """Points on the way inward that still violate: the deepest, and one half as far."""
+        part, peak = self.part, self.peak
+        if self._step is None:
+            return [peak.y]
+        step = self._step
+
+        def along(depths: Floats) -> tuple[Floats, Floats]:
+            y = np.clip(peak.y + depths[:, None] * step, part.low, part.high)
+            return y, part.rows.batch(np.hstack([np.tile(self._anchor, (len(y), 1)), y]))
+
+        least = min(self.slight, peak.excess / 2)
+        depths = np.concatenate([[0.0], np.geomspace(1e-9, 2, 40)])
+        for _ in range(8):
+            values = along(depths)[1]
+            margin = values[:, 1 + part.equalities :].min(axis=1)
+            usable = np.logical_and.accumulate(-values[:, 0] >= least)
+            at = int(np.where(usable, margin, -np.inf).argmax())
+            deepest = depths[at]
+            if at + 1 == len(depths) or usable[at + 1]:
+                break
+            depths = np.linspace(deepest, depths[at + 1], 17)
+        return list(along(np.array([deepest, deepest / 2]))[0])
+
+    def _level_slope(self, y: Floats) -> Floats:
+        """The least slope that keeps the excess as it is, to first order."""
+        part = self.part
+        gradient = part.rows.jacobian(part.joint(self.peak.x, y))[0]
+        in_y = gradient[len(self._anchor) :] * part.scale * ((y > part.low) & (y < part.high))
+        size = in_y @ in_y
+        slope: Floats = -np.outer(in_y * part.scale, gradient[: len(self._anchor)]) / (
+            size if size else np.inf
+        )
+        return np.nan_to_num(slope)

@@ -1,0 +1,50 @@
+"""The global method: the outer search, from its first point to what it has proved."""
+
+import math
+
+from pysip.methods.conclusion import Findings
+from pysip.methods.exchange import Landscape
+from pysip.methods.incumbents import Incumbents
+from pysip.methods.options import Options
+from pysip.methods.points import RobustIncumbents
+from pysip.methods.progress import Progress
+from pysip.methods.search import Search
+from pysip.methods.settings import Settings
+from pysip.model.program import Program
+
+
+def global_method(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
+    incumbents = (RobustIncumbents if program.blocks else Incumbents)(Landscape(program), settings)
+    search = Search(incumbents)
+    last_node = options.max_iterations or math.inf
+    try:
+        search.explorer.scout.begin()
+        reason = "iteration_limit"
+        while reason == "iteration_limit" and search.nodes < last_node:
+            # Iterations lengthen with the search, which keeps the history of a long one short.
+            nodes = min(1 + min(search.nodes // 100, 20), last_node - search.nodes)
+            reason = search.run(nodes=nodes, stop=lambda: progress.stop_asked)
+            progress.record(incumbents.value, search.bound, search.nodes, final=reason != "iteration_limit")
+        if reason == "converged":
+            search.harvest()
+    except KeyboardInterrupt:
+        reason = "interrupted"
+    return Findings(
+        reason,
+        incumbents.points,
+        search,
+        advice=_advice(program, search, reason),
+        backends=search.explorer.relaxer.backends,
+    )
+
+
+def _advice(program: Program, search: Search, reason: str) -> str:
+    if search.trouble:
+        return f"It stopped because {search.trouble.rstrip('.')}."
+    charted = {v for node in search.open_in_charts for chart in node.region.charts for v in chart.numerators}
+    if not charted or reason == "interrupted":
+        return ""
+    names = [name for v, name in enumerate(program.names) if v in charted]
+    names = names or [name for name, side in zip(program.names, program.box, strict=False) if None in side]
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) if names else "the index variables"
+    return f"Nothing could be proved about points far from the origin; bounds on {listed} would help."

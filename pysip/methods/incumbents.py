@@ -1,0 +1,117 @@
+"""The best points of a plain program, each checked exactly before it counts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import evaluate, float_above, rational
+from pysip.certificate.verify import plain_violation
+from pysip.methods.exchange import Landscape
+from pysip.methods.index_sets import Peak
+from pysip.methods.local import descend
+from pysip.methods.settings import Settings
+from pysip.sdp.program import Floats
+
+MOST_MINIMIZERS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Every variable of the normal form, with the exact objective and a proved violation."""
+
+    x: Floats
+    objective: fmpq
+    violation: fmpq
+
+    @property
+    def value(self) -> float:
+        return float_above(self.objective)
+
+
+class Incumbents:
+    """`points` holds the best point, and then the distinct ones that are as good to within the gap.
+
+    `anchors` are the index points that hold the best point in place, and `version` counts its changes.
+    """
+
+    def __init__(self, landscape: Landscape, settings: Settings) -> None:
+        self.landscape = landscape
+        self.settings = settings
+        self.points: list[Point] = []
+        self.value = math.inf
+        self.anchors: list[Peak] = []
+        self.version = 0
+
+    def search_from(self, start: Floats) -> None:
+        plain = self.landscape.plain
+        x = descend(plain, start, self.settings.deadline)
+        if plain.values(x)[0] <= self.cutoff:
+            self.offer_tidied(x)
+
+    @property
+    def cutoff(self) -> float:
+        """A point above this is of no interest."""
+        return self.value + self.settings.allowed_gap(self.value)
+
+    def offer_tidied(self, x: Floats) -> bool:
+        """Offer x, or in its place the round numbers that it is a hair from, if those are no worse."""
+        plain = self.landscape.plain
+        rounded = np.round(x, 3) + 0.0
+        tidy = plain.clip(np.where(np.abs(rounded - x) <= 1e-6 * plain.scale(x), rounded, x))
+        before, after = plain.values(x), plain.values(tidy)
+        no_worse = after[0] <= before[0] + 1e-10 * max(1.0, abs(before[0]))
+        if no_worse and (tidy != x).any() and self._violation(tidy) <= self._violation(x) + 1e-13:
+            x = tidy
+        return self.offer(x)
+
+    def offer(self, x: Floats) -> bool:
+        """Take the point if it is proved feasible and is new or better. Returns whether it is taken."""
+        x = self.landscape.plain.clip(x)
+        if not np.isfinite(x).all():
+            return False
+        program = self.landscape.program
+        values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
+        estimate = x[-1] if program.epigraph else float_above(evaluate(program.objective, values))
+        better = estimate < self.value - 0.01 * self.settings.allowed_gap(self.value)
+        if not better and (estimate > self.cutoff or self.is_known(x)):
+            return False
+        point = self._checked(x, values)
+        if point is None or point.value > self.cutoff:
+            return False
+        if better and point.value < self.value:
+            others = self.points
+            self.points, self.value = [point], point.value
+            self.version += 1
+            self.points += [p for p in others if p.value <= self.cutoff and not self._same(p.x, x)]
+        elif len(self.points) < MOST_MINIMIZERS and not (better and self.is_known(x)):
+            self.points.append(point)
+        return True
+
+    def is_known(self, x: Floats) -> bool:
+        return any(self._same(point.x, x) for point in self.points)
+
+    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
+        program, allowed = self.landscape.program, self.settings.feasibility
+        violation = plain_violation(program, values)
+        if violation and not (
+            self.landscape.plain.holds(x) if allowed is None else violation <= rational(allowed)
+        ):
+            return None
+        return Point(x, evaluate(program.objective, values), violation)
+
+    def _violation(self, x: Floats) -> float:
+        return self.landscape.plain.violation(x)
+
+    def _same(self, a: Floats, b: Floats) -> bool:
+        """Whether two optimal points are one: very close, or near and joined by points just as good."""
+        own = len(self.landscape.program.names)
+        distance = np.abs((a - b) / self.landscape.plain.scale(a))[:own].max(initial=0.0)
+        if distance <= 1e-5 or distance > 0.1:
+            return bool(distance <= 1e-5)
+        between = a + 0.382 * (b - a)  # not the middle, where a third minimiser is likeliest
+        allowed = max(self.settings.feasibility or 0.0, 1e-6)
+        return bool(
+            self.landscape.plain.values(between)[0] <= self.cutoff and self._violation(between) <= allowed
+        )

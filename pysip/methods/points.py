@@ -1,0 +1,158 @@
+"""Points of a semi-infinite program. Each counts only once a search has bounded its worst cases."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import evaluate, rational
+from pysip.certificate.verify import plain_violation
+from pysip.methods.exchange import Landscape, exchange
+from pysip.methods.incumbents import Incumbents, Point
+from pysip.methods.index_sets import Peak
+from pysip.methods.search import Search
+from pysip.methods.settings import Settings
+from pysip.model.program import Block, Program
+from pysip.sdp.program import Floats
+
+MOST_INNER_NODES = 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class RobustPoint(Point):
+    """A point with the search that bounds each block there."""
+
+    inner: tuple[Search, ...]
+
+
+def inner_search(
+    program: Program, block: Block, values: Sequence[fmpq], settings: Settings, starts: Sequence[Floats]
+) -> Search:
+    """The search for a block's worst case at a point, seeded with index points but not yet run."""
+    gap = settings.gap / 10 if program.is_objective(block) else min(settings.gap, 1e-6)
+    incumbents = Incumbents(
+        Landscape(program.inner(block, values)), replace(settings, gap=gap, feasibility=None)
+    )
+    for y in starts:
+        incumbents.offer(y)
+    return Search(incumbents)
+
+
+def with_bounds(
+    program: Program, x: Floats, values: Sequence[fmpq], inner: Sequence[Search]
+) -> RobustPoint | None:
+    """The point with the objective and violation that its searches prove, if they prove finite ones."""
+    if any(search.bound == -math.inf for search in inner):
+        return None
+    pairs = zip(program.blocks, inner, strict=True)
+    bounds = [(program.is_objective(b), rational(-s.bound)) for b, s in pairs if s.bound < math.inf]
+    violation = max([plain_violation(program, values), *(excess for own, excess in bounds if not own)])
+    if not program.epigraph:
+        return RobustPoint(x, evaluate(program.objective, values), violation, tuple(inner))
+    worst = [excess for own, excess in bounds if own]
+    return RobustPoint(x, max(worst), violation, tuple(inner)) if worst else None
+
+
+class RobustIncumbents(Incumbents):
+    """`missed` is an index point at which a proof has just found a violation that local search did not see."""
+
+    def __init__(self, landscape: Landscape, settings: Settings) -> None:
+        super().__init__(landscape, settings)
+        self.missed: Peak | None = None
+        self._known: list[Peak] = []
+        self._peaks: tuple[Floats, list[Peak]] | None = None
+
+    @property
+    def _allowed(self) -> float:
+        return self.settings.feasibility or 0.0
+
+    def search_from(self, start: Floats) -> None:
+        tolerance = max(0.01 * min(self._allowed, self.settings.gap), 1e-12)
+        for _ in range(4):
+            start, holding = exchange(self.landscape, start, self._known, tolerance, self.settings.deadline)
+            version, self.missed = self.version, None
+            if self.landscape.plain.values(start)[0] <= self.cutoff or self.landscape.program.epigraph:
+                self.offer_tidied(start)
+            if version != self.version:
+                self.anchors += [peak for peak in holding if peak.x is not start]
+            if version != self.version or not self.points:
+                self._known = [peak for peak in holding if peak.excess > -1e-4]
+            if self.missed is None:
+                return
+            self._known.append(self.missed)
+
+    def offer(self, x: Floats) -> bool:
+        program = self.landscape.program
+        x = self.landscape.plain.clip(x)
+        if not np.isfinite(x).all():
+            return False
+        if program.lifted:
+            values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
+            lifted = slice(len(program.names), len(program.names) + len(program.lifted))
+            x[lifted] = [float(value) for value in values[lifted]]
+        peaks = self._peaks_at(x)
+        if program.epigraph:
+            rise = max(
+                (p.excess for p in peaks if program.is_objective(program.blocks[p.block])), default=0.0
+            )
+            x = np.append(x[:-1], x[-1] + rise)
+            own = [program.is_objective(program.blocks[p.block]) for p in peaks]
+            peaks = [
+                replace(p, x=x, excess=p.excess - rise * mine) for p, mine in zip(peaks, own, strict=True)
+            ]
+            self._peaks = x, peaks
+        if any(
+            peak.excess > self._allowed
+            for peak in peaks
+            if not program.is_objective(program.blocks[peak.block])
+        ):
+            return False
+        version = self.version
+        taken = super().offer(x)
+        if version != self.version:
+            self.anchors = [peak for peak in peaks if peak.excess > -1e-4 * max(1.0, abs(self.value))]
+        return taken
+
+    def _peaks_at(self, x: Floats) -> list[Peak]:
+        if self._peaks is None or not np.array_equal(self._peaks[0], x):
+            self._peaks = x, self.landscape.peaks(x)
+        return self._peaks[1]
+
+    def _violation(self, x: Floats) -> float:
+        return max([super()._violation(x), *(peak.excess for peak in self._peaks_at(x))])
+
+    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
+        program = self.landscape.program
+        if plain_violation(program, values) > rational(self._allowed):
+            return None
+        starts: dict[int, list[Floats]] = {}
+        for peak in self._peaks_at(x):
+            starts.setdefault(peak.block, []).append(peak.y)
+        inner = []
+        for number, block in enumerate(program.blocks):
+            search = inner_search(program, block, values, self.settings, starts.get(number, []))
+            inner.append(search)
+            if not self._settle(number, x, search):
+                return None
+        return with_bounds(program, x, values, inner)
+
+    def _settle(self, number: int, x: Floats, search: Search) -> bool:
+        """Run a block's search until its sign is known, or for the objective until its value is."""
+        found = search.incumbents
+        own = self.landscape.program.is_objective(self.landscape.program.blocks[number])
+        limit = self.cutoff if own else self._allowed
+        if not own:
+            # The search must not stop within its gap of the limit while the sign is still open.
+            found.settings = search.explorer.settings = replace(search.settings, gap=0.0)
+        search.run(
+            enough=math.inf if own else -limit, nodes=MOST_INNER_NODES, stop=lambda: -found.value > limit
+        )
+        found.settings = search.explorer.settings = search.settings
+        excess = -found.value - (x[-1] if own else 0.0)
+        if excess > self._allowed:
+            self.missed = Peak(number, x, found.points[0].x, excess)
+            self.landscape.sets[number].remember(self.missed.y)
+            self._peaks = None
+        return -search.bound <= limit

@@ -1,0 +1,154 @@
+"""Solves a node's relaxations, and records in the node what they prove."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pysip.algebra.exact import ONE, affine, rational
+from pysip.certificate.steps import Bound, Contradict, Identity
+from pysip.errors import LimitError
+from pysip.methods.bounding import Scaled, Task, UnitBox
+from pysip.methods.settings import Settings
+from pysip.methods.tree import Node
+from pysip.model.program import Program
+from pysip.moments.plan import Plan
+from pysip.moments.relaxed import Relaxed
+from pysip.sdp.program import Floats
+
+OVERHEAD = 1.5e-3  # seconds round each relaxation, outside the back end
+CHEAP = 0.05  # seconds for a relaxation that is always worth its full order
+AFFORDABLE = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A solved relaxation of a node."""
+
+    task: Task
+    order: int
+    relaxed: Relaxed
+    seconds: float
+
+    @property
+    def mean(self) -> Floats:
+        return self.task.unit.point(self.relaxed.mean)
+
+    @property
+    def value(self) -> float:
+        return self.task.objective.restored(self.relaxed.value)
+
+    def suggestions(self) -> list[Floats]:
+        """Points that the moments may sit on: the atoms, or else steps from the mean along the main axes."""
+        if self.relaxed.failed or self.relaxed.variance.max(initial=0.0) < 1e-6:
+            return []
+        points = self.relaxed.atoms().points
+        if not len(points):
+            axes = [axis for axis in self.relaxed.axes(2) if axis @ axis > 1e-6]
+            points = np.array([self.relaxed.mean + sign * axis for axis in axes for sign in (1, -1)])
+        return [self.task.unit.point(z) for z in points]
+
+
+@dataclass
+class Relaxer:
+    """`failures` counts the back end's failures since it last succeeded."""
+
+    program: Program
+    settings: Settings
+    failures: int = 0
+    backends: set[str] = field(default_factory=set)
+    _unit: UnitBox | None = None
+    _objective: Scaled | None = None
+
+    def unit(self, node: Node) -> UnitBox:
+        if self._unit is None or self._unit.box != node.region.box:
+            self._unit, self._objective = UnitBox(node.region), None
+        return self._unit
+
+    def task(self, node: Node) -> Task:
+        """The node's own problem. In a chart, or without bounds on the objective, it only asks for a point."""
+        unit = self.unit(node)
+        if not self.can_bound(node):
+            return Task.of(unit, node.region, unit.objective({}), node.active)
+        if self._objective is None:
+            self._objective = unit.objective(self.program.objective)
+        return Task.of(unit, node.region, self._objective, [j for j in node.active if j != node.level_fact])
+
+    def can_bound(self, node: Node) -> bool:
+        free = self.unit(node).free
+        return not node.region.charts and not (
+            free and any(free.intersection(m) for m in self.program.objective)
+        )
+
+    def screen(self, node: Node, task: Task) -> None:
+        """What the sizes of the coefficients prove by themselves."""
+        contradiction = task.plain_contradiction()
+        if contradiction is not None:
+            node.close(math.inf, Contradict(contradiction))
+        elif self.can_bound(node):
+            node.close(task.objective.restored(task.objective.span[0]), Bound(Identity()))
+
+    def first_order(self, task: Task, open_gap: float) -> int:
+        """The least order that leaves out only terms too small to matter, unless that one costs too much."""
+        objective = task.objective
+        share = (
+            math.ldexp(open_gap, -max(min(objective.exponent, 900), -900)) if math.isfinite(open_gap) else 0.0
+        )
+        negligible = min(0.02 * share, 1e-2)
+        degrees = [objective.degree_that_matters(negligible)]
+        degrees += [scaled.degree_that_matters(negligible / 10) for _, scaled in task.constraints]
+        order = max(1, (max(degrees) + 1) // 2)
+        # With few variables, splitting soon makes the high terms negligible. With many it never does.
+        limit = CHEAP * 6 ** min(max(np.count_nonzero(task.unit.radius) - 2, 0), 5)
+        while order > 1 and self.cost(task, order) > min(limit, AFFORDABLE):
+            order = order * 3 // 4
+        return order
+
+    def plan(self, task: Task, order: int) -> Plan:
+        return task.plan(order, products=order == 1)
+
+    def cost(self, task: Task, order: int) -> float:
+        try:
+            planned = self.plan(task, order)
+            planned.check_memory(self.settings.backend)
+        except LimitError:
+            return math.inf
+        return planned.seconds + OVERHEAD
+
+    def solve(self, task: Task, order: int) -> Estimate:
+        planned = self.plan(task, order)
+        relaxed = planned.solve(self.settings.backend, self.settings.effort)
+        self.failures = self.failures + 1 if relaxed.failed else 0
+        self.backends.add(relaxed.backend)
+        return Estimate(task, order, relaxed, planned.seconds + OVERHEAD)
+
+    def bound(self, node: Node, task: Task, order: int) -> Estimate:
+        estimate = self.solve(task, order)
+        if estimate.relaxed.empty:
+            node.close(math.inf, Contradict(self._identity(estimate)))
+        elif self.can_bound(node) and (bound := task.objective.restored(estimate.relaxed.bound)) > node.bound:
+            node.close(bound, Bound(self._identity(estimate)))
+        return estimate
+
+    def tighten(self, node: Node, variables: list[int], order: int) -> float:
+        """Minimise and maximise each variable below the level. Returns the mean share of a side removed."""
+        before = self.unit(node).radius[variables]
+        for variable in variables:
+            for sign in (ONE, -ONE):
+                if node.finished or self.settings.expired:
+                    return 1.0
+                unit = self.unit(node)
+                objective = unit.objective(affine(0 * ONE, sign, variable))
+                estimate = self.solve(Task.of(unit, node.region, objective, node.active), order)
+                if estimate.relaxed.empty:
+                    node.close(math.inf, Contradict(self._identity(estimate)))
+                    continue
+                side = objective.restored(estimate.relaxed.bound)
+                grid = 2.0 ** math.frexp(unit.radius[variable] * 2.0**-24)[1]
+                if side - float(sign) * unit.centre[variable] > -0.9 * unit.radius[variable] < 0:
+                    side = math.floor(side / grid) * grid
+                    node.take_proved(affine(-rational(side), sign, variable), self._identity(estimate))
+        return 1.0 if node.finished else float(np.mean(1 - self.unit(node).radius[variables] / before))
+
+    def _identity(self, estimate: Estimate) -> Identity:
+        return estimate.task.identity(estimate.relaxed) if self.settings.keep_proof else Identity()

@@ -1,0 +1,86 @@
+"""Decides when, and from where, a search looks for better points."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pysip.algebra.exact import constant, rational, subtract
+from pysip.methods import far
+from pysip.methods.incumbents import Incumbents
+from pysip.methods.index_sets import spread_over
+from pysip.methods.local import MOST_DENSE, Smooth, descend
+from pysip.methods.relaxer import Estimate
+from pysip.methods.tree import Node
+from pysip.sdp.program import Floats
+
+
+class Scout:
+    """Local searches grow rarer as long as they find nothing, so they never take over a long search."""
+
+    def __init__(self, incumbents: Incumbents) -> None:
+        self.incumbents = incumbents
+        self._visits = 0
+        self._next_search = 0.0
+        self._next_check = 0.0
+
+    def begin(self) -> None:
+        """A first point, whose value can narrow the box before any relaxation is solved."""
+        plain = self.incumbents.landscape.plain
+        if len(plain.low) <= MOST_DENSE:
+            centre = np.where(
+                np.isfinite(plain.high - plain.low),
+                plain.low / 2 + plain.high / 2,
+                plain.clip(0 * plain.rows.origin),
+            )
+            # The centre itself is often a stationary point, by symmetry.
+            nudge = spread_over(-np.ones(len(centre) + 2), np.ones(len(centre) + 2), 1000)[-1, : len(centre)]
+            self.incumbents.search_from(centre + 0.1 * nudge * plain.scale(centre))
+
+    def visit(self, node: Node, estimate: Estimate, mean: Floats, robust: bool, target: float) -> None:
+        """`robust` says that the mean seems to meet every block."""
+        incumbents, plain = self.incumbents, self.incumbents.landscape.plain
+        self._visits += 1
+        version = incumbents.version
+        promising = robust and plain.values(mean)[0] < target and plain.violation(mean) <= 1e-4
+        if promising and self._visits >= self._next_check:
+            incumbents.search_from(mean)
+            if plain.values(mean)[0] < incumbents.value - incumbents.settings.allowed_gap(incumbents.value):
+                incumbents.offer(mean)
+            if version == incumbents.version:
+                self._next_check = 1.2 * self._visits + 1
+        elif self._visits >= self._next_search:
+            starts = [far.uncharted(node.region, x) for x in estimate.suggestions()]
+            # Where the moments are spread out, their mean lies between the good points.
+            for start in starts[: 1 if incumbents.landscape.program.blocks else 2] or [mean]:
+                incumbents.search_from(start)
+            if not node.region.charts:
+                self._restrict(node, estimate)
+            patience = 1.3 if version != incumbents.version or math.isinf(incumbents.value) else 2.0
+            self._next_search = patience * self._visits + 2
+
+    def _restrict(self, node: Node, estimate: Estimate) -> None:
+        """Where an index point has to stay out of its set, good points may lie just clear of that edge."""
+        incumbents = self.incumbents
+        facts = [node.region.facts[j] for j in node.active if j != node.level_fact]
+        if not any(fact.relation == ">" for fact in facts):
+            return
+        program, unit = incumbents.landscape.program, estimate.task.unit
+        start = unit.point(0.9 * estimate.relaxed.mean + 0.01)
+        allowed = incumbents.settings.allowed_gap(incumbents.value)
+        for margin in (1e-3, 0.3 * allowed, 0.003 * allowed):
+            room = constant(rational(margin))
+            restricted = replace(
+                program,
+                box=tuple(node.region.box),
+                inequalities=tuple(
+                    subtract(f.poly, room) if f.relation == ">" else f.poly
+                    for f in facts
+                    if f.relation != "=="
+                ),
+                equalities=tuple(f.poly for f in facts if f.relation == "=="),
+            )
+            start = descend(Smooth.of(restricted), start, incumbents.settings.deadline)
+            incumbents.offer(start)
+            if incumbents.value - node.bound <= 0.9 * allowed:
+                return

@@ -1,0 +1,130 @@
+"""Adds cuts to a node: at the index points that a relaxation's solution violates, or that hold the best point."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysip.certificate.rules import branches
+from pysip.certificate.steps import Cut, Step
+from pysip.errors import CertificateError
+from pysip.methods.cutting import exact_cut, fixed_cuts
+from pysip.methods.exchange import Landscape
+from pysip.methods.following import Design
+from pysip.methods.index_sets import Peak, spread_over
+from pysip.methods.narrowing import narrow
+from pysip.methods.relaxer import Estimate, Relaxer
+from pysip.methods.tree import Node, proof_of
+from pysip.sdp.program import Floats
+
+
+@dataclass
+class Separator:
+    landscape: Landscape
+    relaxer: Relaxer
+
+    @property
+    def slight(self) -> float:
+        """An excess too small to spoil either the gap or a point's feasibility."""
+        settings = self.relaxer.settings
+        return max(0.02 * min(settings.gap, settings.feasibility or 0.0), 1e-12)
+
+    def violated(self, points: Sequence[Floats]) -> list[Peak]:
+        peaks = [peak for x in points for peak in self.landscape.peaks(x, floor=0.0)]
+        return [peak for peak in peaks if peak.excess > self.slight]
+
+    def add(self, node: Node, peaks: Sequence[Peak], target: float, *, follow: bool = False) -> int:
+        """Add a cut without branches at each peak where one can be proved. Returns how many."""
+        added = 0
+        for peak in peaks:
+            part = self.landscape.sets[peak.block]
+            if node.finished or self.relaxer.settings.expired:
+                break
+            if part.moves or follow:
+                least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
+                maps = self._design(node, peak, target).inside(least)[:2]
+                added += any(
+                    self._take(node, exact_cut(self.landscape.program, part, m), target) for m in maps
+                )
+            elif not any(
+                b == peak.block and part.distance(y, peak.y) < 1e-7 for b, y in node.index_points.values()
+            ):
+                known = len(node.region.facts)
+                added += any(
+                    self._take(node, cut, target) for cut in fixed_cuts(self.landscape.program, part, peak)
+                )
+                if len(node.region.facts) > known:
+                    node.index_points[known] = peak.block, peak.y
+        return added
+
+    def disjunction(self, node: Node, peaks: Sequence[Peak], target: float) -> Cut | None:
+        """A cut with branches that removes enough of the node to be worth them."""
+        moving = sorted((p for p in peaks if self.landscape.sets[p.block].moves), key=lambda p: -p.excess)
+        options = [found for peak in moving[:3] if (found := self._design(node, peak, target).deepest())]
+        share, index_map = max(options, key=lambda option: option[0], default=(0.0, None))
+        if index_map is None or share < 0.2:
+            return None
+        return exact_cut(self.landscape.program, self.landscape.sets[index_map.peak.block], index_map)
+
+    def drop_idle(self, node: Node, estimate: Estimate, first_cut: int) -> None:
+        """Keep a node's relaxations small, by forgetting the oldest cuts that have no multiplier."""
+        if estimate.relaxed.failed:
+            return
+        weights = estimate.relaxed.weights
+        rows = zip(estimate.task.inequalities, weights.tolist(), strict=True)
+        spare = [
+            j for (j, _), w in rows if j >= first_cut and w < 1e-6 and node.region.facts[j].relation == ">="
+        ]
+        idle = set(spare[: max(len(spare) - 2 * len(node.region.box) - 4, 0)])
+        node.active = [j for j in node.active if j not in idle]
+        node.index_points = {j: point for j, point in node.index_points.items() if j not in idle}
+
+    def _design(self, node: Node, peak: Peak, target: float) -> Design:
+        part, unit = self.landscape.sets[peak.block], self.relaxer.unit(node)
+        if node.region.charts or unit.free:
+            reach = (1 + np.abs(peak.x)) / 2
+            low, high = self.landscape.plain.clip(peak.x - reach), self.landscape.plain.clip(peak.x + reach)
+            return Design(part, peak, low, high, spread_over(low, high, 60), self.slight)
+        # The points that a cut should remove are those that the node still allows, above all near the peak.
+        ones = np.ones(len(peak.x))
+        anchor = np.clip((peak.x - unit.centre) / np.where(unit.radius > 0, unit.radius, 1.0), -1, 1)
+        far = spread_over(-ones, ones, 100)
+        z = np.vstack([far, anchor + (far[-50:] - anchor) / 3, anchor + (far[-50:] - anchor) / 20])
+        task = self.relaxer.task(node)
+        values = task.rows().batch(z)
+        allowed = (values[:, 1:] >= 0).all(axis=1)
+        objective = np.ldexp(values[:, 0], task.objective.exponent) + task.objective.restored(0.0)
+        for chosen in (allowed & (objective < target), allowed, np.ones(len(z), dtype=bool)):
+            if chosen.sum() >= 8:
+                break
+        return Design(part, peak, unit.low, unit.high, unit.point(z[chosen]), self.slight)
+
+    def _take(self, node: Node, cut: Cut, target: float) -> bool:
+        """Apply the cut if each branch in which its point leaves the index set can be closed at once."""
+        try:
+            *sides, main = branches(self.landscape.program, node.region.copy(), cut)
+        except CertificateError:
+            return False
+        steps: list[Step] = [cut]
+        ceiling = node.ceiling
+        for region in sides:
+            if not region.empty:
+                side = node.child(region)
+                side.bound = -math.inf
+                if len(region.facts) == len(node.region.facts) or not self._dismiss(side, target):
+                    return False
+                steps += proof_of(side, side.bound)
+                ceiling = min(ceiling, side.bound)
+        node.ceiling = ceiling
+        node.advance(main, len(node.region.facts), steps)
+        return True
+
+    def _dismiss(self, side: Node, target: float) -> bool:
+        self.relaxer.screen(side, self.relaxer.task(side))
+        if not side.finished:
+            narrow(self.landscape.program, side, side.active[-1:])
+        if not side.finished and side.bound < target:
+            task = self.relaxer.task(side)
+            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf))
+        return side.finished or side.bound >= target

@@ -1,0 +1,29 @@
+"""What one search is asked for."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from pysip.sdp.program import Effort
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`feasibility` is None in an index set, where a point must hold whatever its constraints' scale."""
+
+    gap: float = 1e-6
+    feasibility: float | None = 1e-6
+    backend: str = "auto"
+    deadline: float = math.inf
+    keep_proof: bool = False
+
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(deadline=self.deadline)
+
+    def allowed_gap(self, objective: float) -> float:
+        return self.gap * max(1.0, abs(objective) if math.isfinite(objective) else 0.0)
