@@ -1,6 +1,4 @@
-"""From the atoms of a relaxation to minimisers: numerical rank is a guess, so each atom is put to the test."""
-
-import math
+"""From the atoms of a relaxation to minimisers: numerical rank is a guess, so each one is tested."""
 
 import numpy as np
 
@@ -8,7 +6,7 @@ from pysip.algebra.exact import ZERO, evaluate, float_above, rational
 from pysip.algebra.monomials import Floats
 from pysip.model.program import Program
 from pysip.moments.extraction import RANK_TOLERANCE
-from pysip.moments.relaxed import Relaxed
+from pysip.moments.measure import Measure
 from pysip.moments.scaling import Scaling
 
 FEASIBILITY = 1e-6
@@ -18,27 +16,23 @@ FINE_RANK_TOLERANCE = 1e-7  # tells apart atoms that are close together in a wid
 
 
 def accept_atoms(
-    program: Program, relaxed: Relaxed, scaling: Scaling, bound: float
+    program: Program, measure: Measure, scaling: Scaling, bound: float
 ) -> tuple[list[Floats], str]:
     """The polished atoms that are feasible and meet the bound, and why there are no more."""
-    if relaxed.empty or relaxed.value == math.inf:
-        return [], "the relaxation is infeasible"
-    if relaxed.value == -math.inf:
-        return [], "the relaxation is unbounded: bound the variables or raise the order"
-    coarse = _accept(program, relaxed, scaling, bound, RANK_TOLERANCE)
+    coarse = _accept(program, measure, scaling, bound, RANK_TOLERANCE)
     if coarse[0] and not coarse[1]:
         return coarse
-    fine = _accept(program, relaxed, scaling, bound, FINE_RANK_TOLERANCE)
+    fine = _accept(program, measure, scaling, bound, FINE_RANK_TOLERANCE)
     return fine if len(fine[0]) > len(coarse[0]) else coarse
 
 
 def _accept(
-    program: Program, relaxed: Relaxed, scaling: Scaling, bound: float, tolerance: float
+    program: Program, measure: Measure, scaling: Scaling, bound: float, tolerance: float
 ) -> tuple[list[Floats], str]:
     from pysip.methods.local import polish
 
-    atoms = relaxed.atoms(tolerance)
-    gap = GAP * len(relaxed.measure.cliques)
+    atoms = measure.atoms(tolerance)
+    gap = GAP * len(measure.cliques)
     accepted: list[Floats] = []
     reason = atoms.reason
     for atom in scaling.points(atoms.points):

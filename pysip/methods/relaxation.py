@@ -14,7 +14,7 @@ from pysip.algebra import exact, monomials
 from pysip.algebra.arrays import normalised, to_arrays
 from pysip.algebra.exact import ONE, ZERO, Poly
 from pysip.algebra.intervals import is_bounded
-from pysip.algebra.monomials import Ints
+from pysip.algebra.monomials import Floats, Ints
 from pysip.errors import InputError, LimitError
 from pysip.files import FilePath, check_writable, write_atomically
 from pysip.methods.minimizers import accept_atoms
@@ -28,13 +28,19 @@ from pysip.moments.plan import Plan, check_order, plan
 from pysip.moments.presolve import presolve
 from pysip.moments.scaling import Scaling
 from pysip.moments.size import Size, check_memory
-from pysip.sdp.program import ConicProgram
+from pysip.sdp.program import ConicProgram, Effort
 
 if TYPE_CHECKING:
     from mosek.fusion import Model
 
 DENSE_SIDE = 36  # up to here cliques save little time, and could only weaken the bound
 LONG_EXPANSION = 50_000  # terms; shifting more than these is slow, so the size is estimated without it
+SMALL_SIDE = 24  # up to here an interior-point method gives two more digits for a few more steps
+THOROUGH = Effort(tolerance=1e-11)
+NO_MOMENTS = {
+    math.inf: "the relaxation is infeasible",
+    -math.inf: "the relaxation is unbounded: bound the variables or raise the order",
+}
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Relaxation:
             raise InputError(
                 "a Relaxation takes a problem without for_all or worst_over; use solve for those"
             )
-        self._scaling = Scaling.of(program.box)
+        self._scaling = Scaling.of(program.box, program.objective, program.inequalities + program.equalities)
         self._inequalities = list(program.inequalities)
         self._equalities = [*program.equalities, *map(exact.product, program.choices)]
         self._ranges: dict[int, Poly] = {}
@@ -102,16 +108,22 @@ class Relaxation:
     def solve(self, backend: str = "auto") -> RelaxationResult:
         self._outline.check_memory(backend)
         scaled, program, sign = self._scaled, self._program, self.problem.sign
-        relaxed = scaled.plan.solve(backend)
-        value = math.nan if relaxed.failed and math.isfinite(relaxed.value) else self._restore(relaxed.value)
+        relaxed = scaled.plan.solve(backend, THOROUGH if self.size.block_sides[0] <= SMALL_SIDE else Effort())
         bound = None
         if all(map(is_bounded, program.box)) and (relaxed.empty or math.isfinite(relaxed.bound)):
             bound = math.inf if relaxed.empty else self._restore(relaxed.bound)
+        value = self._restore(relaxed.value) if relaxed.has_moments or math.isinf(relaxed.value) else math.nan
 
-        solved = math.isfinite(value) and not relaxed.empty
-        profiles = relaxed.measure.ranks() if solved else np.zeros((1, 0), dtype=np.int64)
+        measure = relaxed.measure if math.isfinite(value) and bound != math.inf else None
+        if measure is None:
+            profiles, points = np.zeros((1, 0), dtype=np.int64), list[Floats]()
+            reason = NO_MOMENTS.get(math.inf if bound == math.inf else value, "the back end failed")
+        else:
+            profiles = measure.ranks()
+            points, reason = accept_atoms(program, measure, self._scaling, value if bound is None else bound)
+        if points and bound is None and not reason:
+            reason = "without bounds on all variables nothing is proved: these only meet the back end's value"
         constraint_degree = max(map(exact.degree, self._polynomials[1:]), default=0)
-        points, reason = accept_atoms(program, relaxed, self._scaling, value if bound is None else bound)
         return RelaxationResult(
             value=sign * value + 0.0,
             bound=None if bound is None else sign * bound + 0.0,
@@ -120,7 +132,7 @@ class Relaxation:
             minimizers=[dict(zip(program.names, point.tolist(), strict=False)) for point in points],
             reason=reason,
             backend=relaxed.backend,
-            _measure=relaxed.measure if solved else None,
+            _measure=measure,
             _scaling=self._scaling,
         )
 

@@ -23,7 +23,7 @@ class RelaxationResult:
     unbounded, and NaN if the back end failed. `bound` is proved, and needs finite bounds on all
     variables. `ranks` has the numerical ranks of the moment matrices of orders 0, 1, ..., the largest
     over the cliques. `minimizers` are feasible and meet the bound, or without one the value; `reason`
-    says why there are none or some may be missing, and is empty otherwise.
+    says why there are none, or why they may not be all or are unproved, and is empty otherwise.
     """
 
     value: float

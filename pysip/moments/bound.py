@@ -73,7 +73,7 @@ def prove(assembly: Assembly, program: ConicProgram, objective: Floats, multipli
     magnitudes = np.concatenate((np.abs(free), *(gram_entries(np.abs(root)) for root in roots)))
 
     parts = program.values * columns[program.columns]
-    total = np.bincount(program.rows[head:], parts[head:], len(program.rhs))
+    total = np.asarray(np.bincount(program.rows[head:], parts[head:], len(program.rhs)), np.float64)
     residual = program.rhs - total
     np.subtract.at(residual, program.rows[:head], parts[:head])
 

@@ -12,7 +12,7 @@ from pysip.algebra.arrays import ArrayPoly
 from pysip.algebra.monomials import Floats, Ints
 from pysip.errors import InputError, LimitError
 from pysip.moments.assembly import Assembly, assemble
-from pysip.moments.bound import Proof, into_cone, prove
+from pysip.moments.bound import LARGEST, Proof, into_cone, prove
 from pysip.moments.layout import Layout, find_layout
 from pysip.moments.presolve import presolve
 from pysip.moments.quotient import find_quotient
@@ -22,12 +22,13 @@ from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
 from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
 from pysip.moments.structure import find_structure
 from pysip.sdp.backends import check_backend, solve_conic
-from pysip.sdp.program import ConicProgram, Effort
+from pysip.sdp.program import ConicProgram, ConicSolution, Effort
 
 REMEMBERED_ENTRIES = 20_000
 HIGHEST_ORDER = 200
 TOLERABLE_LOSS = 20  # times the tolerance; a larger residual is worth repairing
 REPAIR_STEPS = (20, 300)
+MASS_TOLERANCE = 0.01
 
 _structure = lru_cache(maxsize=256)(find_structure)
 _layout = lru_cache(maxsize=256)(find_layout)
@@ -87,11 +88,12 @@ class Plan:
         with np.errstate(all="ignore"):  # overflow from a wild iterate ends as a bound of -inf
             full = presolved.restore(solution)
             proof = prove(assembly, program, self.data.objective, into_cone(assembly, full.primal))
-            if solution.status in ("solved", "inaccurate") and not proof.empty:
+            moments = _moments(program, full)
+            if moments is not None and not proof.empty:
                 proof = self._improve(assembly, program, proof, effort)
             value = float(self.free.weights @ full.primal[: len(self.free.weights)])
         value = {"unbounded": math.inf, "infeasible": -math.inf}.get(solution.status, value)
-        return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, full.dual)
+        return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, moments)
 
     def _improve(self, assembly: Assembly, program: ConicProgram, proof: Proof, effort: Effort) -> Proof:
         if not TOLERABLE_LOSS * effort.tolerance < proof.residual[0] - proof.bound < math.inf:
@@ -108,6 +110,14 @@ class Plan:
 
     def _size(self, backend: str) -> Size:
         return (_size if self._is_small else measure_size)(self.layout, backend)
+
+
+def _moments(program: ConicProgram, solution: ConicSolution) -> Floats | None:
+    """The moments, if the iterate has the right mass. That of a back end that gave up is often good."""
+    moments = -solution.dual
+    mass = -program.cost[(program.rows == 0).argmax()]  # the weight of the free polynomial's constant
+    plausible = abs(moments[0] - mass) <= MASS_TOLERANCE * abs(mass) and np.abs(moments).max() < LARGEST
+    return moments if plausible and solution.status not in ("unbounded", "infeasible") else None
 
 
 def check_order(order: int) -> None:

@@ -1,6 +1,5 @@
 """A solved relaxation: what it proves, and what its moments suggest."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +13,6 @@ from pysip.moments.identity import Identity, write_identity
 from pysip.moments.measure import Measure
 from pysip.moments.shape import Origin
 from pysip.sdp.program import ConicSolution
-
-LARGEST_MOMENT = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +28,7 @@ class Relaxed:
     _assembly: Assembly
     _origins: list[Origin]
     _proof: Proof
-    _dual: Floats
+    _moments: Floats | None
 
     @property
     def bound(self) -> float:
@@ -44,9 +41,13 @@ class Relaxed:
         return self._proof.empty
 
     @property
+    def has_moments(self) -> bool:
+        return self._moments is not None
+
+    @property
     def failed(self) -> bool:
         """Whether there are neither moments nor a proof of emptiness. `bound` holds even then."""
-        return not (self.empty or self._has_moments)
+        return not (self.has_moments or self.empty)
 
     @property
     def backend(self) -> str:
@@ -61,7 +62,7 @@ class Relaxed:
     @cached_property
     def measure(self) -> Measure:
         structure, table = self._assembly.layout.structure, self._assembly.monomials
-        values = -self._dual if self._has_moments else np.zeros(len(table))
+        values = np.zeros(len(table)) if self._moments is None else self._moments
         return Measure(self._count, structure.shape.options.order, structure.cliques, table, values)
 
     @property
@@ -100,8 +101,3 @@ class Relaxed:
 
     def identity(self) -> Identity:
         return write_identity(self._assembly, self._origins, self._proof.multipliers)
-
-    @cached_property
-    def _has_moments(self) -> bool:
-        usable = self.solution.status in ("solved", "inaccurate") and math.isfinite(self.value)
-        return usable and bool(np.abs(self._dual).max() < LARGEST_MOMENT)

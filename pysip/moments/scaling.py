@@ -1,15 +1,20 @@
 """The change of variables x = centre + radius * z that takes a box to the unit box, and back."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from math import prod
+from math import floor, log2, prod
 
 import numpy as np
 from flint import fmpq
 
 from pysip.algebra import monomials
 from pysip.algebra.exact import ONE, ZERO, Poly, Substitution, affine, powers
-from pysip.algebra.intervals import Box, Interval
+from pysip.algebra.intervals import Box, Interval, is_bounded
 from pysip.algebra.monomials import PAD, Floats, Ints
+
+SMALLEST_EXPONENT = 3  # the guess is too rough to improve on units that are nearly right
+LARGEST_EXPONENT = 100
 
 
 @dataclass(frozen=True)
@@ -18,9 +23,14 @@ class Scaling:
     radii: tuple[fmpq, ...]
 
     @classmethod
-    def of(cls, box: Box) -> "Scaling":
-        """A side without length or without two ends keeps its units, centred on its point nearest zero."""
-        frames = [_frame(side) for side in box]
+    def of(cls, box: Box, objective: Poly, constraints: Iterable[Poly]) -> "Scaling":
+        """An unbounded side is centred on its point nearest zero, with a radius that the data suggest."""
+        reach: dict[int, int] = {}
+        if not all(map(is_bounded, box)):
+            for p in constraints:
+                reach |= {v: min(e, reach.get(v, e)) for v, e in _root_exponents(p).items()}
+            reach |= _root_exponents({m: c for m, c in objective.items() if m})
+        frames = [_frame(side, reach.get(v, 0)) for v, side in enumerate(box)]
         return cls(tuple(centre for centre, _ in frames), tuple(radius for _, radius in frames))
 
     def to_unit(self) -> Substitution:
@@ -50,13 +60,35 @@ class Scaling:
         return total
 
 
-def _frame(side: Interval) -> tuple[fmpq, fmpq]:
+def _root_exponents(p: Poly) -> dict[int, int]:
+    """For each variable, about log2 of the largest root of p along its axis (Fujiwara's bound)."""
+    sizes: dict[int, dict[int, float]] = defaultdict(dict)
+    for m, c in p.items():
+        if m and m[0] == m[-1]:
+            sizes[m[0]][len(m)] = _log2(c)
+    exponents = {}
+    for v, by_power in sizes.items():
+        top = max(by_power)
+        lead = by_power.pop(top)
+        if () in p:
+            by_power[0] = _log2(p[()])
+        if by_power:
+            exponents[v] = floor(max((size - lead) / (top - k) for k, size in by_power.items()))
+    return exponents
+
+
+def _log2(number: fmpq) -> float:
+    return log2(abs(int(number.p))) - log2(int(number.q))
+
+
+def _frame(side: Interval, exponent: int) -> tuple[fmpq, fmpq]:
     low, high = side
     if low is not None and high is not None:
         return (low + high) / 2, (high - low) / 2 if high > low else ONE
+    radius = fmpq(2) ** min(exponent, LARGEST_EXPONENT) if exponent >= SMALLEST_EXPONENT else ONE
     if low is not None:
-        return max(low, ZERO), ONE
-    return ZERO if high is None else min(high, ZERO), ONE
+        return max(low, ZERO), radius
+    return ZERO if high is None else min(high, ZERO), radius
 
 
 def _floats(numbers: tuple[fmpq, ...]) -> Floats:

@@ -38,12 +38,16 @@ def solving_seconds(layout: Layout, backend: str) -> float:
 
 def check_memory(layout: Layout, needed: int) -> None:
     if needed > SURELY_SMALL and needed > (limit := _memory_limit()):
-        rows, sides = _dimensions(layout)
+        gibibytes = -(-needed // 2**30)
         raise LimitError(
-            f"the relaxation of order {layout.structure.shape.options.order} has {rows - 1:,} moments and a "
-            f"block of side {max(sides, default=1):,}; it needs about {min(needed, 10**30) / 2**30:.3g} GiB, "
+            f"the relaxation of order {layout.structure.shape.options.order} has {_spell(layout.moments)} "
+            f"moments and a block of side {_spell(layout.sides[0])}; it needs {_spell(gibibytes)} GiB, "
             f"which is past the memory limit of {limit / 2**30:.3g} GiB. Use a lower order"
         )
+
+
+def _spell(count: int) -> str:
+    return f"{count:,}" if count < ASTRONOMICAL else f"over {ASTRONOMICAL:.0e}"
 
 
 def _dimensions(layout: Layout) -> tuple[int, tuple[int, ...]]:
