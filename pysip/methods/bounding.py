@@ -53,6 +53,10 @@ class Scaled:
             return value
         return float_below(self.offset + rational(value) * _TWO**self.exponent)
 
+    def share(self, difference: float) -> float:
+        """A difference in the polynomial's own units, in those of `arrays`."""
+        return difference * 2.0 ** -max(min(self.exponent, 1000), -1000)
+
     def degree_that_matters(self, negligible: float) -> int:
         """The least degree above which the terms sum to no more than `negligible`."""
         degree, dropped = len(self.norms) - 1, 0.0

@@ -33,15 +33,24 @@ def blame(estimate: Estimate) -> Floats:
     return curvature[:-1] * (deviation + 0.02)
 
 
-def spatial_split(estimate: Estimate, scores: Floats) -> Split | None:
+def spatial_split(estimate: Estimate, scores: Floats, *, blurred: bool) -> Split | None:
     """Divide the side with the highest score near the mean. None if no side has room left."""
     unit = estimate.task.unit
     scores = np.where(unit.radius > 1e-14 * np.abs(unit.centre) + 1e-100, scores, 0.0)
     if not scores.max(initial=0.0) > 0:
         return None
     variable = int(scores.argmax())
-    z = 0.0 if estimate.relaxed.failed else min(max(float(estimate.relaxed.mean[variable]), -0.5), 0.5)
-    return split_near(variable, unit.centre[variable] + z * unit.radius[variable], unit.radius[variable])
+    centre, radius = unit.centre[variable], unit.radius[variable]
+    if estimate.relaxed.failed:
+        return split_near(variable, centre, radius)
+    z = min(max(float(estimate.relaxed.mean[variable]), -1.0), 1.0)
+    # Generous bounds are mostly empty room. Peeling it off beside the mean takes two splits, not ten.
+    size = max(abs(centre + z * radius), 1.0) / radius
+    deviation = math.sqrt(max(estimate.relaxed.variance[variable], 0.0))
+    margin = max(3 * deviation, 1 / 16 if blurred else math.sqrt(size))
+    if margin < 0.3:
+        return split_near(variable, centre + (z - math.copysign(margin, z)) * radius, margin * radius)
+    return split_near(variable, centre + min(max(z, -0.5), 0.5) * radius, radius)
 
 
 def split_near(variable: int, value: float, radius: float) -> Split:

@@ -23,7 +23,7 @@ MOST_TIGHTENED = 8  # variables at a time
 
 
 class Explorer:
-    """`enough` is a bound that ends the search whatever the best point is."""
+    """`enough`, when finite, is the bound to reach in place of closing the gap."""
 
     def __init__(self, incumbents: Incumbents, first_cut: int) -> None:
         self.incumbents = incumbents
@@ -44,7 +44,7 @@ class Explorer:
     def target(self) -> float:
         """A node whose bound reaches this is closed."""
         value = self.incumbents.value
-        return min(self.enough, value - 0.9 * self.settings.allowed_gap(value))
+        return self.enough if self.enough < math.inf else value - 0.9 * self.settings.allowed_gap(value)
 
     def is_closed(self, node: Node) -> bool:
         return node.finished or node.bound >= self.target
@@ -65,7 +65,7 @@ class Explorer:
             if self.is_closed(node):
                 return estimate
             before, first = node.bound, self.relaxer.first_order(task, self.target - node.bound)
-            estimate = self.relaxer.bound(node, task, max(order, first))
+            estimate = self.relaxer.bound(node, task, max(order, first), self.target)
             if order > first:
                 self._raising.record(estimate.seconds, self._gain(before, node) ** 2)
             else:
@@ -82,7 +82,7 @@ class Explorer:
                 continue
             if self._tighten(node, estimate):
                 continue
-            if violated or not self._raising.permits(self.relaxer.cost(task, estimate.order + 1), self.work):
+            if not self._raising.permits(self.relaxer.cost(task, estimate.order + 1), self.work):
                 break
             order = estimate.order + 1
         if estimate is not None and not self.is_closed(node) and not self.settings.expired:
@@ -150,18 +150,24 @@ class Explorer:
     def _tighten(self, node: Node, estimate: Estimate) -> bool:
         if node.level_fact is None or node.region.charts:
             return False
-        # On a wide box the back end's last digits are larger than the gap. Only a smaller box mends that.
-        blurred = estimate.value - node.bound > 0.3 * (self.target - node.bound)
+        blurred = self._is_blurred(node, estimate)
         scores = blame(estimate) + blurred * 1e-3 * self._relative_widths(estimate)
         variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > 0]
-        cost = 2 * len(variables) * estimate.seconds
-        if not variables or not self._tightening.permits(cost / (4 if blurred else 1), self.work):
+        if not variables or not self._tightening.permits(len(variables) * estimate.seconds, self.work):
+            return False
+        cost = 2 * len(variables) * self.relaxer.cost(self.relaxer.side_task(node, variables[0]), estimate.order)
+        if not self._tightening.permits(cost / (2 if blurred else 1), self.work):
             return False
         removed = self.relaxer.tighten(node, variables, estimate.order)
         self._tightening.record(cost, 1.3 * removed)
         if not node.finished:
             narrow(self.program, node)
         return removed > 0.1
+
+    def _is_blurred(self, node: Node, estimate: Estimate) -> bool:
+        """On a wide box the back end's last digits are larger than the gap. Only a smaller box mends that."""
+        gap = self.target - node.bound
+        return estimate.value - node.bound > 0.3 * gap or estimate.task.objective.share(gap) < 1e-7
 
     def _relative_widths(self, estimate: Estimate) -> Floats:
         radius = estimate.task.unit.radius
@@ -187,7 +193,10 @@ class Explorer:
                     scores[part.variables] += widths[part.variables] / max(
                         widths[part.variables].max(), 1e-300
                     )
-            step = far.chart_split(node, scores) if node.region.charts else spatial_split(estimate, scores)
+            if node.region.charts:
+                step = far.chart_split(node, scores)
+            else:
+                step = spatial_split(estimate, scores, blurred=self._is_blurred(node, estimate))
         if isinstance(step, Factor):
             node.active.remove(step.fact)
         if isinstance(step, Choose):

@@ -27,7 +27,8 @@ class Design:
         """Maps that seem to stay in the index set on the whole box, the most useful first."""
         maps = [found for slope in self._slopes if (found := self._sunk(slope)) is not None]
         useful = [found for found in maps if self._excess(found.y) >= least_excess]
-        return sorted(useful, key=lambda found: -self.removes(found))
+        # A point that stays put gives a cut of lower degree, which is worth a little.
+        return sorted(useful, key=lambda found: -self.removes(found) - 0.03 * (not np.any(found.slope)))
 
     def deepest(self) -> tuple[float, IndexMap] | None:
         """The map whose disjunction removes the largest share of the wanted points, and that share."""
@@ -85,27 +86,31 @@ class Design:
         For a ball, an ellipsoid or a box that x moves and scales, this finds the map that is exact.
         """
         part, used = self.part, len(radius)
-        rows, free, _ = part.active(self.peak)
+        rows, free, jacobian = part.active(self.peak)
         if not len(rows) or not 0 < len(free) * used <= MOST_FITTED:
             return None
         radius = np.where(radius > 0, radius, 1.0)
-        x = self._samples[-40:]
+        x = self._anchor + (self._samples[-50:-20] - self._anchor) / 4
         offsets = (x - self._anchor) / radius
+        normals = jacobian[rows][:, used + free] * part.scale[free]
+        lengths = np.maximum(np.sqrt((normals * normals).sum(axis=1)), 1e-100)
         slope, best, least = tangent.copy(), None, np.inf
-        for attempt in range(25):
+        for attempt in range(30):
             points = self._points(IndexMap(self.peak, self.peak.y, slope), x)
-            normals = part.rows.jacobians(points)[:, rows][:, :, used + free] * part.scale[free]
-            lengths = np.maximum(np.sqrt((normals * normals).sum(axis=2)), 1e-100)
             residual = (part.rows.batch(points)[:, rows] / lengths).ravel()
             miss = np.abs(residual).max()
-            if not miss < 0.9 * least:
+            if not np.isfinite(miss) or (attempt > 4 and miss > 0.8 * least):
                 break
-            best, least = (slope.copy() if attempt else None), miss
-            if miss < 1e-11:
+            if miss < least:
+                best, least = (slope.copy() if attempt else None), miss
+            if miss < 1e-13:
                 break
-            system = (normals / lengths[:, :, None])[:, :, :, None] * offsets[:, None, None, :]
-            change = np.linalg.lstsq(system.reshape(len(residual), -1), -residual, rcond=1e-10)[0]
-            slope[free] += change.reshape(len(free), used) * part.scale[free, None] / radius
+            normals = part.rows.jacobians(points)[:, rows][:, :, used + free] * part.scale[free]
+            system = (normals / lengths[:, None])[:, :, :, None] * offsets[:, None, None, :]
+            change = np.linalg.lstsq(system.reshape(len(residual), -1), -residual, rcond=1e-12)[0]
+            # At an exact map the residual is a square, so a plain step goes only half of the way.
+            stride = 1.9 if attempt % 2 and miss < 1e-2 else 1.0
+            slope[free] += stride * change.reshape(len(free), used) * part.scale[free, None] / radius
         return best
 
     def _sunk(self, slope: Floats) -> IndexMap | None:

@@ -34,6 +34,8 @@ class Incumbents:
     """`points` holds the best point, and then the distinct ones that are as good to within the gap.
 
     `anchors` are the index points that hold the best point in place, and `version` counts its changes.
+    Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
+    take its objective far below the true optimum.
     """
 
     def __init__(self, landscape: Landscape, settings: Settings) -> None:
@@ -43,6 +45,7 @@ class Incumbents:
         self.value = math.inf
         self.anchors: list[Peak] = []
         self.version = 0
+        self.lenient = True
 
     def search_from(self, start: Floats) -> None:
         plain = self.landscape.plain
@@ -93,13 +96,16 @@ class Incumbents:
         return any(self._same(point.x, x) for point in self.points)
 
     def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
-        program, allowed = self.landscape.program, self.settings.feasibility
+        program = self.landscape.program
         violation = plain_violation(program, values)
-        if violation and not (
-            self.landscape.plain.holds(x) if allowed is None else violation <= rational(allowed)
-        ):
-            return None
-        return Point(x, evaluate(program.objective, values), violation)
+        return Point(x, evaluate(program.objective, values), violation) if self._tolerates(x, violation) else None
+
+    def _tolerates(self, x: Floats, violation: fmpq) -> bool:
+        allowed, plain = self.settings.feasibility, self.landscape.plain
+        if allowed is None:
+            return not violation or plain.holds(x)
+        close = self.lenient or violation <= rational(1e-3 * allowed) or plain.holds(x)
+        return close and violation <= rational(allowed)
 
     def _violation(self, x: Floats) -> float:
         return self.landscape.plain.violation(x)

@@ -10,6 +10,7 @@ import numpy as np
 from pysip.algebra.exact import negate, rename, support
 from pysip.methods.evaluation import Pattern, PolyMap, far_origin, float_sides
 from pysip.methods.local import INSIDE, Smooth, descend
+from pysip.methods.newton import newton
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
@@ -42,6 +43,15 @@ def spread_over(low: Floats, high: Floats, size: int, seed: int = 0) -> Floats:
         return np.clip(low / 2 + high / 2 + unit * (high / 2 - low / 2), low, high)
     near = np.clip(0.0, low, high) + np.sinh(4 * unit) / 2
     return np.clip(np.where(bounded, low / 2 + high / 2 + unit * (high / 2 - low / 2), near), low, high)
+
+
+def _climbed(inner: Smooth, start: Floats) -> Floats | None:
+    y = newton(inner, start)
+    if y is not None and inner.holds(y):
+        before, after = inner.values(start), inner.values(y)
+        if after[0] <= before[0] + 1e-6 * (1 + abs(before[0])) or not inner.holds(start):
+            return y
+    return next((y for y in (descend(inner, start), start) if inner.holds(y)), None)
 
 
 class IndexSet:
@@ -110,12 +120,10 @@ class IndexSet:
                     starts.append(samples[top])
         found: list[Peak] = []
         for start in starts:
-            y = descend(inner, start)
+            y = _climbed(inner, start)
+            if y is None:
+                continue
             value = -float(inner.values(y)[0])
-            if not inner.holds(y):
-                y, value = start, -float(inner.values(start)[0])
-                if not inner.holds(y):
-                    continue
             if np.isfinite(value) and all(self.distance(y, peak.y) > 1e-4 for peak in found):
                 found.append(Peak(self.number, x, y, value))
         return sorted(found, key=lambda peak: -peak.excess)

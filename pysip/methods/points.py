@@ -125,7 +125,7 @@ class RobustIncumbents(Incumbents):
 
     def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
         program = self.landscape.program
-        if plain_violation(program, values) > rational(self._allowed):
+        if not self._tolerates(x, plain_violation(program, values)):
             return None
         starts: dict[int, list[Floats]] = {}
         for peak in self._peaks_at(x):
@@ -143,13 +143,9 @@ class RobustIncumbents(Incumbents):
         found = search.incumbents
         own = self.landscape.program.is_objective(self.landscape.program.blocks[number])
         limit = self.cutoff if own else self._allowed
-        if not own:
-            # The search must not stop within its gap of the limit while the sign is still open.
-            found.settings = search.explorer.settings = replace(search.settings, gap=0.0)
         search.run(
             enough=math.inf if own else -limit, nodes=MOST_INNER_NODES, stop=lambda: -found.value > limit
         )
-        found.settings = search.explorer.settings = search.settings
         excess = -found.value - (x[-1] if own else 0.0)
         if excess > self._allowed:
             self.missed = Peak(number, x, found.points[0].x, excess)

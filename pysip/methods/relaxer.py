@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from flint import fmpq
 
 from pysip.algebra.exact import ONE, affine, rational
 from pysip.certificate.steps import Bound, Contradict, Identity
@@ -88,19 +89,16 @@ class Relaxer:
         elif self.can_bound(node):
             node.close(task.objective.restored(task.objective.span[0]), Bound(Identity()))
 
-    def first_order(self, task: Task, open_gap: float) -> int:
+    def first_order(self, task: Task, open_gap: float, budget: float = AFFORDABLE) -> int:
         """The least order that leaves out only terms too small to matter, unless that one costs too much."""
         objective = task.objective
-        share = (
-            math.ldexp(open_gap, -max(min(objective.exponent, 900), -900)) if math.isfinite(open_gap) else 0.0
-        )
-        negligible = min(0.02 * share, 1e-2)
+        negligible = min(0.02 * objective.share(open_gap), 1e-2) if math.isfinite(open_gap) else 0.0
         degrees = [objective.degree_that_matters(negligible)]
         degrees += [scaled.degree_that_matters(negligible / 10) for _, scaled in task.constraints]
         order = max(1, (max(degrees) + 1) // 2)
         # With few variables, splitting soon makes the high terms negligible. With many it never does.
         limit = CHEAP * 6 ** min(max(np.count_nonzero(task.unit.radius) - 2, 0), 5)
-        while order > 1 and self.cost(task, order) > min(limit, AFFORDABLE):
+        while order > 1 and self.cost(task, order) > min(limit, budget):
             order = order * 3 // 4
         return order
 
@@ -115,20 +113,26 @@ class Relaxer:
             return math.inf
         return planned.seconds + OVERHEAD
 
-    def solve(self, task: Task, order: int) -> Estimate:
+    def solve(self, task: Task, order: int, tolerance: float = 1e-9) -> Estimate:
         planned = self.plan(task, order)
-        relaxed = planned.solve(self.settings.backend, self.settings.effort)
-        self.failures = self.failures + 1 if relaxed.failed else 0
+        relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance))
+        self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
         return Estimate(task, order, relaxed, planned.seconds + OVERHEAD)
 
-    def bound(self, node: Node, task: Task, order: int) -> Estimate:
-        estimate = self.solve(task, order)
+    def bound(self, node: Node, task: Task, order: int, target: float) -> Estimate:
+        """The back end is asked for the digits that it takes to reach the target, and no more."""
+        needed = task.objective.share(1e-3 * self.settings.allowed_gap(target)) if self.can_bound(node) else 1e-9
+        estimate = self.solve(task, order, min(max(needed, 1e-11), 1e-8))
         if estimate.relaxed.empty:
             node.close(math.inf, Contradict(self._identity(estimate)))
         elif self.can_bound(node) and (bound := task.objective.restored(estimate.relaxed.bound)) > node.bound:
             node.close(bound, Bound(self._identity(estimate)))
         return estimate
+
+    def side_task(self, node: Node, variable: int, sign: fmpq = ONE) -> Task:
+        unit = self.unit(node)
+        return Task.of(unit, node.region, unit.objective({(variable,): sign}), node.active)
 
     def tighten(self, node: Node, variables: list[int], order: int) -> float:
         """Minimise and maximise each variable below the level. Returns the mean share of a side removed."""
@@ -137,9 +141,9 @@ class Relaxer:
             for sign in (ONE, -ONE):
                 if node.finished or self.settings.expired:
                     return 1.0
-                unit = self.unit(node)
-                objective = unit.objective(affine(0 * ONE, sign, variable))
-                estimate = self.solve(Task.of(unit, node.region, objective, node.active), order)
+                task = self.side_task(node, variable, sign)
+                unit, objective = task.unit, task.objective
+                estimate = self.solve(task, order, 1e-8)
                 if estimate.relaxed.empty:
                     node.close(math.inf, Contradict(self._identity(estimate)))
                     continue

@@ -27,6 +27,7 @@ class Scout:
     def begin(self) -> None:
         """A first point, whose value can narrow the box before any relaxation is solved."""
         plain = self.incumbents.landscape.plain
+        self.incumbents.lenient = False
         if len(plain.low) <= MOST_DENSE:
             centre = np.where(
                 np.isfinite(plain.high - plain.low),
@@ -42,6 +43,7 @@ class Scout:
         incumbents, plain = self.incumbents, self.incumbents.landscape.plain
         self._visits += 1
         version = incumbents.version
+        incumbents.lenient |= self._visits > (200 if incumbents.points else 10)
         promising = robust and plain.values(mean)[0] < target and plain.violation(mean) <= 1e-4
         if promising and self._visits >= self._next_check:
             incumbents.search_from(mean)

@@ -61,7 +61,7 @@ class Search:
     def run(
         self, *, enough: float = math.inf, nodes: float = math.inf, stop: Callable[[], bool] = lambda: False
     ) -> str:
-        """Search until the gap is closed or the bound is `enough`, or for so many more nodes. Says why it stopped."""
+        """Search until the gap is closed, or else the bound is `enough`, or for so many more nodes. Says why it stopped."""
         self.explorer.enough = enough
         last = self.nodes + nodes
         with np.errstate(all="ignore"):

@@ -14,7 +14,7 @@ from pysip.methods.exchange import Landscape
 from pysip.methods.following import Design
 from pysip.methods.index_sets import Peak, spread_over
 from pysip.methods.narrowing import narrow
-from pysip.methods.relaxer import Estimate, Relaxer
+from pysip.methods.relaxer import CHEAP, Estimate, Relaxer
 from pysip.methods.tree import Node, proof_of
 from pysip.sdp.program import Floats
 
@@ -126,5 +126,5 @@ class Separator:
             narrow(self.landscape.program, side, side.active[-1:])
         if not side.finished and side.bound < target:
             task = self.relaxer.task(side)
-            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf))
+            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf, CHEAP), target)
         return side.finished or side.bound >= target

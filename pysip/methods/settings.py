@@ -21,9 +21,8 @@ class Settings:
     def expired(self) -> bool:
         return time.monotonic() > self.deadline
 
-    @property
-    def effort(self) -> Effort:
-        return Effort(deadline=self.deadline)
+    def effort(self, tolerance: float = 1e-9) -> Effort:
+        return Effort(tolerance, self.deadline)
 
     def allowed_gap(self, objective: float) -> float:
         return self.gap * max(1.0, abs(objective) if math.isfinite(objective) else 0.0)
