@@ -1,98 +1,127 @@
 """Exact enclosures of a polynomial's range on a box whose sides may be infinite."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, powers
+from pysip.algebra.exact import ZERO, Monomial, Poly, powers, support
+from pysip.algebra.work import active_meter, cost_of_number, spend
 
 Bound = fmpq | None  # None is an infinite end
 Interval = tuple[Bound, Bound]
 Box = Sequence[Interval]
 
-_Powers = list[tuple[int, int]]
+_Term = tuple[list[tuple[int, int]], fmpq]
 
 
 def is_bounded(interval: Interval) -> bool:
     return interval[0] is not None and interval[1] is not None
 
 
-def enclosure(p: Poly, box: Box, lead: int | None = None) -> Interval:
+def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = None) -> Interval:
     """An interval that holds p on the whole box, by Horner's rule in one variable after another.
 
     `lead` is taken outermost, then the unbounded variables: a term that dominates far away can only
     do so if the terms it must beat stand in the same Horner sum.
     """
+    spend(sum(map(len, p)))
+    rank = {v: (v != lead, is_bounded(box[v]), v) for v in support(p)}
 
-    def rank(factor: tuple[int, int]) -> tuple[bool, bool, int]:
-        return factor[0] != lead, is_bounded(box[factor[0]]), factor[0]
+    def ordered(monomial: Monomial) -> list[tuple[int, int]]:
+        if len(monomial) == 1:
+            return [(monomial[0], 1)]
+        return sorted(powers(monomial), key=lambda factor: rank[factor[0]])
 
-    def ordered(monomial: Monomial) -> _Powers:
-        return [(monomial[0], 1)] if len(monomial) == 1 else sorted(powers(monomial), key=rank)
-
-    def nested(terms: list[tuple[_Powers, fmpq]]) -> Interval:
-        groups: dict[int, dict[int, list[tuple[_Powers, fmpq]]]] = {}
+    def nested(terms: list[_Term], depth: int) -> Interval:
+        """The sum of the terms, without their first `depth` variables."""
+        groups: dict[int, dict[int, list[_Term]]] = {}
         total: Interval = (ZERO, ZERO)
-        for factors, coefficient in terms:
-            if factors:
-                variable, power = factors[0]
-                groups.setdefault(variable, {}).setdefault(power, []).append((factors[1:], coefficient))
+        for term in terms:
+            factors, coefficient = term
+            if len(factors) > depth:
+                variable, power = factors[depth]
+                groups.setdefault(variable, {}).setdefault(power, []).append(term)
             else:
                 total = (coefficient, coefficient)
         for variable, parts in groups.items():
-            total = _sum(total, _univariate({k: nested(part) for k, part in parts.items()}, box[variable]))
+            coefficients = {power: nested(part, depth + 1) for power, part in parts.items()}
+            total = _sum(total, _univariate(coefficients, box[variable]))
         return total
 
-    return nested([(ordered(monomial), coefficient) for monomial, coefficient in p.items()])
+    return nested([(ordered(monomial), coefficient) for monomial, coefficient in p.items()], 0)
 
 
 def _univariate(coefficients: dict[int, Interval], side: Interval) -> Interval:
     """The range of a sum of positive powers, taken on either side of zero by itself."""
     low, high = side
-    pieces = []
-    if high is None or high >= 0:
-        pieces += _half_line(coefficients, ZERO if low is None or low < 0 else low, high)
-    if low is None or low < 0:
-        mirrored = {k: _negative(c) if k % 2 else c for k, c in coefficients.items()}
-        pieces += _half_line(mirrored, ZERO if high is None or high > 0 else -high, _negative(side)[1])
-    lows = [end for end, _ in pieces if end is not None]
-    highs = [end for _, end in pieces if end is not None]
-    return min(lows) if len(lows) == len(pieces) else None, max(highs) if len(highs) == len(pieces) else None
+    if low is not None and low >= ZERO:
+        return _half_line(coefficients, low, high)
+    mirrored = {k: _negative(c) if k % 2 else c for k, c in coefficients.items()}
+    far = None if low is None else -low
+    if high is not None and high < ZERO:
+        return _half_line(mirrored, -high, far)
+    return _hull(_half_line(coefficients, ZERO, high), _half_line(mirrored, ZERO, far))
 
 
-def _half_line(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> list[Interval]:
+def _half_line(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Interval:
+    if coefficients.keys() == {1, 2}:  # an expanded square is common, and Horner's rule is poor on it
+        lowest = _parabola_top(_negative(coefficients[2])[1], _negative(coefficients[1])[1], near, far)
+        highest = _parabola_top(coefficients[2][1], coefficients[1][1], near, far)
+        return [(None if lowest is None else -lowest, highest)]
     if far is not None or len(coefficients) == 1:
-        return [_horner(coefficients, near, far)]
+        return _horner(coefficients, near, far)
     # Any point of division is sound. Beyond this one the highest power decides the sign.
     sizes = [abs(end) for interval in coefficients.values() for end in interval if end]
     leading = [abs(end) for end in coefficients[max(coefficients)] if end]
     middle = max(near, 1 + max(sizes) / min(leading)) if leading else near
-    return [_horner(coefficients, near, middle), _horner(coefficients, middle, None)]
+    return _hull(_horner(coefficients, near, middle), _horner(coefficients, middle, None))
+
+
+def _parabola_top(a: Bound, b: Bound, near: fmpq, far: Bound) -> Bound:
+    """The largest value of a v^2 + b v for v in [near, far]."""
+    if a is None or b is None or (far is None and (a > 0 or (a == 0 and b > 0))):
+        return None
+    places = [near] if far is None else [near, far]
+    if a < 0 and (vertex := -b / (2 * a)) > near and (far is None or vertex < far):
+        places = [vertex]
+    return max(v * (a * v + b) for v in places)
 
 
 def _horner(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Interval:
     """Horner's rule for a variable in [near, far], where near >= 0."""
     exponents = sorted(coefficients, reverse=True)
-    total: Interval = (ZERO, ZERO)
+    if meter := active_meter():
+        bits = exponents[0] * max(near.height_bits(), (far or ZERO).height_bits())
+        meter.spend(len(exponents) * cost_of_number(bits))
+    total: Interval | None = None
     for exponent, below in zip(exponents, [*exponents[1:], 0], strict=True):
-        low, high = _sum(total, coefficients[exponent])
-        small, large = near ** (exponent - below), None if far is None else far ** (exponent - below)
-        total = _times(low, small, large, -ONE), _times(high, small, large, ONE)
-    return total
+        low, high = coefficients[exponent] if total is None else _sum(total, coefficients[exponent])
+        small, large = near, far
+        if (gap := exponent - below) > 1:
+            small, large = near**gap, None if far is None else far**gap
+        total = (
+            None if low is None else _times(low, large if low < ZERO else small),
+            None if high is None else _times(high, large if high > ZERO else small),
+        )
+    return total or (ZERO, ZERO)
 
 
-def _times(end: Bound, small: fmpq, large: Bound, outward: fmpq) -> Bound:
-    """How far one end of an interval can be carried outward by a factor in [small, large]."""
-    if end is None:
-        return None
-    if end * outward <= 0:
-        return end * small
-    return None if large is None else end * large
+def _times(end: fmpq, factor: Bound) -> Bound:
+    return None if factor is None else end * factor
 
 
 def _sum(a: Interval, b: Interval) -> Interval:
     low = None if a[0] is None or b[0] is None else a[0] + b[0]
-    return low, None if a[1] is None or b[1] is None else a[1] + b[1]
+    high = None if a[1] is None or b[1] is None else a[1] + b[1]
+    if meter := active_meter():
+        meter.count(low or ZERO)
+        meter.count(high or ZERO)
+    return low, high
+
+
+def _hull(a: Interval, b: Interval) -> Interval:
+    low = None if a[0] is None or b[0] is None else min(a[0], b[0])
+    return low, None if a[1] is None or b[1] is None else max(a[1], b[1])
 
 
 def _negative(interval: Interval) -> Interval:
