@@ -67,7 +67,7 @@ def _half_line(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Int
     if coefficients.keys() == {1, 2}:  # an expanded square is common, and Horner's rule is poor on it
         lowest = _parabola_top(_negative(coefficients[2])[1], _negative(coefficients[1])[1], near, far)
         highest = _parabola_top(coefficients[2][1], coefficients[1][1], near, far)
-        return [(None if lowest is None else -lowest, highest)]
+        return None if lowest is None else -lowest, highest
     if far is not None or len(coefficients) == 1:
         return _horner(coefficients, near, far)
     # Any point of division is sound. Beyond this one the highest power decides the sign.
