@@ -6,10 +6,12 @@ A polynomial is a dict from monomial to nonzero coefficient, and is never change
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from flint import fmpq
+
+from pysip.algebra.work import active_meter
 
 Monomial = tuple[int, ...]
 Poly = dict[Monomial, fmpq]
@@ -54,20 +56,26 @@ def support(p: Poly) -> set[int]:
 
 def powers(monomial: Monomial) -> list[tuple[int, int]]:
     """The monomial as (variable, exponent) pairs."""
-    return [(variable, len(list(run))) for variable, run in groupby(monomial)]
+    exponents = dict.fromkeys(monomial, 0)
+    for variable in monomial:
+        exponents[variable] += 1
+    return list(exponents.items())
 
 
 def collect(terms: Iterable[tuple[Monomial, fmpq]]) -> Poly:
     """The sum of terms whose monomials may repeat."""
     total: Poly = {}
+    meter = active_meter()
     for monomial, coefficient in terms:
         known = total.get(monomial)
-        total[monomial] = coefficient if known is None else known + coefficient
-    return {monomial: c for monomial, c in total.items() if c}
+        total[monomial] = merged = coefficient if known is None else known + coefficient
+        if meter:
+            meter.count(merged, len(monomial), len(total))
+    return total if all(total.values()) else {monomial: c for monomial, c in total.items() if c}
 
 
 def add(*summands: Poly) -> Poly:
-    return collect(term for p in summands for term in p.items())
+    return collect(chain.from_iterable(map(dict.items, summands)))
 
 
 def scale(p: Poly, factor: fmpq) -> Poly:
@@ -82,8 +90,17 @@ def subtract(p: Poly, q: Poly) -> Poly:
     return add(p, negate(q))
 
 
+def cross_terms(p: Poly, q: Poly) -> Iterator[tuple[Monomial, fmpq]]:
+    """The terms of a product, not yet collected. Most pairs of monomials are in order as they stand."""
+    return (
+        (tuple(sorted(m + n)) if m and n and m[-1] > n[0] else m + n, a * b)
+        for m, a in p.items()
+        for n, b in q.items()
+    )
+
+
 def multiply(p: Poly, q: Poly) -> Poly:
-    return collect([(tuple(sorted(m + n)), a * b) for m, a in p.items() for n, b in q.items()])
+    return collect(cross_terms(p, q))
 
 
 def product(factors: Iterable[Poly]) -> Poly:
@@ -103,10 +120,15 @@ def derivative(p: Poly, variable: int) -> Poly:
 
 def evaluate(p: Poly, values: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
     total = ZERO
+    meter = active_meter()
     for monomial, term in p.items():
         for variable in monomial:
             term = term * values[variable]
+            if meter:
+                meter.count(term)
         total += term
+        if meter:
+            meter.count(total)
     return total
 
 
@@ -132,16 +154,19 @@ class Substitution:
         self._expanded: dict[Monomial, Poly] = {(): constant(ONE)}
 
     def __call__(self, p: Poly) -> Poly:
-        return collect([(n, a * b) for m, a in p.items() for n, b in self._expand(m).items()])
+        return collect((n, a * b) for m, a in p.items() for n, b in self._expand(m).items())
 
     def _expand(self, monomial: Monomial) -> Poly:
-        known = self._expanded.get(monomial)
-        if known is None:
-            last = self._images.get(monomial[-1])
-            known = single(monomial[-1]) if last is None else last
-            if len(monomial) > 1:
-                known = multiply(self._expand(monomial[:-1]), known)
-            self._expanded[monomial] = known
+        """Goes on from the longest beginning of the monomial that has been expanded before."""
+        done = len(monomial)
+        while (known := self._expanded.get(monomial[:done])) is None:
+            done -= 1
+        for variable in monomial[done:]:
+            image = self._images.get(variable)
+            image = single(variable) if image is None else image
+            known = multiply(known, image) if done else image
+            done += 1
+            self._expanded[monomial[:done]] = known
         return known
 
 

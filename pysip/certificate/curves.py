@@ -19,13 +19,13 @@ def complete_curve(program: Program, curve: Sequence[Poly]) -> list[Poly]:
     own = len(program.names)
     if len(curve) != own + program.epigraph or any(support(p) - {0} for p in curve):
         raise CertificateError("the curve must give each variable as a polynomial in one parameter")
-    whole = list(curve[:own])
+    whole = dict(enumerate(curve[:own]))
     for arguments in program.lifted:
-        largest, *others = map(Substitution(dict(enumerate(whole))), arguments)
+        largest, *others = map(Substitution(whole), arguments)
         for other in others:
             largest = other if leading(subtract(other, largest)) > 0 else largest
-        whole.append(largest)
-    return whole + list(curve[own:])
+        whole[len(whole)] = largest
+    return [*whole.values(), *curve[own:]]
 
 
 def slacks(program: Program, whole: Sequence[Poly]) -> list[Poly]:
@@ -44,7 +44,10 @@ def slacks(program: Program, whole: Sequence[Poly]) -> list[Poly]:
 
 
 def check_curve(program: Program, curve: Sequence[Poly]) -> list[Poly]:
-    """The complete curve, if it meets the plain constraints for every parameter from zero up."""
+    """The complete curve, if it meets the plain constraints for every parameter from zero up.
+
+    These hold each lifted variable above all its arguments, and it is one of them: so it is their maximum.
+    """
     whole = complete_curve(program, curve)
     if any(c < 0 for slack in slacks(program, whole) for c in slack.values()):
         raise CertificateError("a constraint has a coefficient of the wrong sign along the curve")

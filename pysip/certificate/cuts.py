@@ -2,9 +2,11 @@
 
 from pysip.algebra.exact import (
     ONE,
+    ZERO,
     Poly,
     Substitution,
     add,
+    affine,
     constant,
     negate,
     substitute,
@@ -32,12 +34,12 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
     block = program.blocks[cut.block]
     if any(len(y) != len(block.box) for y in (cut.point, *(spread.direction for spread in cut.spreads))):
         raise CertificateError(f"block {cut.block} has {len(block.box)} index variables")
-    if any(v >= count for coordinate in cut.point for v in support(coordinate)):
+    if any(not 0 <= v < count for coordinate in cut.point for v in support(coordinate)):
         raise CertificateError("the index point depends on more than the decision variables")
     if any(not 0 <= spread.equality < len(block.equalities) for spread in cut.spreads):
         raise CertificateError("a spread names no equality of the index set")
     point = [
-        add(y, *({(count + k,): spread.direction[j]} for k, spread in enumerate(cut.spreads)))
+        add(y, *(affine(ZERO, spread.direction[j], count + k) for k, spread in enumerate(cut.spreads)))
         for j, y in enumerate(cut.point)
     ]
     at_point = Substitution(dict(enumerate(point, count)))
@@ -59,7 +61,8 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
         spread_terms = {m: c for m, c in p.items() if m and m[-1] >= count}
         if not spread_terms:
             return p
-        low, high = enclosure(spread_terms, region.box + [(-ONE, ONE)] * len(cut.spreads))
+        sides = {v: region.box[v] if v < count else (-ONE, ONE) for v in support(spread_terms)}
+        low, high = enclosure(spread_terms, sides)
         charge = low if for_all else high
         if charge is None:
             raise CertificateError("a spread index point needs bounds on the decision variables")

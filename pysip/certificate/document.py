@@ -10,11 +10,14 @@ from flint import fmpq
 from pysip.algebra.exact import Poly
 from pysip.certificate.encoding import decode, encode
 from pysip.certificate.steps import Step
-from pysip.errors import CertificateError, InputError
-from pysip.files import write_atomically
+from pysip.errors import CertificateError, InputError, LimitError
+from pysip.files import path_text, write_atomically
 
 FORMAT = 1
 MOST_BYTES = 256 * 2**20
+MOST_BRACKETS = 16_000_000  # once parsed, an empty list takes twenty times its text
+
+_SIZE_LIMIT = f"the limit of {MOST_BYTES >> 20} MiB and {MOST_BRACKETS:,} lists and objects"
 
 
 @dataclass(frozen=True)
@@ -49,31 +52,30 @@ class Certificate:
         return f"<Certificate of {' and '.join(claim for claim in made if made[claim]) or 'nothing'}>"
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **encode(self)}
+        data = {"format": FORMAT, **encode(self)}
+        if isinstance(self.x, dict):
+            data["x"] = {name: encode(value) for name, value in self.x.items()}
+        return data
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), separators=(",", ":"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file, whole or not at all."""
-        text = self.to_json()
-        if len(text) > MOST_BYTES:
-            raise InputError(
-                f"the certificate would pass the limit of {MOST_BYTES >> 20} MiB; ask for a wider gap"
-            )
-        write_atomically(path, text + "\n")
+        content = f"{self.to_json()}\n".encode()
+        if _is_oversized(content):
+            raise LimitError(f"the certificate would pass {_SIZE_LIMIT}; ask for a wider gap")
+        write_atomically(path, content)
 
     @classmethod
     def from_dict(cls, data: object) -> "Certificate":
         if not isinstance(data, dict) or "format" not in data:
             raise CertificateError("this is not a certificate: it has no format")
         if type(data["format"]) is not int or data["format"] != FORMAT:
-            raise CertificateError(
-                f"the format is {data['format']!r:.20}, and this pysip reads format {FORMAT}"
-            )
+            raise CertificateError(f"the format is not {FORMAT}, which is the one that this pysip reads")
         certificate: Certificate = decode(cls, {key: data[key] for key in data if key != "format"})
-        if certificate.x is None and certificate.violation is not None:
-            raise CertificateError("a violation is claimed without a point")
+        if (certificate.x is None) != (certificate.violation is None):
+            raise CertificateError("x and its violation must be claimed together")
         return certificate
 
     @classmethod
@@ -82,17 +84,22 @@ class Certificate:
             hint = "; solve with certificate=True" if path is None else ""
             raise InputError(f"expected a certificate or the path of one, not {path!r:.40}{hint}")
         try:
-            with open(path, "rb") as file:
+            with open(path_text(path), "rb") as file:
                 oversized = os.fstat(file.fileno()).st_size > MOST_BYTES
                 content = b"" if oversized else file.read(MOST_BYTES + 1)
         except OSError as error:
             raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
-        if oversized or len(content) > MOST_BYTES:
-            raise CertificateError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+        if oversized or _is_oversized(content):
+            raise CertificateError(f"the file is larger than {_SIZE_LIMIT}")
         try:
-            return cls.from_dict(json.loads(content, object_pairs_hook=_without_repeats))
+            data = json.loads(content, object_pairs_hook=_without_repeats)
         except (ValueError, RecursionError) as error:
             raise CertificateError(f"the file is truncated or is not JSON: {error}") from None
+        return cls.from_dict(data)
+
+
+def _is_oversized(content: bytes) -> bool:
+    return len(content) > MOST_BYTES or content.count(b"[") + content.count(b"{") > MOST_BRACKETS
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -9,15 +9,18 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from flint import fmpq, fmpz
 
-from pysip.algebra.exact import Monomial, Poly, collect
-from pysip.certificate.steps import Square, Step
+from pysip.algebra.exact import Monomial, Poly
+from pysip.algebra.work import MOST_DEGREE
+from pysip.certificate.steps import Factor, Square, Step
 from pysip.errors import CertificateError
 
 MOST_DIGITS = 20_000
-MOST_DEGREE = 1_000
+MOST_ROOT_DIGITS = 4_000
 MOST_FACTORS = 8
 MOST_SIDE = 2_000
 
+_INDEX_END = 2**31
+_ROOT_END = 10**MOST_ROOT_DIGITS
 _NUMBER = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")
 _STEPS = {kind.__name__.lower(): kind for kind in get_args(Step)}
 
@@ -25,21 +28,20 @@ Reader = Callable[[Any], Any]
 
 
 def encode(value: Any) -> Any:
+    """The JSON value. What has no place in a certificate is passed on, for `decode` to refuse."""
     if isinstance(value, fmpq):
         return str(value)
-    if isinstance(value, tuple):
-        return [encode(entry) for entry in value]
-    if isinstance(value, dict):
-        if value and isinstance(next(iter(value)), str):
-            return {name: str(number) for name, number in value.items()}
-        return [[str(coefficient), *monomial] for monomial, coefficient in value.items()]
+    if isinstance(value, tuple | list):
+        return [entry if type(entry) is int else encode(entry) for entry in value]
+    if isinstance(value, dict) and all(isinstance(key, tuple) for key in value):
+        return [[encode(coefficient), *monomial] for monomial, coefficient in value.items()]
     if is_dataclass(value):
         kind = {"step": type(value).__name__.lower()} if isinstance(value, Step) else {}
-        return kind | {entry.name: encode(getattr(value, entry.name)) for entry in fields(value)}
+        return kind | {name: encode(entry) for name, entry in vars(value).items()}
     return value
 
 
-def decode(kind: type, data: Any) -> Any:
+def decode(kind: Any, data: Any) -> Any:
     """The value of the given type, or CertificateError with the path to what is malformed."""
     try:
         return _reader(kind)(data)
@@ -60,36 +62,30 @@ def _at(place: str | int, read: Reader, data: Any) -> Any:
     try:
         return read(data)
     except _MalformedError as error:
-        error.path = (f"[{place}]" if isinstance(place, int) else f".{place:.40}") + error.path
+        error.path = (f"[{place}]" if isinstance(place, int) else f".{repr(place[:40])[1:-1]}") + error.path
         raise
 
 
 @cache
 def _reader(kind: Any) -> Reader:
     special: dict[Any, Reader] = {
+        bool: _boolean,
+        int: _index,
         fmpq: _number,
         Poly: _poly,
-        Monomial: _integers,
+        tuple[int, ...]: _integers,
         list[list[int]]: _matrix,
         dict[str, fmpq]: _point,
         Step: _step,
         Square: _square,
+        Factor: _factor,
     }
     if kind in special:
         return special[kind]
-    if is_dataclass(kind):
-        return _record(kind)
     if get_origin(kind) is UnionType:
         present = _reader(get_args(kind)[0])
         return lambda data: None if data is None else present(data)
-    if get_origin(kind) is tuple:
-        return _sequence(get_args(kind))
-
-    def plain(data: Any) -> Any:
-        _expect(type(data) is kind, "true or false" if kind is bool else "a whole number")
-        return data
-
-    return plain
+    return _sequence(get_args(kind)) if get_origin(kind) is tuple else _record(kind)
 
 
 @cache
@@ -111,10 +107,19 @@ def _sequence(kinds: tuple[Any, ...]) -> Reader:
 
     def read(data: Any) -> tuple[Any, ...]:
         _expect(type(data) is list, "a list")
-        _expect(any_length or len(data) == len(readers), f"{len(readers)} entries")
+        _expect(any_length or len(data) == len(readers), "a pair")
         return tuple([_at(at, readers[0 if any_length else at], entry) for at, entry in enumerate(data)])
 
     return read
+
+
+def _boolean(data: Any) -> bool:
+    _expect(type(data) is bool, "true or false")
+    return bool(data)
+
+
+def _index(data: Any) -> int:
+    return _integers([data])[0]
 
 
 def _number(data: Any) -> fmpq:
@@ -124,29 +129,35 @@ def _number(data: Any) -> fmpq:
     return fmpq(fmpz(match[1]), fmpz(match[2] or 1))
 
 
-def _integers(data: Any) -> tuple[int, ...]:
-    _expect(type(data) is list and all(type(entry) is int for entry in data), "a list of whole numbers")
+def _integers(data: Any, end: int = _INDEX_END) -> tuple[int, ...]:
+    _expect(type(data) is list, "a list")
+    for entry in data:
+        if type(entry) is not int or not abs(entry) < end:
+            raise _MalformedError(f"expected a whole number of fewer than {end.bit_length()} bits")
     return tuple(data)
 
 
 def _monomial(variables: tuple[int, ...]) -> Monomial:
-    _expect(len(variables) <= MOST_DEGREE, f"a monomial of degree {MOST_DEGREE} or less")
-    _expect(min(variables, default=0) >= 0, "variables numbered from zero")
-    return tuple(sorted(variables))
+    monomial = tuple(sorted(variables))
+    if monomial and (monomial[0] < 0 or len(monomial) > MOST_DEGREE):
+        raise _MalformedError(f"expected at most {MOST_DEGREE} variables, numbered from zero")
+    return monomial
 
 
 def _poly(data: Any) -> Poly:
     _expect(type(data) is list and all(type(term) is list and term for term in data), "a list of terms")
-    return collect((_monomial(_integers(term[1:])), _number(term[0])) for term in data)
+    terms = {_monomial(_integers(term[1:])): _number(term[0]) for term in data}
+    _expect(len(terms) == len(data), "each monomial once")
+    return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
 
 
 def _matrix(data: Any) -> list[list[int]]:
     _expect(type(data) is list, "a list of rows")
-    return [list(_integers(row)) for row in data]
+    return [list(_integers(row, _ROOT_END)) for row in data]
 
 
 def _point(data: Any) -> dict[str, fmpq]:
-    _expect(type(data) is dict or data == [], "an object of names and numbers")
+    _expect(type(data) is dict and all(type(name) is str for name in data), "an object of names and numbers")
     return {name: _at(name, _number, data[name]) for name in data}
 
 
@@ -154,6 +165,12 @@ def _step(data: Any) -> Step:
     kind = data.get("step") if type(data) is dict else None
     _expect(type(kind) is str and kind in _STEPS, f"a step: one of {', '.join(_STEPS)}")
     step: Step = _reader(_STEPS[str(kind)])({key: data[key] for key in data if key != "step"})
+    return step
+
+
+def _factor(data: Any) -> Factor:
+    step: Factor = _record(Factor)(data)
+    _expect(len(step.factors) <= MOST_DEGREE, f"at most {MOST_DEGREE} factors")
     return step
 
 

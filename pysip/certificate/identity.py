@@ -1,15 +1,35 @@
 """Expands a sum-of-squares identity exactly, and bounds what is left over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
-from flint import fmpq, fmpz_mat
+from flint import fmpq, fmpz, fmpz_mat
 
-from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, Substitution, affine, collect, multiply, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Monomial,
+    Poly,
+    Substitution,
+    affine,
+    collect,
+    constant,
+    cross_terms,
+    multiply,
+    negate,
+    support,
+)
 from pysip.algebra.intervals import enclosure, is_bounded
+from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Square
 from pysip.errors import CertificateError
+
+
+def check_variables(region: Region, variables: Iterable[int]) -> None:
+    for variable in variables:
+        if not 0 <= variable < len(region.box):
+            raise CertificateError(f"there is no variable {variable}")
 
 
 def fact_at(region: Region, number: int, *, equality: bool = False) -> Fact:
@@ -36,45 +56,44 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
             raise CertificateError(f"variable {variable} has no two bounds to use")
         return affine(ONE, -ONE if upper else ONE, variable)
 
-    def negated_terms() -> Iterator[Poly]:
+    def residual_terms() -> Iterator[tuple[Monomial, fmpq]]:
+        yield from to_unit(poly).items()
         for square in identity.squares:
-            term = _negated(square)
+            if square.weight < 0:
+                raise CertificateError("a square has a negative weight")
+            outside = constant(-square.weight)
             for j in square.factors:
-                term = multiply(term, factor(j))
-            yield term
+                outside = multiply(outside, factor(j))
+            yield from cross_terms(outside, _sum_of_squares(square))
         for multiple in identity.multiples:
             fact_at(region, multiple.fact, equality=True)
-            yield multiply({m: -c for m, c in multiple.multiplier.items()}, factor(multiple.fact))
+            yield from cross_terms(negate(multiple.multiplier), factor(multiple.fact))
 
-    residual = collect(term for p in (to_unit(poly), *negated_terms()) for term in p.items())
-    return _least(residual, region)
+    return _least(collect(residual_terms()), region)
 
 
-def _negated(square: Square) -> Poly:
-    if square.weight < 0:
-        raise CertificateError("a square has a negative weight")
+def _sum_of_squares(square: Square) -> Poly:
+    """||root @ basis||^2, by way of its Gram matrix of integers."""
+    side = len(square.basis)
+    bits = 2 * max(max(map(abs, row)) for row in square.root).bit_length()
+    degree = max(map(len, square.basis))
+    spend(side * side * (1 + degree // 16 + len(square.root) // 256) * cost_of_number(bits))
     root = fmpz_mat(square.root)
-    gram = (root.transpose() * root).tolist()
-    entries: dict[Monomial, int] = {}
-    for i, left in enumerate(square.basis):
+    entries: dict[Monomial, fmpz] = {}
+    for i, (left, row) in enumerate(zip(square.basis, (root.transpose() * root).tolist(), strict=True)):
         for j, right in enumerate(square.basis[: i + 1]):
-            monomial = tuple(sorted(left + right))
-            entries[monomial] = entries.get(monomial, 0) + int(gram[i][j]) * (1 if i == j else 2)
-    weight = -square.weight
-    return {monomial: weight * entry for monomial, entry in entries.items() if entry}
+            monomial = tuple(sorted(right + left))
+            entry = row[j] if i == j else 2 * row[j]
+            entries[monomial] = entries[monomial] + entry if monomial in entries else entry
+    return {monomial: fmpq(entry) for monomial, entry in entries.items() if entry}
 
 
 def _least(residual: Poly, region: Region) -> fmpq | None:
-    """A monomial in bounded variables is at least -1. The rest is left to interval arithmetic."""
+    """A monomial in bounded variables lies in [-1, 1]. The rest is left to interval arithmetic."""
     variables = support(residual)
-    if max(variables, default=-1) >= len(region.box):
-        raise CertificateError(f"there is no variable {max(variables)}")
+    check_variables(region, variables)
     free = {v for v in variables if not is_bounded(region.box[v])}
-    least = residual.get((), ZERO) - sum(
-        (abs(c) for m, c in residual.items() if m and free.isdisjoint(m)), ZERO
-    )
-    if not free:
-        return least
-    box = [(-ONE, ONE) if is_bounded(side) else side for side in region.box]
-    rest, _ = enclosure({m: c for m, c in residual.items() if not free.isdisjoint(m)}, box)
-    return None if rest is None else least + rest
+    least = collect(((), -abs(c) if m else c) for m, c in residual.items() if free.isdisjoint(m))
+    sides = {v: region.box[v] if v in free else (-ONE, ONE) for v in variables}
+    rest, _ = enclosure({m: c for m, c in residual.items() if not free.isdisjoint(m)}, sides)
+    return None if rest is None else least.get((), ZERO) + rest

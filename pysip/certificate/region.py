@@ -1,15 +1,18 @@
 """A part of the search space: a box, and the facts that are known to hold in it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, Poly, affine, product, substitute
+from pysip.algebra.exact import ONE, ZERO, Poly, affine, product, substitute, support
 from pysip.algebra.intervals import Interval, enclosure
+from pysip.algebra.work import spend
 from pysip.model.program import Program
 
 Relation = Literal[">=", ">", "=="]
+
+_COPIES_PER_UNIT = 32  # references that take the memory of one term
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,10 @@ class Chart:
         """p in these coordinates, times the least power of `unit` that makes it a polynomial."""
         charted = {m: sum(v in self.numerators for v in m) for m in p}
         most = max(charted.values(), default=0)
+        # The variable -1 stands for the new `unit`, whose number p still uses for an old variable.
         padded = {(-1,) * (most - charted[m]) + m: c for m, c in p.items()}
-        cleared = substitute(padded, self.numerators | {-1: affine(ZERO, ONE, self.unit)})
+        images = {v: self.numerators[v] for v in support(p) if v in self.numerators}
+        cleared = substitute(padded, images | {-1: affine(ZERO, ONE, self.unit)})
         common = min((m.count(self.unit) for m in cleared), default=0)
         if not common:
             return cleared
@@ -61,7 +66,8 @@ class Region:
         return region
 
     def copy(self) -> "Region":
-        return replace(self, box=list(self.box), facts=list(self.facts))
+        spend((len(self.box) + len(self.facts)) // _COPIES_PER_UNIT)
+        return Region(list(self.box), list(self.facts), self.charts, self.empty)
 
     def assume(self, poly: Poly, relation: Relation = ">=") -> "Region":
         """Add a fact. A constant one is decided, and one that is linear in one variable moves the box."""
@@ -104,14 +110,15 @@ class Region:
 
 def fails(fact: Fact, box: list[Interval], lead: int | None, anchor: dict[int, fmpq]) -> bool:
     """Whether interval arithmetic, with the origin moved to `anchor`, shows the fact false on the box."""
-    poly = fact.poly
     if anchor:
-        poly = substitute(poly, {v: affine(at, ONE, v) for v, at in anchor.items()})
-        box = list(box)
+        moved = substitute(fact.poly, {v: affine(at, ONE, v) for v, at in anchor.items()})
+        sides = {v: box[v] for v in support(moved)}
         for v, at in anchor.items():
             start, end = box[v]
-            box[v] = None if start is None else start - at, None if end is None else end - at
-    low, high = enclosure(poly, box, lead)
+            sides[v] = None if start is None else start - at, None if end is None else end - at
+        low, high = enclosure(moved, sides, lead)
+    else:
+        low, high = enclosure(fact.poly, box, lead)
     if high is not None and (high <= 0 if fact.relation == ">" else high < 0):
         return True
     return fact.relation == "==" and low is not None and low > 0

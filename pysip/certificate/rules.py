@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, product, single, subtract, support
-from pysip.algebra.intervals import Interval
 from pysip.certificate.cuts import implication
-from pysip.certificate.identity import fact_at, lower_bound
+from pysip.certificate.identity import check_variables, fact_at, lower_bound
+from pysip.certificate.limits import allow_step, share
 from pysip.certificate.region import Chart, Region, fails
 from pysip.certificate.steps import (
     Bound,
@@ -23,23 +23,25 @@ from pysip.certificate.steps import (
     Split,
     Step,
 )
-from pysip.errors import CertificateError
+from pysip.errors import CertificateError, LimitError
 from pysip.model.program import Program
 
 
 def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> None:
     """Raise unless the steps prove that no feasible point is below the claim; None claims there is none."""
     pending = [region for region in [Region.whole(program)] if not region.empty]
+    program_share = share(program)
     for number, step in enumerate(steps, 1):
         try:
             if not pending:
                 raise CertificateError("every region is closed already")
+            allow_step(step, program_share, pending)
             region = pending.pop()
             if isinstance(step, Level | Bound):
                 _check_against_claim(program, region, step, claim)
             if not isinstance(step, Bound):
                 pending += [part for part in reversed(branches(program, region, step)) if not part.empty]
-        except CertificateError as error:
+        except (CertificateError, LimitError, RecursionError) as error:
             raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
     if pending:
         raise CertificateError(f"the steps end with {len(pending)} of their regions still open")
@@ -63,13 +65,13 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
         case Narrow():
             return [_narrow(region, step)]
         case Derive(poly, identity):
-            _check_variables(region, support(poly))
+            check_variables(region, support(poly))
             least = lower_bound(region, poly, identity)
             if least is None or least < 0:
                 raise CertificateError("the identity does not prove the new fact")
             return [region.assume(poly)]
         case Split(poly):
-            _check_variables(region, support(poly))
+            check_variables(region, support(poly))
             return [region.copy().assume(negate(poly)), region.assume(poly)]
         case Factor(fact, factors):
             if product(factors) != fact_at(region, fact, equality=True).poly:
@@ -87,7 +89,7 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
         case Outside():
             return _outside(region, step)
         case Refute(fact, lead, anchor):
-            _check_variables(region, dict(anchor))
+            check_variables(region, [*dict(anchor), *([] if lead is None else [lead])])
             if not fails(fact_at(region, fact), region.box, lead, dict(anchor)):
                 raise CertificateError(f"fact {fact} is not shown to fail on the box")
             return []
@@ -99,15 +101,9 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
     raise CertificateError("this step has no branches")
 
 
-def _check_variables(region: Region, variables: Iterable[int]) -> None:
-    for variable in variables:
-        if not 0 <= variable < len(region.box):
-            raise CertificateError(f"there is no variable {variable}")
-
-
 def _narrow(region: Region, step: Narrow) -> Region:
     variable, fact = step.variable, fact_at(region, step.fact)
-    _check_variables(region, [variable])
+    check_variables(region, [variable])
     low, high = kept = region.box[variable]
     if (low is not None and step.value < low) or (high is not None and step.value > high):
         raise CertificateError("the new side is not in the box")
@@ -126,7 +122,7 @@ def _outside(region: Region, step: Outside) -> list[Region]:
     Then x_j = c_j + r_j w_j / u, with u in (0, 1], every w_j in [-1, 1], and w_i = -1 or 1.
     In that chart u takes the number of x_i, and w_j that of x_j.
     """
-    _check_variables(region, step.variables)
+    check_variables(region, step.variables)
     if not len(set(step.variables)) == len(step.variables) == len(step.centres) == len(step.radii):
         raise CertificateError("each variable must come once, with one centre and one radius")
     if any(radius <= 0 for radius in step.radii):
@@ -147,10 +143,9 @@ def _outside(region: Region, step: Outside) -> list[Region]:
 
 
 def _in_chart(region: Region, chart: Chart) -> Region:
-    box: list[Interval] = list(region.box)
+    charted = Region(region.copy().box, charts=(*region.charts, chart))
     for v in chart.numerators:
-        box[v] = (ZERO if v == chart.unit else -ONE, ONE)
-    charted = Region(box, charts=(*region.charts, chart))
+        charted.box[v] = (ZERO if v == chart.unit else -ONE, ONE)
     for fact in region.facts:
         charted.assume(chart.clear(fact.poly), fact.relation)
     for v in chart.numerators:
@@ -159,5 +154,4 @@ def _in_chart(region: Region, chart: Chart) -> Region:
             charted.assume(chart.clear(subtract(single(v), constant(low))))
         if high is not None:
             charted.assume(chart.clear(subtract(constant(high), single(v))))
-    # Each point of the chart has u > 0. A box that is squeezed to u = 0 holds none.
     return charted.assume(single(chart.unit), ">")

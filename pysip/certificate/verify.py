@@ -1,21 +1,23 @@
 """Checks each claim of a certificate against the problem, in exact arithmetic."""
 
-import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Real
+from typing import Any
 
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, ZERO, evaluate
+from pysip.algebra.work import metered
+from pysip.certificate import limits
 from pysip.certificate.curves import check_curve
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.rules import check_proof
-from pysip.errors import CertificateError, InputError
+from pysip.errors import CertificateError, InputError, LimitError
 from pysip.model.lifting import normal_form
+from pysip.model.numbers import exact_number
 from pysip.model.problem import Problem
 from pysip.model.program import Program
 
@@ -32,48 +34,54 @@ class Verified:
 
 def verify(
     problem: Problem,
-    certificate: Certificate | str | os.PathLike[str],
+    certificate: Certificate | dict[str, Any] | str | os.PathLike[str],
     *,
     gap: float = 1e-6,
     feasibility: float = 1e-6,
 ) -> Verified:
-    """Check a certificate, or the file that holds one. Raises CertificateError if any claim fails."""
+    """Check a certificate, its parsed JSON, or its file. Raises CertificateError if any claim fails."""
     allowed_gap, allowed_violation = _tolerance("gap", gap), _tolerance("feasibility", feasibility)
     if not isinstance(problem, Problem):
         raise InputError(f"verify takes a Problem first, not {type(problem).__name__}; read a file with load")
-    if not isinstance(certificate, Certificate):
-        certificate = Certificate.load(certificate)
-    program = normal_form(problem)
-    objective = None
-    if certificate.x is not None:
-        with _proving("x"):
-            objective = _check_point(program, certificate)
-    if certificate.bound is not None:
-        with _proving("the bound"):
-            check_proof(program, certificate.steps, problem.sign * certificate.bound)
-    if certificate.infeasible:
-        with _proving("infeasibility"):
-            check_proof(program, certificate.steps, None)
-    if certificate.unbounded:
-        with _proving("unboundedness"):
-            whole = check_curve(program, certificate.curve)
-            inner = [program.inner_along(block, whole) for block in program.blocks]
-            if any(excess > 0 for _, excess in _check_blocks(inner, certificate.curve_blocks)):
-                raise CertificateError("a requirement is not proved to hold along the curve")
+    claims = _read(certificate)
+    objective = _check_claims(normal_form(problem), claims, problem.sign)
 
-    status = "infeasible" if certificate.infeasible else "unbounded" if certificate.unbounded else "unknown"
-    violation = None if objective is None else certificate.violation
-    if (
-        status == "unknown"
-        and objective is not None
-        and violation is not None
-        and violation <= allowed_violation
-    ):
-        left = None if certificate.bound is None else objective - problem.sign * certificate.bound
+    status = "infeasible" if claims.infeasible else "unbounded" if claims.unbounded else "unknown"
+    close_enough = claims.violation is not None and claims.violation <= allowed_violation
+    if status == "unknown" and objective is not None and close_enough:
+        left = None if claims.bound is None else objective - problem.sign * claims.bound
         closed = left is not None and left <= allowed_gap * max(ONE, abs(objective))
         status = "optimal" if closed else "feasible"
-    proved = (None if objective is None else problem.sign * objective, certificate.bound, violation)
+    proved = (None if objective is None else problem.sign * objective, claims.bound, claims.violation)
     return Verified(status, *(None if q is None else Fraction(int(q.p), int(q.q)) for q in proved))
+
+
+def _read(source: Certificate | dict[str, Any] | str | os.PathLike[str]) -> Certificate:
+    """The rules rely on what the reader enforces, so an object from Python goes through it too."""
+    data = source.to_dict() if isinstance(source, Certificate) else source
+    return Certificate.from_dict(data) if isinstance(data, dict) else Certificate.load(data)
+
+
+def _check_claims(program: Program, claims: Certificate, sign: int) -> fmpq | None:
+    """Check them all, and return the objective at x, as minimised."""
+    objective = None
+    with metered(limits.RESERVE):
+        if claims.x is not None and claims.violation is not None:
+            with _proving("x", program):
+                objective = _check_point(program, claims.x, claims.violation, claims.blocks)
+        if claims.infeasible:  # which implies any bound
+            with _proving("infeasibility", program):
+                check_proof(program, claims.steps, None)
+        elif claims.bound is not None:
+            with _proving("the bound", program):
+                check_proof(program, claims.steps, sign * claims.bound)
+        if claims.unbounded:
+            with _proving("unboundedness", program):
+                whole = check_curve(program, claims.curve)
+                inner = [program.inner_along(block, whole) for block in program.blocks]
+                if any(excess > 0 for _, excess in _check_blocks(inner, claims.curve_blocks)):
+                    raise CertificateError("a requirement is not proved to hold along the curve")
+    return objective
 
 
 def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
@@ -85,25 +93,25 @@ def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
     return max([ZERO, *excesses])
 
 
-def _check_point(program: Program, certificate: Certificate) -> fmpq:
+def _check_point(program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Sequence[BlockProof]) -> fmpq:
     """Check the claimed violation at x, and return the objective there, as minimised."""
-    x = certificate.x or {}
     if set(x) != set(program.names):
         raise CertificateError("it does not name exactly the problem's decision variables")
     values = program.complete([x[name] for name in program.names])
     violation = plain_violation(program, values)
+    objective = evaluate(program.objective, values)
     worst = []
     inner = [program.inner(block, values) for block in program.blocks]
-    for number, excess in _check_blocks(inner, certificate.blocks):
+    for number, excess in _check_blocks(inner, proofs):
         if program.is_objective(program.blocks[number]):
             worst.append(excess)
         else:
             violation = max(violation, excess)
-    if certificate.violation is None or violation > certificate.violation:
+    if violation > claimed:
         raise CertificateError("it is not proved to meet the constraints to the claimed violation")
     if program.epigraph and not worst:
         raise CertificateError("no value is claimed for the worst case of the objective")
-    return max(worst) if program.epigraph else evaluate(program.objective, values)
+    return max(worst) if program.epigraph else objective
 
 
 def _check_blocks(inner: list[Program], proofs: Sequence[BlockProof]) -> list[tuple[int, fmpq]]:
@@ -111,20 +119,23 @@ def _check_blocks(inner: list[Program], proofs: Sequence[BlockProof]) -> list[tu
     if len(proofs) != len(inner):
         raise CertificateError(f"the problem has {len(inner)} blocks, and the proof has {len(proofs)}")
     for number, (program, proof) in enumerate(zip(inner, proofs, strict=True)):
-        with _proving(f"block {number}"):
+        with _proving(f"block {number}", program):
             check_proof(program, proof.steps, None if proof.excess is None else -proof.excess)
     return [(number, proof.excess) for number, proof in enumerate(proofs) if proof.excess is not None]
 
 
 @contextmanager
-def _proving(claim: str) -> Iterator[None]:
+def _proving(claim: str, program: Program) -> Iterator[None]:
+    """Allow the work of starting on a claim, and name the claim if it fails."""
+    limits.allow(limits.share(program))
     try:
         yield
-    except CertificateError as error:
+    except (CertificateError, LimitError) as error:
         raise CertificateError(f"{claim}: {error}") from None
 
 
 def _tolerance(name: str, value: object) -> fmpq:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")
-    return fmpq(*float(value).as_integer_ratio())
+    with suppress(InputError):
+        if not isinstance(value, bool) and (number := exact_number(value)) >= 0:
+            return number
+    raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")

@@ -26,7 +26,7 @@ def normal_form(problem: Problem) -> Program:
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
     goal = scale(goal, exact(problem.sign))
-    quantified = [*problem.blocks, *([worst] if worst else [])]
+    quantified: list[ForAll | WorstOver] = [*problem.blocks, *([worst] if worst else [])]
     rows = [*problem.constraints, *(row for block in problem.blocks for row in block.requirements)]
     rigid = [row.excess for row in rows if row.equality] + [c.excess for q in quantified for c in q.where]
     pushed_down = [goal, *(row.excess for row in rows if not row.equality)]

@@ -72,7 +72,7 @@ class Program:
 
     def inner_along(self, block: Block, curve: Sequence[Poly]) -> "Program":
         """The same along a curve, whose parameter is variable 0 and runs from zero to infinity."""
-        return self._inner(block, dict(enumerate(curve)), ("s",), ((ZERO, None),))
+        return self._inner(block, {v: curve[v] for v in self.block_variables(block)}, ("s",), ((ZERO, None),))
 
     def _inner(
         self, block: Block, images: dict[int, Poly], names: tuple[str, ...], box: tuple[Interval, ...]
