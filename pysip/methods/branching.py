@@ -44,13 +44,23 @@ def spatial_split(estimate: Estimate, scores: Floats, *, blurred: bool) -> Split
     if estimate.relaxed.failed:
         return split_near(variable, centre, radius)
     z = min(max(float(estimate.relaxed.mean[variable]), -1.0), 1.0)
-    # Generous bounds are mostly empty room. Peeling it off beside the mean takes two splits, not ten.
-    size = max(abs(centre + z * radius), 1.0) / radius
-    deviation = math.sqrt(max(estimate.relaxed.variance[variable], 0.0))
-    margin = max(3 * deviation, 1 / 16 if blurred else math.sqrt(size))
-    if margin < 0.3:
+    margin = max(3 * math.sqrt(max(estimate.relaxed.variance[variable], 0.0)), 1 / 16)
+    if blurred and margin < 0.3:
+        # The moments sit on one point, and only its own small box needs more digits.
         return split_near(variable, centre + (z - math.copysign(margin, z)) * radius, margin * radius)
     return split_near(variable, centre + min(max(z, -0.5), 0.5) * radius, radius)
+
+
+def peeling_split(estimate: Estimate, best: Floats) -> Split | None:
+    """Where a side dwarfs both the mean and the best point, a split that parts them from the rest of it."""
+    unit = estimate.task.unit
+    size = np.maximum(np.maximum(np.abs(estimate.mean), np.abs(best)), 1.0)
+    reach = np.maximum(-unit.low, unit.high) * (unit.radius > 0) * (blame(estimate) > 0)
+    variable = int(np.nan_to_num(reach / size).argmax())
+    if not reach[variable] > 30 * size[variable] or estimate.relaxed.variance[variable] < 1e-8:
+        return None
+    value = math.copysign(3 * size[variable], unit.centre[variable] + 0.0)
+    return split_near(variable, value, size[variable])
 
 
 def split_near(variable: int, value: float, radius: float) -> Split:

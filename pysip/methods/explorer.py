@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pysip.certificate.steps import Choose, Factor, Step
+from pysip.certificate.steps import Choose, Factor, Split, Step
 from pysip.errors import CertificateError
 from pysip.methods import far
 from pysip.methods.allowance import Allowance
-from pysip.methods.branching import blame, logical_split, spatial_split
+from pysip.methods.branching import blame, logical_split, peeling_split, spatial_split
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import Peak
 from pysip.methods.narrowing import narrow
@@ -77,12 +77,15 @@ class Explorer:
             self.scout.visit(node, estimate, mean, not violated, self.target)
             if version != self.incumbents.version:
                 continue
+            if peel := self._peel(node, estimate):
+                node.branch(self.program, peel)
+                return estimate
             patience -= self._gain(before, node) < 0.15
             if self.program.blocks and patience >= 0 and self._cut(node, estimate, violated):
                 continue
             if self._tighten(node, estimate):
                 continue
-            if not self._raising.permits(self.relaxer.cost(task, estimate.order + 1), self.work):
+            if not self._may_raise(estimate):
                 break
             order = estimate.order + 1
         if estimate is not None and not self.is_closed(node) and not self.settings.expired:
@@ -102,7 +105,7 @@ class Explorer:
         """Use the best point: its value to narrow the box, and its worst index points as cuts."""
         value = self.incumbents.value
         # A level just above the best value keeps every minimiser. A chart only has to be emptied.
-        level = self.target if node.region.charts else value + 0.1 * self.settings.allowed_gap(value)
+        level = self.target if node.region.charts else value + 0.003 * self.settings.allowed_gap(value)
         if math.isfinite(level):
             node.take_level(self.program, level)
         if not node.finished:
@@ -163,6 +166,16 @@ class Explorer:
         if not node.finished:
             narrow(self.program, node)
         return removed > 0.1
+
+    def _may_raise(self, estimate: Estimate) -> bool:
+        if not self._raising.permits(2 * estimate.seconds, self.work) or not blame(estimate).any():
+            return False
+        return self._raising.permits(2 * self.relaxer.cost(estimate.task, estimate.order + 1), self.work)
+
+    def _peel(self, node: Node, estimate: Estimate) -> Split | None:
+        """Generous bounds are mostly empty room, in which no relaxation is any good. Cut that off first."""
+        best = self.incumbents.points
+        return None if node.region.charts else peeling_split(estimate, best[0].x if best else estimate.mean)
 
     def _is_blurred(self, node: Node, estimate: Estimate) -> bool:
         """On a wide box the back end's last digits are larger than the gap. Only a smaller box mends that."""

@@ -9,7 +9,7 @@ from pysip.methods.cutting import IndexMap, inward
 from pysip.methods.index_sets import IndexSet, Peak, spread_over
 from pysip.sdp.program import Floats
 
-MOST_FITTED = 40  # entries of a slope; more would only fit the samples
+MOST_DERIVATIVES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,8 @@ class Design:
         radius = (self.high - self.low)[self.part.variables]
         tangent = self.part.tangent(self.peak)[0] * (radius > 0)
         still = np.zeros_like(tangent)
-        fitted = self._fitted(tangent, radius) if self.part.moves else None
-        slopes = [slope for slope in (fitted, tangent) if slope is not None and slope.any()]
+        carried = self._carried(radius) if self.part.moves else None
+        slopes = [slope for slope in (carried, tangent) if slope is not None and slope.any()]
         for slope in slopes:
             slope[np.abs(slope) * radius <= 1e-13 * self.part.scale[:, None]] = 0.0
         return [*slopes, still] if self.part.moves else slopes
@@ -80,38 +80,44 @@ class Design:
     def _excess(self, y: Floats) -> float:
         return -float(self.part.rows(self.part.joint(self.peak.x, y))[0])
 
-    def _fitted(self, tangent: Floats, radius: Floats) -> Floats | None:
-        """The slope that best keeps the active conditions at zero on the samples, by Gauss-Newton steps.
+    def _carried(self, radius: Floats) -> Floats | None:
+        """The slope of a point that keeps its place on an ellipsoid while x moves and stretches that.
 
-        For a ball, an ellipsoid or a box that x moves and scales, this finds the map that is exact.
+        The ellipsoid is the quadratic model of the one condition that the peak touches. For a ball or an
+        ellipsoid whose centre and axes are linear in x, this map never leaves the set.
         """
         part, used = self.part, len(radius)
-        rows, free, jacobian = part.active(self.peak)
-        if not len(rows) or not 0 < len(free) * used <= MOST_FITTED:
+        rows = part.active(self.peak)[0]
+        if len(rows) != 1 or used * (used + len(self.peak.y)) ** 2 > MOST_DERIVATIVES:
             return None
-        radius = np.where(radius > 0, radius, 1.0)
-        x = self._anchor + (self._samples[-50:-20] - self._anchor) / 4
-        offsets = (x - self._anchor) / radius
-        normals = jacobian[rows][:, used + free] * part.scale[free]
-        lengths = np.maximum(np.sqrt((normals * normals).sum(axis=1)), 1e-100)
-        slope, best, least = tangent.copy(), None, np.inf
-        for attempt in range(30):
-            points = self._points(IndexMap(self.peak, self.peak.y, slope), x)
-            residual = (part.rows.batch(points)[:, rows] / lengths).ravel()
-            miss = np.abs(residual).max()
-            if not np.isfinite(miss) or (attempt > 4 and miss > 0.8 * least):
-                break
-            if miss < least:
-                best, least = (slope.copy() if attempt else None), miss
-            if miss < 1e-13:
-                break
-            normals = part.rows.jacobians(points)[:, rows][:, :, used + free] * part.scale[free]
-            system = (normals / lengths[:, None])[:, :, :, None] * offsets[:, None, None, :]
-            change = np.linalg.lstsq(system.reshape(len(residual), -1), -residual, rcond=1e-12)[0]
-            # At an exact map the residual is a square, so a plain step goes only half of the way.
-            stride = 1.9 if attempt % 2 and miss < 1e-2 else 1.0
-            slope[free] += stride * change.reshape(len(free), used) * part.scale[free, None] / radius
-        return best
+        steps = 1e-5 * np.minimum(np.where(radius > 0, radius, 1.0), np.maximum(np.abs(self._anchor), 1.0))
+        x = self._anchor + np.vstack([np.zeros(used), np.diag(steps), -np.diag(steps)])
+        points = self._points(IndexMap(self.peak, self.peak.y), x)
+        size = points.shape[1]
+        bends = -part.rows.derivative.jacobians(points).reshape(len(x), -1, size, size)[:, rows[0], used:, used:]
+        gradients = part.rows.jacobians(points)[:, rows[0], used:, None]
+        try:
+            inverses = np.linalg.inv(bends)
+            to_centre = inverses @ gradients
+            heights = part.rows.batch(points)[:, rows[0]] + (gradients * to_centre).sum(axis=(1, 2)) / 2
+            shapes = inverses * heights[:, None, None]
+            lower, upper = np.linalg.cholesky(shapes), np.linalg.cholesky(shapes[:, ::-1, ::-1])[:, ::-1, ::-1]
+            lengths, axes = np.linalg.eigh(shapes)
+            slopes = []
+            for root in (axes * np.sqrt(lengths)[:, None] @ axes.transpose(0, 2, 1), lower, upper):
+                y = (to_centre - root @ np.linalg.solve(root[0], to_centre[0]))[:, :, 0]
+                slopes.append((y[1 : 1 + used] - y[1 + used :]).T / (2 * steps) * (radius > 0))
+        except np.linalg.LinAlgError:
+            return None
+
+        def drift(slope: Floats) -> float:
+            values = self._rows(IndexMap(self.peak, self.peak.y, slope), self._samples)[0][:, rows[0]]
+            return float(np.abs(np.nan_to_num(values, nan=np.inf)).max())
+
+        best: Floats = min(slopes, key=drift)
+        # Differences lose five digits, which rounding gives back to the entries that are whole numbers.
+        best = np.where(np.abs(best - np.round(best)) < 1e-8 * np.abs(best).max(), np.round(best), best)
+        return best if np.isfinite(best).all() else None
 
     def _sunk(self, slope: Floats) -> IndexMap | None:
         """The map, moved inward until the conditions that it touches hold on all samples."""

@@ -110,11 +110,32 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf) -> Floats
         x, resolution = _sequential_quadratic(smooth, x, deadline)
         values = smooth.values(x)
         # Units taken at a distant start can be too coarse at the end; then start again from there.
-        if (
-            resolution <= 1e-10 * max(1.0, abs(values[0]))
-            and smooth.excesses(values).max(initial=0.0) <= 1e-9
-        ):
+        if resolution <= 1e-9 * max(1.0, abs(values[0])) and smooth.violation(x) <= 1e-7:
             break
+    return _sharpened(smooth, x)
+
+
+def _sharpened(smooth: Smooth, x: Floats) -> Floats:
+    """Newton steps onto the constraints that x nearly meets, since SLSQP can stop a few digits short."""
+    for _ in range(3):
+        values = smooth.values(x)
+        violation = smooth.excesses(values).max(initial=0.0)
+        if not violation > 1e-12:
+            break
+        scale = smooth.scale(x)
+        scale *= np.minimum(x - smooth.low, smooth.high - x) > 1e-9 * scale
+        normals = smooth.jacobian(x)[1:] * scale
+        lengths = np.abs(normals).max(axis=1) + 1e-100
+        distances = values[1:] / lengths
+        rows = (distances < 1e-9) | (np.arange(len(lengths)) < smooth.equalities)
+        rows &= lengths > 1e-99
+        if not np.abs(distances[rows]).max(initial=0.0) < 1e-4:
+            break
+        step = np.linalg.lstsq(normals[rows] / lengths[rows, None], -distances[rows], rcond=1e-8)[0]
+        nearer = smooth.clip(x + step * scale)
+        if not smooth.violation(nearer) < violation:
+            break
+        x = nearer
     return x
 
 

@@ -1,13 +1,15 @@
 """Tightens a node's box by interval reasoning: floats propose each move, and the exact rule checks it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import powers, rational
+from pysip.algebra.exact import powers, rational, support
 from pysip.algebra.intervals import Interval
 from pysip.certificate.region import Fact, fails
 from pysip.certificate.steps import Narrow, Refute
@@ -38,7 +40,7 @@ def narrow(program: Program, node: Node, numbers: Iterable[int] | None = None) -
         if not moved:
             break
         moved_any = True
-        waiting = [j for j in node.active if not moved.isdisjoint(_compiled(node.region.facts[j])[1])]
+        waiting = [j for j in node.active if not moved.isdisjoint(_compiled(node.region.facts[j]))]
     return moved_any
 
 
@@ -47,35 +49,60 @@ def _span(side: Interval) -> Span:
     return -math.inf if low is None else to_float(low), math.inf if high is None else to_float(high)
 
 
+@dataclass
+class _Coefficient:
+    """A polynomial in the other variables: a constant, a v^2 + b v for some v, and further terms."""
+
+    constant: float = 0.0
+    parabolas: dict[int, list[float]] = field(default_factory=dict)
+    others: Terms = field(default_factory=list)
+
+    def add(self, coefficient: float, factors: list[tuple[int, int]]) -> None:
+        if not factors:
+            self.constant += coefficient
+        elif len(factors) == 1 and factors[0][1] <= 2:
+            self.parabolas.setdefault(factors[0][0], [0.0, 0.0])[2 - factors[0][1]] = coefficient
+        else:
+            self.others.append((coefficient, factors))
+
+    def range(self, spans: list[Span]) -> Span:
+        low = high = self.constant
+        for variable, (a, b) in self.parabolas.items():
+            start, end = spans[variable]
+            if a:
+                vertex = min(max(-b / (2 * a), start), end)
+                values: tuple[float, ...] = (start * (a * start + b), end * (a * end + b), vertex * (a * vertex + b))
+            else:
+                values = (b * start, b * end)
+            low, high = low + min(values), high + max(values)
+        for coefficient, factors in self.others:
+            start, end = _term_range(coefficient, factors, spans)
+            low, high = low + start, high + end
+        return low, high
+
+
 @lru_cache(maxsize=4096)
-def _compiled(fact: Fact) -> tuple[Terms, dict[int, list[int]]]:
-    """The fact's terms in floats, and for each variable the terms that it is in."""
-    if len(fact.poly) ** 1.5 > MOST_WORK:
-        return [], {}
+def _compiled(fact: Fact) -> dict[int, dict[int, _Coefficient]]:
+    """For each variable of the fact, the coefficient of each of its powers."""
+    variables = sorted(support(fact.poly))
+    if len(fact.poly) * len(variables) > MOST_WORK:
+        return {}
     terms = [(to_float(c), powers(m)) for m, c in fact.poly.items()]
-    places: dict[int, list[int]] = {}
-    for at, (_, factors) in enumerate(terms):
-        for variable, _ in factors:
-            places.setdefault(variable, []).append(at)
-    return (terms, places) if len(terms) * len(places) <= MOST_WORK else ([], {})
+    compiled: dict[int, dict[int, _Coefficient]] = {v: defaultdict(_Coefficient) for v in variables}
+    for coefficient, factors in terms:
+        exponents = dict(factors)
+        for variable, parts in compiled.items():
+            power = exponents.get(variable, 0)
+            if coefficient:
+                parts[power].add(coefficient, [f for f in factors if f[0] != variable] if power else factors)
+    return compiled
 
 
 def _use(program: Program, node: Node, number: int, spans: list[Span]) -> list[int]:
     fact = node.region.facts[number]
-    terms, places = _compiled(fact)
-    ranges = [_term_range(c, factors, spans) for c, factors in terms]
     moved = []
-    for variable, own in places.items():
-        parts: dict[int, Span] = {}
-        inside = set(own)
-        rest = [span for at, span in enumerate(ranges) if at not in inside]
-        parts[0] = sum([span[0] for span in rest]), sum([span[1] for span in rest])
-        for at in own:
-            coefficient, factors = terms[at]
-            power = next(k for v, k in factors if v == variable)
-            low, high = _term_range(coefficient, [f for f in factors if f[0] != variable], spans)
-            before = parts.get(power, (0.0, 0.0))
-            parts[power] = before[0] + low, before[1] + high
+    for variable, coefficients in _compiled(fact).items():
+        parts = {0: (0.0, 0.0)} | {power: part.range(spans) for power, part in coefficients.items()}
         views = [parts, {k: (-b, -a) for k, (a, b) in parts.items()}] if fact.relation == "==" else [parts]
         for view in views:
             for upper in (True, False):

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import fmpq
 
+from pysip.algebra.exact import degree, support
+from pysip.certificate.region import fails
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Cut, Step
+from pysip.certificate.steps import Cut, Refute, Step
 from pysip.errors import CertificateError
 from pysip.methods.cutting import exact_cut, fixed_cuts
 from pysip.methods.exchange import Landscape
@@ -45,14 +48,14 @@ class Separator:
                 least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
                 maps = self._design(node, peak, target).inside(least)[:2]
                 added += any(
-                    self._take(node, exact_cut(self.landscape.program, part, m), target) for m in maps
+                    self._take(node, exact_cut(self.landscape.program, part, m), peak.x, target) for m in maps
                 )
             elif not any(
                 b == peak.block and part.distance(y, peak.y) < 1e-7 for b, y in node.index_points.values()
             ):
                 known = len(node.region.facts)
                 added += any(
-                    self._take(node, cut, target) for cut in fixed_cuts(self.landscape.program, part, peak)
+                    self._take(node, cut, peak.x, target) for cut in fixed_cuts(self.landscape.program, part, peak)
                 )
                 if len(node.region.facts) > known:
                     node.index_points[known] = peak.block, peak.y
@@ -100,7 +103,7 @@ class Separator:
                 break
         return Design(part, peak, unit.low, unit.high, unit.point(z[chosen]), self.slight)
 
-    def _take(self, node: Node, cut: Cut, target: float) -> bool:
+    def _take(self, node: Node, cut: Cut, near: Floats, target: float) -> bool:
         """Apply the cut if each branch in which its point leaves the index set can be closed at once."""
         try:
             *sides, main = branches(self.landscape.program, node.region.copy(), cut)
@@ -112,7 +115,7 @@ class Separator:
             if not region.empty:
                 side = node.child(region)
                 side.bound = -math.inf
-                if len(region.facts) == len(node.region.facts) or not self._dismiss(side, target):
+                if len(region.facts) == len(node.region.facts) or not self._dismiss(side, near, target):
                     return False
                 steps += proof_of(side, side.bound)
                 ceiling = min(ceiling, side.bound)
@@ -120,10 +123,19 @@ class Separator:
         node.advance(main, len(node.region.facts), steps)
         return True
 
-    def _dismiss(self, side: Node, target: float) -> bool:
+    def _dismiss(self, side: Node, near: Floats, target: float) -> bool:
+        """Try to close a branch whose last fact says that the index point has left its set."""
+        number = len(side.region.facts) - 1
+        fact = side.region.facts[number]
+        # The point is nearest to leaving at the x that it was made for, so that is where to expand.
+        centred = {v: fmpq(round(near[v] * 1000), 1000) for v in sorted(support(fact.poly))}
+        for anchor in ({}, centred) if degree(fact.poly) > 1 and not side.region.charts else ({},):
+            if fails(fact, side.region.box, None, anchor):
+                side.close(math.inf, Refute(number, None, tuple(anchor.items())))
+                return True
         self.relaxer.screen(side, self.relaxer.task(side))
         if not side.finished:
-            narrow(self.landscape.program, side, side.active[-1:])
+            narrow(self.landscape.program, side, [number])
         if not side.finished and side.bound < target:
             task = self.relaxer.task(side)
             self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf, CHEAP), target)
