@@ -94,7 +94,9 @@ def draw_profiles(suites: dict[str, list[Run]], path: Path) -> None:
             finite = [ratio for ratio in values if ratio < math.inf]
             shares = [count / len(values) for count in range(len(finite) + 1)]
             axes.step([1, *finite, right], [*shares, shares[-1]], where="post", label=solver)
-        axes.set(xscale="log", xlim=(1, right), ylim=(0, 1.03))
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set(xlim=(1, right), ylim=(0, 1.03))
         axes.set(xlabel="time over the best solver's", ylabel="share of problems solved")
         axes.set_title(SUITES[name].work.replace("`", ""), fontsize="medium")
         axes.legend(loc="lower right")

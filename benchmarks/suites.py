@@ -12,7 +12,7 @@ from statistics import geometric_mean, median
 from benchmarks import generated
 from benchmarks.bench import Bench
 from benchmarks.jobs import ROOT
-from benchmarks.scoring import Run, shifted_mean
+from benchmarks.scoring import FLOATING_SLACK, Run, shifted_mean
 
 LONG_SECONDS = 600.0  # the cap where one long run is the point
 STARTS = 7
@@ -118,15 +118,18 @@ def scaling(bench: Bench) -> Finding:
 
 def two_workers(bench: Bench) -> Finding:
     size, target = bench.settings.search_size, "1.5 times faster than on one"
-    path = bench.write(f"search_{size}", generated.spread_points(size))
-    one = bench.run("one worker", "solve", path, seconds=LONG_SECONDS)
-    two = bench.run("two workers", "solve", path, seconds=LONG_SECONDS, workers=2)
+    path = bench.write(f"search_{size}", generated.indefinite_quadratics(size))
+    one = bench.run("one worker", "solve", path, seconds=LONG_SECONDS, gap=bench.settings.search_gap)
+    two = bench.run(
+        "two workers", "solve", path, seconds=LONG_SECONDS, gap=bench.settings.search_gap, workers=2
+    )
     if not (one.solved and two.solved):
         return _unfinished(target, [one, two])
-    # This problem has no reference value, so each run is checked against the other.
-    first, second = one.outcome.objective, two.outcome.objective
-    if first is None or second is None or abs(first - second) > 1e-4 * max(1.0, abs(first)):
-        return Finding(target, f"the two runs disagree: {first} and {second}", None, False, [one, two])
+    # This problem has no reference value, so each run's point is held against the other's upper bound.
+    values = [run.outcome.objective for run in (one, two) if run.outcome.objective is not None]
+    bounds = [run.outcome.bound for run in (one, two) if run.outcome.bound is not None]
+    if max(values) > min(bounds) + FLOATING_SLACK:
+        return Finding(target, "the two runs contradict each other", None, False, [one, two])
     ratio = one.charged / two.charged
     measured = f"{ratio:.3g} times as fast ({one.charged:.3g} s to {two.charged:.3g} s)"
     return Finding(target, measured, ratio, ratio >= 1.5, [one, two])

@@ -30,21 +30,22 @@ def draw_progress(result: Result, axes: Axes) -> None:
     axes.set(title="Progress", xlabel="seconds", ylabel="objective")
     states = [*result.history, result]
     seconds = np.array([state["seconds"] for state in states])
-    for key, label, colour in (
-        ("objective", "best point", "tab:blue"),
-        ("bound", "proved bound", "tab:orange"),
-    ):
+    # The point's marks are the larger, so that they show behind a bound that has met them.
+    for key, label, size in (("objective", "best point", 12), ("bound", "proved bound", 6)):
         values = np.array([state[key] for state in states], dtype=float)
         known = np.isfinite(values)
         if known.any():
-            axes.plot(seconds[known], values[known], ".-", drawstyle="steps-post", color=colour, label=label)
+            axes.step(seconds[known], values[known], ".-", where="post", markersize=size, label=label)
     if not axes.lines:
         _say(axes, "no point and no bound")
         return
-    axes.set_xlim(left=0)
+    # A gap that was closed from the first record on must not be stretched over the whole panel.
+    low, high = axes.get_ylim()
+    room = max(0.0, 0.01 * max(1.0, abs(low)) - (high - low) / 2)
+    axes.set(xlim=(0, 1.05 * seconds.max() or 1.0), ylim=(low - room, high + room))
     lines, top = list(axes.lines), axes
     gaps = np.array([state["gap"] for state in states], dtype=float)
-    if np.count_nonzero(gaps > 0) > 1:  # on the linear scale, the last digits of the closing do not show
+    if len(set(gaps[gaps > 0])) > 1:  # on the linear scale, the last digits of the closing do not show
         top = axes.twinx()
         lines += top.semilogy(seconds, gaps, ":", drawstyle="steps-post", color="grey", label="gap (right)")
         top.set_ylabel("gap")
@@ -96,10 +97,10 @@ def draw_requirement(shown: Requirement, axes: Axes) -> None:
     block, worst = shown.block, shown.case.points
     used = variables_in(shown.function, *(constraint.excess for constraint in block.where))
     variables = [variable for variable in block.variables if variable in used] or [block.variables[0]]
-    spans = [sampling.span(variable, [point[variable.name] for point in worst]) for variable in variables]
     solid = len(variables) <= 2 and not any(constraint.equality for constraint in block.where)
     if solid:
-        points = sampling.grid(variables, spans, CURVE_POINTS if len(variables) == 1 else MAP_SIDE)
+        side = CURVE_POINTS if len(variables) == 1 else MAP_SIDE
+        points = sampling.grid_over(block.where, variables, shown.x, worst, side)
     else:
         cloud = sampling.scatter(variables, worst, CLOUD_POINTS)
         points = sampling.project(block.where, variables, cloud | shown.x)
@@ -132,10 +133,6 @@ def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Re
     colours: Any
     if heights.ndim == 2:
         colours = axes.pcolormesh(across, up, heights, rasterized=True)
-        # A moving index set can be a speck in its variables' box, so the view fits the set.
-        colours.sticky_edges.x[:] = colours.sticky_edges.y[:] = []
-        axes.ignore_existing_data_limits = True
-        axes.update_datalim(np.column_stack([across[known], up[known]]))
     else:
         order = np.argsort(-np.abs(heights[known] - shown.case.value))
         colours = axes.scatter(

@@ -87,6 +87,22 @@ def grid(variables: Sequence[Variable], spans: Sequence[Span], side: int) -> dic
     return {variable.name: axis for variable, axis in zip(variables, axes, strict=True)}
 
 
+def grid_over(
+    where: Sequence[Constraint], variables: Sequence[Variable], x: Values, marks: Sequence[Values], side: int
+) -> dict[str, Floats]:
+    """A grid that fits an index set and its marks. The set can be a speck in its variables' box."""
+    marked = [[mark[variable.name] for mark in marks] for variable in variables]
+    mesh = grid(variables, list(map(span, variables, marked)), side)
+    within = np.broadcast_to(inside(where, {**x, **mesh}), mesh[variables[0].name].shape)
+    if not within.any():
+        return mesh
+    spans = []
+    for axis, own in zip(mesh.values(), marked, strict=True):
+        held, step = np.concatenate([axis[within], own]), np.ptp(axis) / (side - 1)
+        spans.append((max(axis.min(), held.min() - step), min(axis.max(), held.max() + step)))
+    return grid(variables, spans, side)
+
+
 def largest_excess(problem: Problem, mesh: Values, landmarks: Landmarks) -> Floats:
     """At each point of a grid, the largest excess of a bound or inequality; -inf where none applies."""
     worst = np.full(np.shape(mesh[problem.variables[0].name]), -np.inf)

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from importlib import import_module
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -34,6 +35,7 @@ def local_workers(count: int) -> Iterator[Executor | None]:
     # Forking a process that has threads can deadlock the child.
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
+        _start_all(pool, count)
         yield pool
     finally:
         for worker in set(multiprocessing.active_children()) - others:
@@ -41,9 +43,20 @@ def local_workers(count: int) -> Iterator[Executor | None]:
         pool.shutdown(cancel_futures=True)
 
 
+def _start_all(pool: Executor, count: int) -> None:
+    """Ctrl-C reaches the whole group, and is for the parent to answer: the workers are born ignoring it."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        for _ in range(count):
+            pool.submit(os.getpid)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent answers it
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand this down
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    import_module("pysip.methods.driver")  # while the parent is busy with the root
 
 
 def _exit_with_parent() -> None:

@@ -62,4 +62,6 @@ def test_generated_problems_are_what_they_say(tmp_path):
     assert len(load(generated.dense_quartic(3)).objective) == math.comb(3 + 4, 4) - 1
     chain = pysip.Polynomial(load(generated.chained_rosenbrock(3)).objective)
     assert [chain(dict.fromkeys(("x1", "x2", "x3"), value)) for value in (1, 0)] == [0, 2]
-    assert pysip.solve(load(generated.spread_points(2))).objective == pytest.approx(2, abs=1e-5)
+    origin = dict.fromkeys(("x1", "x2", "x3"), 0)
+    constraints = load(generated.indefinite_quadratics(3)).constraints
+    assert [pysip.Polynomial(constraint.excess)(origin) for constraint in constraints] == [0, 0, 0]

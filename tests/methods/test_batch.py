@@ -18,7 +18,7 @@ def lowest_ceiling(height):
 
 
 def assert_heights(results, heights):
-    assert [result.status for result in results] == ["optimal"] * len(heights)
+    assert [result.status for result in results] == ["optimal"] * len(heights), [r.message for r in results]
     assert [result.objective for result in results] == pytest.approx(heights, abs=2e-5)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.generated import spread_points
+from benchmarks.generated import indefinite_quadratics
 
 # The unit disc, as the half-planes that hold it: the optimum is sqrt(2), at a = b = sqrt(1/2).
 DISC = """
@@ -25,7 +25,7 @@ def disc_file(tmp_path):
 
 @pytest.fixture
 def endless_file(tmp_path):
-    """A search that would take hours."""
+    """A search that goes on long after its first point is found."""
     path = tmp_path / "endless.toml"
-    path.write_text(spread_points(12))
+    path.write_text(indefinite_quadratics(20))
     return path

@@ -21,5 +21,5 @@ def test_workers_leave_ctrl_c_to_the_parent_and_end_with_the_block():
         assert pool.submit(signal.getsignal, signal.SIGINT).result() == signal.SIG_IGN
         pool.submit(time.sleep, 600)
         workers = set(multiprocessing.active_children()) - before
-    assert workers
+    assert len(workers) == 2
     assert not any(worker.is_alive() for worker in workers)
