@@ -4,33 +4,18 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from flint import fmpq_mpoly_ctx
 
-from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational, support
+from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational
+from pysip.algebra.factoring import factorise
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Choose, Factor, Split
+from pysip.methods.estimate import Estimate
 from pysip.methods.evaluation import to_float
-from pysip.methods.relaxer import Estimate
 from pysip.methods.tree import Node
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
 MOST_FACTORED_TERMS = 200
-
-
-def blame(estimate: Estimate) -> Floats:
-    """How much of the relaxation's error each variable may carry: its nonlinear terms, and its variance."""
-    task, relaxed = estimate.task, estimate.relaxed
-    weights = [1.0] * len(task.inequalities) if relaxed.failed else (relaxed.weights + 1e-4).tolist()
-    weights += [max(weights, default=1.0)] * len(task.equalities)
-    curvature = np.zeros(len(task.unit.box) + 1)
-    for weight, scaled in zip(
-        [1.0, *weights], [task.objective, *(s for _, s in task.constraints)], strict=True
-    ):
-        sizes = weight * np.abs(scaled.arrays.coefficients) * (scaled.degrees > 1)
-        np.add.at(curvature, scaled.arrays.factors, sizes[:, None])
-    deviation = 0.0 if relaxed.failed else np.sqrt(np.maximum(relaxed.variance, 0.0))
-    return curvature[:-1] * (deviation + 0.02)
 
 
 def spatial_split(estimate: Estimate, scores: Floats, *, blurred: bool) -> Split | None:
@@ -55,7 +40,7 @@ def peeling_split(estimate: Estimate, best: Floats) -> Split | None:
     """Where a side dwarfs both the mean and the best point, a split that parts them from the rest of it."""
     unit = estimate.task.unit
     size = np.maximum(np.maximum(np.abs(estimate.mean), np.abs(best)), 1.0)
-    reach = np.maximum(-unit.low, unit.high) * (unit.radius > 0) * (blame(estimate) > 0)
+    reach = np.maximum(-unit.low, unit.high) * (unit.radius > 0) * (estimate.blame > 0)
     variable = int(np.nan_to_num(reach / size).argmax())
     if not reach[variable] > 30 * size[variable] or estimate.relaxed.variance[variable] < 1e-8:
         return None
@@ -97,17 +82,6 @@ def _factors(fact: Fact) -> tuple[Poly, ...]:
     """A constant, and then the irreducible factors with their repeats. Empty if there is only one."""
     if degree(fact.poly) < 2 or len(fact.poly) > MOST_FACTORED_TERMS:
         return ()
-    variables = sorted(support(fact.poly))
-    ring = fmpq_mpoly_ctx.get(("x", len(variables)))
-    content, found = ring.from_dict(
-        {tuple(map(m.count, variables)): c for m, c in fact.poly.items()}
-    ).factor()
-    factors = [
-        {
-            tuple(v for v, k in zip(variables, exponents, strict=True) for _ in range(k)): c
-            for exponents, c in f.terms()
-        }
-        for f, repeats in found
-        for _ in range(repeats)
-    ]
+    content, found = factorise(fact.poly)
+    factors = [factor for factor, repeats in found for _ in range(repeats)]
     return (constant(content), *factors) if len(factors) > 1 else ()

@@ -8,11 +8,12 @@ from pysip.certificate.steps import Choose, Factor, Split, Step
 from pysip.errors import CertificateError
 from pysip.methods import far
 from pysip.methods.allowance import Allowance
-from pysip.methods.branching import blame, logical_split, peeling_split, spatial_split
+from pysip.methods.branching import logical_split, peeling_split, spatial_split
+from pysip.methods.estimate import Estimate
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import Peak
 from pysip.methods.narrowing import narrow
-from pysip.methods.relaxer import Estimate, Relaxer
+from pysip.methods.relaxer import CHEAP, Relaxer
 from pysip.methods.scouting import Scout
 from pysip.methods.separation import Separator
 from pysip.methods.tree import Node
@@ -35,9 +36,8 @@ class Explorer:
         self.enough = math.inf
         self.work = 0.0
         self._first_cut = first_cut
-        self._raising = Allowance(0.02)
-        self._tightening = Allowance(0.02)
-        self._following = Allowance(0.0)
+        self._raising = Allowance(CHEAP, success=0.3)
+        self._tightening = Allowance(CHEAP)
         self._first_radius: Floats | None = None
 
     @property
@@ -53,7 +53,7 @@ class Explorer:
         """Leaves the node closed, divided or stuck. Returns its last relaxation."""
         estimate: Estimate | None = None
         violated: list[Peak] = []
-        order, patience, version = 0, 2, -1
+        order, patience, version, plain_cost = 0, 8, -1, 0.0
         for _ in range(MOST_ROUNDS):
             if version != self.incumbents.version:
                 version = self.incumbents.version
@@ -67,9 +67,12 @@ class Explorer:
             before, first = node.bound, self.relaxer.first_order(task, self.target - node.bound)
             estimate = self.relaxer.bound(node, task, max(order, first), self.target)
             if order > first:
-                self._raising.record(estimate.seconds, self._gain(before, node) ** 2)
+                # Closing a node is worth the subtree that splitting would have taken, which grows with its size.
+                subtree = 4 * plain_cost * 1.5 ** min(np.count_nonzero(estimate.blame), 30)
+                worth = min(subtree / estimate.seconds, 1.0)
+                self._raising.record(estimate.seconds, worth * self._gain(before, node) ** 2)
             else:
-                self.work += estimate.seconds
+                self.work += (plain_cost := estimate.seconds)
             if self.is_closed(node) or estimate.relaxed.failed:
                 break
             mean = far.uncharted(node.region, estimate.mean)
@@ -80,9 +83,14 @@ class Explorer:
             if peel := self._peel(node, estimate):
                 node.branch(self.program, peel)
                 return estimate
-            patience -= self._gain(before, node) < 0.15
-            if self.program.blocks and patience >= 0 and self._cut(node, estimate, violated):
+            # Where the relaxation is tight only cuts can help. Where it is loose they soon stop helping.
+            tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node))
+            tight = tight and all(peak.excess > 3 * estimate.evasion for peak in violated[:1])
+            patience -= (self._gain(before, node) < 0.15) * (1 if tight else 8)
+            if self.program.blocks and self._cut(node, estimate, violated) and patience > 0:
                 continue
+            if node.finished:
+                break
             if self._tighten(node, estimate):
                 continue
             if not self._may_raise(estimate):
@@ -91,6 +99,9 @@ class Explorer:
         if estimate is not None and not self.is_closed(node) and not self.settings.expired:
             self._divide(node, estimate, violated)
         return estimate
+
+    def _gap(self, node: Node) -> float:
+        return self.target - node.bound if self.target < math.inf else max(1.0, abs(node.bound))
 
     def _gain(self, before: float, node: Node) -> float:
         """The share of the node's gap that has been closed since its bound was `before`."""
@@ -154,23 +165,25 @@ class Explorer:
         if node.level_fact is None or node.region.charts:
             return False
         blurred = self._is_blurred(node, estimate)
-        scores = blame(estimate) + blurred * 1e-3 * self._relative_widths(estimate)
+        scores = estimate.blame + blurred * 1e-3 * self._relative_widths(estimate)
         variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > 0]
-        if not variables or not self._tightening.permits(len(variables) * estimate.seconds, self.work):
+        if not variables or not self._tightening.permits(len(variables) * 3e-3, self.work):
             return False
-        cost = 2 * len(variables) * self.relaxer.cost(self.relaxer.side_task(node, variables[0]), estimate.order)
+        task = self.relaxer.side_task(node, variables[0])
+        order = self.relaxer.first_order(task, 1.0, CHEAP / 2)
+        cost = 2 * len(variables) * self.relaxer.cost(task, order)
         if not self._tightening.permits(cost / (2 if blurred else 1), self.work):
             return False
-        removed = self.relaxer.tighten(node, variables, estimate.order)
+        removed = self.relaxer.tighten(node, variables, order)
         self._tightening.record(cost, 1.3 * removed)
         if not node.finished:
             narrow(self.program, node)
         return removed > 0.1
 
     def _may_raise(self, estimate: Estimate) -> bool:
-        if not self._raising.permits(2 * estimate.seconds, self.work) or not blame(estimate).any():
+        if not self._raising.permits(2 * estimate.seconds, self.work) or not estimate.blame.any():
             return False
-        return self._raising.permits(2 * self.relaxer.cost(estimate.task, estimate.order + 1), self.work)
+        return self._raising.permits(self.relaxer.cost(estimate.task, estimate.order + 1), self.work)
 
     def _peel(self, node: Node, estimate: Estimate) -> Split | None:
         """Generous bounds are mostly empty room, in which no relaxation is any good. Cut that off first."""
@@ -198,7 +211,7 @@ class Explorer:
                 return
         step = logical_split(self.program, node, estimate)
         if step is None:
-            widths, scores = self._relative_widths(estimate), blame(estimate)
+            widths, scores = self._relative_widths(estimate), estimate.blame
             scores = scores / max(scores.max(initial=0.0), 1e-300) + 1e-3 * widths
             for peak in violated:
                 part = self.incumbents.landscape.sets[peak.block]

@@ -10,44 +10,19 @@ from pysip.algebra.exact import ONE, affine, rational
 from pysip.certificate.steps import Bound, Contradict, Identity
 from pysip.errors import LimitError
 from pysip.methods.bounding import Scaled, Task, UnitBox
+from pysip.methods.estimate import Estimate
 from pysip.methods.settings import Settings
 from pysip.methods.tree import Node
 from pysip.model.program import Program
 from pysip.moments.plan import Plan
-from pysip.moments.relaxed import Relaxed
-from pysip.sdp.program import Floats
 
-OVERHEAD = 1.5e-3  # seconds round each relaxation, outside the back end
-CHEAP = 0.05  # seconds for a relaxation that is always worth its full order
+CHEAP = 0.025  # seconds for a relaxation that is always worth its full order
 AFFORDABLE = 100.0
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A solved relaxation of a node."""
-
-    task: Task
-    order: int
-    relaxed: Relaxed
-    seconds: float
-
-    @property
-    def mean(self) -> Floats:
-        return self.task.unit.point(self.relaxed.mean)
-
-    @property
-    def value(self) -> float:
-        return self.task.objective.restored(self.relaxed.value)
-
-    def suggestions(self) -> list[Floats]:
-        """Points that the moments may sit on: the atoms, or else steps from the mean along the main axes."""
-        if self.relaxed.failed or self.relaxed.variance.max(initial=0.0) < 1e-6:
-            return []
-        points = self.relaxed.atoms().points
-        if not len(points):
-            axes = [axis for axis in self.relaxed.axes(2) if axis @ axis > 1e-6]
-            points = np.array([self.relaxed.mean + sign * axis for axis in axes for sign in (1, -1)])
-        return [self.task.unit.point(z) for z in points]
+def _seconds(planned: Plan) -> float:
+    """A search's relaxations are degenerate, and take twice the usual iterations."""
+    return 2 * planned.seconds + 1.5e-3
 
 
 @dataclass
@@ -93,12 +68,15 @@ class Relaxer:
         """The least order that leaves out only terms too small to matter, unless that one costs too much."""
         objective = task.objective
         negligible = min(0.02 * objective.share(open_gap), 1e-2) if math.isfinite(open_gap) else 0.0
-        degrees = [objective.degree_that_matters(negligible)]
-        degrees += [scaled.degree_that_matters(negligible / 10) for _, scaled in task.constraints]
-        order = max(1, (max(degrees) + 1) // 2)
+        own = (objective.degree_that_matters(negligible) + 1) // 2
+        others = [(scaled.degree_that_matters(negligible / 10) + 1) // 2 for _, scaled in task.constraints]
+        order = max(1, own, *others)
         # With few variables, splitting soon makes the high terms negligible. With many it never does.
-        limit = CHEAP * 6 ** min(max(np.count_nonzero(task.unit.radius) - 2, 0), 5)
-        while order > 1 and self.cost(task, order) > min(limit, budget):
+        count = int(np.count_nonzero(task.unit.radius))
+        while order > 1:
+            limit = CHEAP * 5 ** min(max(count - (2 if order <= own else 6), 0), 6)
+            if self.cost(task, order) <= min(limit, budget):
+                break
             order = order * 3 // 4
         return order
 
@@ -111,14 +89,14 @@ class Relaxer:
             planned.check_memory(self.settings.backend)
         except LimitError:
             return math.inf
-        return planned.seconds + OVERHEAD
+        return _seconds(planned)
 
     def solve(self, task: Task, order: int, tolerance: float = 1e-9) -> Estimate:
         planned = self.plan(task, order)
         relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance))
         self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
-        return Estimate(task, order, relaxed, planned.seconds + OVERHEAD)
+        return Estimate(task, order, relaxed, _seconds(planned))
 
     def bound(self, node: Node, task: Task, order: int, target: float) -> Estimate:
         """The back end is asked for the digits that it takes to reach the target, and no more."""

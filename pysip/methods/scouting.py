@@ -7,10 +7,10 @@ import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.methods import far
+from pysip.methods.estimate import Estimate
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import spread_over
 from pysip.methods.local import MOST_DENSE, Smooth, descend
-from pysip.methods.relaxer import Estimate
 from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 

@@ -9,14 +9,17 @@ import numpy as np
 
 from pysip.certificate.steps import Step
 from pysip.errors import BackendError, LimitError
+from pysip.methods.estimate import Estimate
 from pysip.methods.explorer import Explorer
 from pysip.methods.incumbents import Incumbents
-from pysip.methods.relaxer import CHEAP, Estimate
+from pysip.methods.relaxer import CHEAP
 from pysip.methods.tree import Node, proof_of
 
 MOST_FAILURES = 30
 MOST_OPEN_NODES = 200_000
 DEEPEST_CHART = 40
+DOUBTFUL_CHART = 6  # deep
+DOUBTFUL_SEARCH = 30  # nodes
 MOST_CHART_NODES = 1_500
 
 _Queue = list[tuple[float, int, Node]]
@@ -54,6 +57,12 @@ class Search:
     def open_in_charts(self) -> list[Node]:
         leaves = [*self.stuck, *(entry[2] for entry in self._far)]
         return [node for node in leaves if node.region.charts and node.bound < self.explorer.target]
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether the charts look as if they will not close."""
+        slow = self.nodes >= DOUBTFUL_SEARCH
+        return any(slow or node.depth >= DOUBTFUL_CHART or node in self.stuck for node in self.open_in_charts)
 
     def proof(self, claim: float) -> tuple[Step, ...]:
         return () if claim == -math.inf else proof_of(self.root, claim)
@@ -179,7 +188,7 @@ class Search:
             return [estimate.mean]
         sharper = estimate
         for order in range(estimate.order + 1, estimate.order + 3):
-            if len(sharper.relaxed.atoms().points) or relaxer.cost(estimate.task, order) > CHEAP / 2:
+            if len(sharper.relaxed.atoms().points) or relaxer.cost(estimate.task, order) > CHEAP:
                 break
             sharper = relaxer.solve(estimate.task, order)
         return sharper.suggestions() or estimate.suggestions()

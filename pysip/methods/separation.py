@@ -13,11 +13,12 @@ from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Refute, Step
 from pysip.errors import CertificateError
 from pysip.methods.cutting import exact_cut, fixed_cuts
+from pysip.methods.estimate import Estimate
 from pysip.methods.exchange import Landscape
 from pysip.methods.following import Design
 from pysip.methods.index_sets import Peak, spread_over
 from pysip.methods.narrowing import narrow
-from pysip.methods.relaxer import CHEAP, Estimate, Relaxer
+from pysip.methods.relaxer import CHEAP, Relaxer
 from pysip.methods.tree import Node, proof_of
 from pysip.sdp.program import Floats
 
@@ -35,7 +36,7 @@ class Separator:
 
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
         peaks = [peak for x in points for peak in self.landscape.peaks(x, floor=0.0)]
-        return [peak for peak in peaks if peak.excess > self.slight]
+        return sorted((peak for peak in peaks if peak.excess > self.slight), key=lambda peak: -peak.excess)
 
     def add(self, node: Node, peaks: Sequence[Peak], target: float, *, follow: bool = False) -> int:
         """Add a cut without branches at each peak where one can be proved. Returns how many."""
@@ -63,7 +64,7 @@ class Separator:
 
     def disjunction(self, node: Node, peaks: Sequence[Peak], target: float) -> Cut | None:
         """A cut with branches that removes enough of the node to be worth them."""
-        moving = sorted((p for p in peaks if self.landscape.sets[p.block].moves), key=lambda p: -p.excess)
+        moving = [peak for peak in peaks if self.landscape.sets[peak.block].moves]
         options = [found for peak in moving[:3] if (found := self._design(node, peak, target).deepest())]
         share, index_map = max(options, key=lambda option: option[0], default=(0.0, None))
         if index_map is None or share < 0.2:
@@ -138,5 +139,5 @@ class Separator:
             narrow(self.landscape.program, side, [number])
         if not side.finished and side.bound < target:
             task = self.relaxer.task(side)
-            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf, CHEAP), target)
+            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf, 2 * CHEAP), target)
         return side.finished or side.bound >= target
