@@ -9,7 +9,7 @@ from math import prod
 from pysip.algebra.exact import Poly, powers
 from pysip.algebra.work import active_meter
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Step
+from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Outside, Step
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
@@ -17,7 +17,7 @@ RESERVE = 1_000_000
 PER_STEP = 20_000
 PER_NUMBER = 100  # that a step spells out
 PER_TERM = 20  # of the problem, multiplied out about a new origin
-MOST_HELD = 20_000_000  # sides and facts, over all the regions that are open at one time
+MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
 
 
 def share(program: Program) -> int:
@@ -32,14 +32,30 @@ def allow(units: int) -> None:
         meter.left = min(meter.left, RESERVE) + units
 
 
-def allow_step(step: Step, program_share: int, pending: Sequence[Region]) -> None:
-    if len(pending) * (len(pending[-1].box) + len(pending[-1].facts)) > MOST_HELD:
-        raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} sides and facts")
-    numbers = sum(map(len, step.point)) if isinstance(step, Cut) else 0
-    if isinstance(step, Derive | Contradict | Bound):
-        numbers += sum((len(square.root) + 1) * len(square.basis) for square in step.identity.squares)
-        numbers += sum(len(multiple.multiplier) for multiple in step.identity.multiples)
-    allow(program_share + PER_NUMBER * numbers)
+class Ledger:
+    """Follows a proof's stack of open regions, to allow each step its work and to limit what they hold."""
+
+    def __init__(self, program: Program) -> None:
+        self._share = share(program)
+        self._held = [0]  # for each open region, the terms in it and in those beneath it
+        self._known = 0
+
+    def before(self, step: Step, region: Region) -> None:
+        numbers = sum(map(len, step.point)) if isinstance(step, Cut) else 0
+        if isinstance(step, Derive | Contradict | Bound):
+            numbers += sum((len(square.root) + 1) * len(square.basis) for square in step.identity.squares)
+            numbers += sum(len(multiple.multiplier) for multiple in step.identity.multiples)
+        allow(self._share + PER_NUMBER * numbers)
+        self._known = 0 if isinstance(step, Outside) else len(region.facts)
+
+    def after(self, parts: Sequence[Region]) -> None:
+        held = self._held.pop()
+        for at, part in enumerate(reversed(parts)):
+            held += sum(len(fact.poly) for fact in part.facts[self._known :])
+            held += part.cost_of_copy if at else 0
+            self._held.append(held)
+        if held > MOST_HELD + self._share:
+            raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} terms")
 
 
 def _polynomials(program: Program) -> Iterator[Poly]:

@@ -65,8 +65,12 @@ class Region:
                 region.assume(product(choice), "==")
         return region
 
+    @property
+    def cost_of_copy(self) -> int:
+        return (len(self.box) + len(self.facts)) // _COPIES_PER_UNIT
+
     def copy(self) -> "Region":
-        spend((len(self.box) + len(self.facts)) // _COPIES_PER_UNIT)
+        spend(self.cost_of_copy)
         return Region(list(self.box), list(self.facts), self.charts, self.empty)
 
     def assume(self, poly: Poly, relation: Relation = ">=") -> "Region":

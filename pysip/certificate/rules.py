@@ -7,7 +7,7 @@ from flint import fmpq
 from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, product, single, subtract, support
 from pysip.certificate.cuts import implication
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
-from pysip.certificate.limits import allow_step, share
+from pysip.certificate.limits import Ledger
 from pysip.certificate.region import Chart, Region, fails
 from pysip.certificate.steps import (
     Bound,
@@ -30,17 +30,19 @@ from pysip.model.program import Program
 def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> None:
     """Raise unless the steps prove that no feasible point is below the claim; None claims there is none."""
     pending = [region for region in [Region.whole(program)] if not region.empty]
-    program_share = share(program)
+    ledger = Ledger(program)
     for number, step in enumerate(steps, 1):
         try:
             if not pending:
                 raise CertificateError("every region is closed already")
-            allow_step(step, program_share, pending)
             region = pending.pop()
+            ledger.before(step, region)
             if isinstance(step, Level | Bound):
                 _check_against_claim(program, region, step, claim)
-            if not isinstance(step, Bound):
-                pending += [part for part in reversed(branches(program, region, step)) if not part.empty]
+            parts = [] if isinstance(step, Bound) else branches(program, region, step)
+            parts = [part for part in parts if not part.empty]
+            ledger.after(parts)
+            pending += reversed(parts)
         except (CertificateError, LimitError, RecursionError) as error:
             raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
     if pending:
