@@ -1,13 +1,14 @@
 """Works on one node of the search: tightens, cuts and bounds it, and divides it if it stays open."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pysip.certificate.steps import Choose, Factor, Split, Step
 from pysip.errors import CertificateError
 from pysip.methods import far
-from pysip.methods.allowance import Allowance
+from pysip.methods.allowance import Ledger
 from pysip.methods.branching import logical_split, peeling_split, spatial_split
 from pysip.methods.estimate import Estimate
 from pysip.methods.incumbents import Incumbents
@@ -26,18 +27,16 @@ MOST_TIGHTENED = 8  # variables at a time
 class Explorer:
     """`enough`, when finite, is the bound to reach in place of closing the gap."""
 
-    def __init__(self, incumbents: Incumbents, first_cut: int) -> None:
+    def __init__(self, incumbents: Incumbents, ledger: Ledger) -> None:
         self.incumbents = incumbents
         self.program = incumbents.landscape.program
         self.settings = incumbents.settings
         self.relaxer = Relaxer(self.program, self.settings)
         self.separator = Separator(incumbents.landscape, self.relaxer)
-        self.scout = Scout(incumbents)
+        self.scout = Scout(incumbents, ledger)
         self.enough = math.inf
-        self.work = 0.0
-        self._first_cut = first_cut
-        self._raising = Allowance(CHEAP, success=0.3)
-        self._tightening = Allowance(CHEAP)
+        self.ledger = ledger
+        self.pulse: Callable[[], None] = lambda: None  # called between rounds, since a node can take long
         self._first_radius: Floats | None = None
 
     @property
@@ -60,6 +59,7 @@ class Explorer:
                 self._catch_up(node)
             if self.is_closed(node) or self.settings.expired:
                 return estimate
+            self.pulse()
             task = self.relaxer.task(node)
             self.relaxer.screen(node, task)
             if self.is_closed(node):
@@ -68,11 +68,11 @@ class Explorer:
             estimate = self.relaxer.bound(node, task, max(order, first), self.target)
             if order > first:
                 # Closing a node is worth the subtree that splitting would have taken, which grows with its size.
-                subtree = 4 * plain_cost * 1.5 ** min(np.count_nonzero(estimate.blame), 30)
+                subtree = 3 * plain_cost * 1.4 ** min(np.count_nonzero(estimate.blame), 30)
                 worth = min(subtree / estimate.seconds, 1.0)
-                self._raising.record(estimate.seconds, worth * self._gain(before, node) ** 2)
+                self.ledger.raising.record(estimate.seconds, worth * self._gain(before, node) ** 2)
             else:
-                self.work += (plain_cost := estimate.seconds)
+                self.ledger.work += (plain_cost := estimate.seconds)
             if self.is_closed(node) or estimate.relaxed.failed:
                 break
             mean = far.uncharted(node.region, estimate.mean)
@@ -154,7 +154,7 @@ class Explorer:
             node.branch(self.program, far.outside_step(self.program, node, variables, known))
 
     def _cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> bool:
-        self.separator.drop_idle(node, estimate, self._first_cut)
+        self.separator.drop_idle(node, estimate)
         if self.separator.add(node, violated, self.target):
             return True
         # The moments can hide a violation that their mean does not show.
@@ -167,23 +167,23 @@ class Explorer:
         blurred = self._is_blurred(node, estimate)
         scores = estimate.blame + blurred * 1e-3 * self._relative_widths(estimate)
         variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > 0]
-        if not variables or not self._tightening.permits(len(variables) * 3e-3, self.work):
+        if not variables or not self.ledger.tightening.permits(len(variables) * 3e-3, self.ledger.work):
             return False
         task = self.relaxer.side_task(node, variables[0])
         order = self.relaxer.first_order(task, 1.0, CHEAP / 2)
         cost = 2 * len(variables) * self.relaxer.cost(task, order)
-        if not self._tightening.permits(cost / (2 if blurred else 1), self.work):
+        if not self.ledger.tightening.permits(cost / (2 if blurred else 1), self.ledger.work):
             return False
         removed = self.relaxer.tighten(node, variables, order)
-        self._tightening.record(cost, 1.3 * removed)
+        self.ledger.tightening.record(cost, 1.3 * removed)
         if not node.finished:
             narrow(self.program, node)
         return removed > 0.1
 
     def _may_raise(self, estimate: Estimate) -> bool:
-        if not self._raising.permits(2 * estimate.seconds, self.work) or not estimate.blame.any():
+        if not self.ledger.raising.permits(2 * estimate.seconds, self.ledger.work) or not estimate.blame.any():
             return False
-        return self._raising.permits(self.relaxer.cost(estimate.task, estimate.order + 1), self.work)
+        return self.ledger.raising.permits(self.relaxer.cost(estimate.task, estimate.order + 1), self.ledger.work)
 
     def _peel(self, node: Node, estimate: Estimate) -> Split | None:
         """Generous bounds are mostly empty room, in which no relaxation is any good. Cut that off first."""

@@ -3,10 +3,11 @@
 import math
 
 from pysip.methods.conclusion import Findings
+from pysip.methods.descent import Pursuit
 from pysip.methods.exchange import Landscape
-from pysip.methods.incumbents import Incumbents
 from pysip.methods.options import Options
-from pysip.methods.points import RobustIncumbents
+from pysip.methods.parallel import Crew
+from pysip.methods.points import incumbents_for
 from pysip.methods.progress import Progress
 from pysip.methods.search import Search
 from pysip.methods.settings import Settings
@@ -14,21 +15,38 @@ from pysip.model.program import Program
 
 
 def global_method(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    incumbents = (RobustIncumbents if program.blocks else Incumbents)(Landscape(program), settings)
+    incumbents = incumbents_for(Landscape(program), settings)
     search = Search(incumbents)
+    pursuit = Pursuit(search)
     last_node = options.max_iterations or math.inf
+    crew = None if options.executor is None else Crew(search, options.executor)
+
+    def pulse() -> None:
+        # The root's rounds are most of a short run, so they count as iterations.
+        progress.record(incumbents.value, search.bound, search.nodes, keep=not search.nodes)
+        if progress.stop_asked:
+            raise KeyboardInterrupt
+
+    search.explorer.pulse = pulse
     try:
         search.explorer.scout.begin()
-        reason = "iteration_limit"
-        while reason == "iteration_limit" and search.nodes < last_node:
+        reason, unbounded = "iteration_limit", pursuit.findings()
+        while unbounded is None and reason == "iteration_limit" and search.nodes < last_node:
             # Iterations lengthen with the search, which keeps the history of a long one short.
             nodes = min(1 + min(search.nodes // 100, 20), last_node - search.nodes)
-            reason = search.run(nodes=nodes, stop=lambda: progress.stop_asked)
+            reason = (crew or search).run(nodes=nodes, stop=lambda: progress.stop_asked)
+            unbounded = pursuit.findings()
             progress.record(incumbents.value, search.bound, search.nodes, final=reason != "iteration_limit")
+        if unbounded is not None:
+            progress.record(-math.inf, -math.inf, search.nodes, final=True)
+            return unbounded
         if reason == "converged":
             search.harvest()
     except KeyboardInterrupt:
         reason = "interrupted"
+    finally:
+        if crew is not None:
+            crew.dismiss()
     return Findings(
         reason,
         incumbents.points,

@@ -152,3 +152,7 @@ class RobustIncumbents(Incumbents):
             self.landscape.sets[number].remember(self.missed.y)
             self._peaks = None
         return -search.bound <= limit
+
+
+def incumbents_for(landscape: Landscape, settings: Settings) -> Incumbents:
+    return (RobustIncumbents if landscape.program.blocks else Incumbents)(landscape, settings)

@@ -31,6 +31,7 @@ class Progress:
         epsilon: float | None = None,
         rho: float | None = None,
         final: bool = False,
+        keep: bool = True,
     ) -> None:
         """Note one iteration. The value and bound are those of the minimisation, infinite where unknown."""
         bound = min(bound, value)
@@ -38,7 +39,8 @@ class Progress:
         seconds = time.monotonic() - self.began
         gap = relative_gap(objective, proved, self.sign)
         record = Record(len(self.history) + 1, seconds, objective, proved, gap, nodes, epsilon, rho)
-        self.history.append(record)
+        if keep:
+            self.history.append(record)
         if final or seconds - self._reported >= REPORT_EVERY:
             self._reported = seconds
             _log.info("%.2f s, %d nodes: objective %s, bound %s", seconds, nodes, objective, proved)

@@ -21,8 +21,9 @@ AFFORDABLE = 100.0
 
 
 def _seconds(planned: Plan) -> float:
-    """A search's relaxations are degenerate, and take twice the usual iterations."""
-    return 2 * planned.seconds + 1.5e-3
+    """A search's relaxations are degenerate: they take twice the usual iterations, and defeat SCS."""
+    seconds = planned.seconds
+    return (2 if seconds < 0.05 else 4) * seconds + 1.5e-3
 
 
 @dataclass

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.methods import far
+from pysip.methods.allowance import Ledger
 from pysip.methods.estimate import Estimate
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import spread_over
@@ -18,11 +19,9 @@ from pysip.sdp.program import Floats
 class Scout:
     """Local searches grow rarer as long as they find nothing, so they never take over a long search."""
 
-    def __init__(self, incumbents: Incumbents) -> None:
+    def __init__(self, incumbents: Incumbents, ledger: Ledger) -> None:
         self.incumbents = incumbents
-        self._visits = 0
-        self._next_search = 0.0
-        self._next_check = 0.0
+        self.ledger = ledger
 
     def begin(self) -> None:
         """A first point, whose value can narrow the box before any relaxation is solved."""
@@ -41,25 +40,37 @@ class Scout:
     def visit(self, node: Node, estimate: Estimate, mean: Floats, robust: bool, target: float) -> None:
         """`robust` says that the mean seems to meet every block."""
         incumbents, plain = self.incumbents, self.incumbents.landscape.plain
-        self._visits += 1
+        self.ledger.visits += 1
         version = incumbents.version
-        incumbents.lenient |= self._visits > (200 if incumbents.points else 10)
+        incumbents.lenient |= self.ledger.visits > (200 if incumbents.points else 10)
         promising = robust and plain.values(mean)[0] < target and plain.violation(mean) <= 1e-4
-        if promising and self._visits >= self._next_check:
+        if promising and self.ledger.visits >= self.ledger.next_check:
             incumbents.search_from(mean)
             if plain.values(mean)[0] < incumbents.value - incumbents.settings.allowed_gap(incumbents.value):
                 incumbents.offer(mean)
             if version == incumbents.version:
-                self._next_check = 1.2 * self._visits + 1
-        elif self._visits >= self._next_search:
+                self.ledger.next_check = 1.2 * self.ledger.visits + 1
+        elif self.ledger.visits >= self.ledger.next_search:
             starts = [far.uncharted(node.region, x) for x in estimate.suggestions()]
             # Where the moments are spread out, their mean lies between the good points.
             for start in starts[: 1 if incumbents.landscape.program.blocks else 2] or [mean]:
                 incumbents.search_from(start)
             if not node.region.charts:
                 self._restrict(node, estimate)
+                self._approximate(estimate)
             patience = 1.3 if version != incumbents.version or math.isinf(incumbents.value) else 2.0
-            self._next_search = patience * self._visits + 2
+            self.ledger.next_search = patience * self.ledger.visits + 2
+
+    def _approximate(self, estimate: Estimate) -> None:
+        """Where local search keeps missing the feasible set, the value function can lead straight into it."""
+        incumbents, unit = self.incumbents, estimate.task.unit
+        program = incumbents.landscape.program
+        if program.blocks and not incumbents.points and not unit.free and self.ledger.visits > 10:
+            from pysip.methods.inner_approximation import approximate_points
+
+            for x in approximate_points(program, unit.low, unit.high, incumbents.settings):
+                if incumbents.offer(x):
+                    incumbents.search_from(x)
 
     def _restrict(self, node: Node, estimate: Estimate) -> None:
         """Where an index point has to stay out of its set, good points may lie just clear of that edge."""

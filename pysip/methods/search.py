@@ -9,6 +9,7 @@ import numpy as np
 
 from pysip.certificate.steps import Step
 from pysip.errors import BackendError, LimitError
+from pysip.methods.allowance import Ledger
 from pysip.methods.estimate import Estimate
 from pysip.methods.explorer import Explorer
 from pysip.methods.incumbents import Incumbents
@@ -28,12 +29,12 @@ _Queue = list[tuple[float, int, Node]]
 class Search:
     """Every leaf of the tree is in a queue, or stuck, or being explored. The least of their bounds is proved."""
 
-    def __init__(self, incumbents: Incumbents, root: Node | None = None) -> None:
+    def __init__(self, incumbents: Incumbents, root: Node | None = None, ledger: Ledger | None = None) -> None:
         program = incumbents.landscape.program
         self.incumbents = incumbents
         self.settings = incumbents.settings
         self.root = Node.root(program) if root is None else root
-        self.explorer = Explorer(incumbents, len(program.inequalities) + len(program.equalities))
+        self.explorer = Explorer(incumbents, ledger or Ledger())
         self.nodes = 0
         self.trouble = ""
         self.stuck: list[Node] = []
@@ -104,18 +105,23 @@ class Search:
         return None if self.has_work() or self.taken else "stalled"
 
     def has_work(self) -> bool:
-        return self._near_is_open() or self._far_is_open()
+        return self.has_near_work() or self._far_is_open()
 
     def take(self) -> Node:
         """The next node. Charts come last, when the best point is likely known, but they are not starved."""
         far_turn = self.nodes > 100 and self.nodes % 3 == 0
-        in_chart = self._far_is_open() and (far_turn or not self._near_is_open())
-        queue = self._far if in_chart else self._near
+        in_chart = self._far_is_open() and (far_turn or not self.has_near_work())
         self._far_nodes += in_chart
+        return self._take_from(self._far if in_chart else self._near)
+
+    def take_near(self) -> Node:
+        return self._take_from(self._near)
+
+    def _take_from(self, queue: _Queue) -> Node:
         self.taken.append(queue[0][2])
         return heapq.heappop(queue)[2]
 
-    def put_back(self, node: Node, *, retry: bool = False, replacement: Node | None = None) -> None:
+    def put_back(self, node: Node, *, retry: bool = False) -> None:
         """File what has become of a node that was taken."""
         if node.children is None and not retry and not self.explorer.is_closed(node):
             self.stuck.append(node)
@@ -137,7 +143,7 @@ class Search:
                 # Depth first, since one chart that cannot be closed makes the others pointless.
                 heapq.heappush(self._far, (0.0, -next(self._tickets), node))
 
-    def _near_is_open(self) -> bool:
+    def has_near_work(self) -> bool:
         if not self._near:
             return False
         # Past a stuck node the bound cannot rise, so only a better point is left to gain.

@@ -71,11 +71,12 @@ class Separator:
             return None
         return exact_cut(self.landscape.program, self.landscape.sets[index_map.peak.block], index_map)
 
-    def drop_idle(self, node: Node, estimate: Estimate, first_cut: int) -> None:
+    def drop_idle(self, node: Node, estimate: Estimate) -> None:
         """Keep a node's relaxations small, by forgetting the oldest cuts that have no multiplier."""
         if estimate.relaxed.failed:
             return
-        weights = estimate.relaxed.weights
+        program, weights = self.landscape.program, estimate.relaxed.weights
+        first_cut = len(program.inequalities) + len(program.equalities)
         rows = zip(estimate.task.inequalities, weights.tolist(), strict=True)
         spare = [
             j for (j, _), w in rows if j >= first_cut and w < 1e-6 and node.region.facts[j].relation == ">="
