@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.methods.conclusion import conclude
 from pysip.methods.global_method import global_method
+from pysip.methods.joint_marginal import joint_marginal
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
@@ -23,7 +24,8 @@ def run(problem: Problem, options: Options) -> Result:
     settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
     program = normal_form(problem)
     progress = Progress(options, problem.sign, began)
+    method = joint_marginal if options.method == "joint_marginal" else global_method
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
-        findings = global_method(program, options, settings, progress)
+        findings = method(program, options, settings, progress)
         findings.history = progress.history
         return conclude(problem, program, options, findings, began)

@@ -1,0 +1,227 @@
+"""Lasserre's algorithm: minimise under polynomials that lie above the worst cases, loosened by an epsilon.
+
+A stage fits the value functions on one box and runs an epsilon rule. The paper has a single stage;
+refinement repeats it on boxes round the best point.
+"""
+
+import math
+
+import numpy as np
+
+from pysip.algebra.exact import ZERO
+from pysip.algebra.intervals import Interval, is_bounded
+from pysip.errors import BackendError, InputError, LimitError
+from pysip.methods.conclusion import Findings
+from pysip.methods.epsilon_rules import PRINTED_TOLERANCE, Bisection, HalveDouble, Trial
+from pysip.methods.evaluation import to_float
+from pysip.methods.inner_approximation import DEGREE, Approximation
+from pysip.methods.options import Options
+from pysip.methods.outer_problem import OuterProblem
+from pysip.methods.progress import Progress
+from pysip.methods.settings import Settings
+from pysip.methods.trials import Examiner, weights_for
+from pysip.methods.working_box import WorkingBox, below_level
+from pysip.model.limits import check_degree
+from pysip.model.program import Program
+from pysip.moments.plan import check_order
+from pysip.moments.scaling import Scaling
+from pysip.sdp.program import Floats
+
+SINGLE_STAGE_ROUNDS = 50
+REFINED_STAGE_ROUNDS = 8
+MOST_STAGES = 150
+MOST_ATTEMPTS = 6  # first boxes from which a feasible point is sought
+FRUITLESS_STAGES = 6
+SINGLE_STAGE_SECONDS = 20.0  # estimated, for one program whose order is ours to choose
+REFINED_STAGE_SECONDS = 1.0
+
+_NO_BOUND = 'This method gives none; method="global" does.'
+
+
+class _StopError(Exception):
+    """Carries a stop reason out of the loops."""
+
+
+def joint_marginal(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
+    run = _Run(program, options, settings, progress)
+    trouble = ""
+    try:
+        reason = run.refined() if options.refine else run.single()
+    except _StopError as stop:
+        reason = str(stop)
+    except KeyboardInterrupt:
+        reason = "interrupted"
+    except (LimitError, MemoryError, BackendError) as error:
+        reason = "backend_failure" if isinstance(error, BackendError) else "size_limit"
+        trouble = f"It stopped because {str(error).rstrip('.') or 'memory ran out'}."
+    points = run.examiner.incumbents.points
+    if reason == "converged" and not points:
+        reason = "stalled"
+    return Findings(reason, points, advice=trouble or run.advice(reason), backends=run.backends)
+
+
+class _Run:
+    def __init__(self, program: Program, options: Options, settings: Settings, progress: Progress) -> None:
+        self.program, self.options, self.settings, self.progress = program, options, settings, progress
+        self.degree = DEGREE if options.degree is None else options.degree
+        check_degree(self.degree)
+        if options.order is not None:
+            check_order(options.order)
+            if options.degree is None:
+                self.degree = min(self.degree, 2 * options.order)
+            elif self.degree > 2 * options.order:
+                least = (self.degree + 1) // 2
+                raise InputError(
+                    f"order {options.order} is too low for degree {self.degree}: it must be at least {least}"
+                )
+        self.examiner = Examiner(program, settings)
+        self.incumbents = self.examiner.incumbents
+        self.backends: set[str] = set()
+        self.stages = self.rounds = 0
+        self.ran_away = False
+
+    def single(self) -> str:
+        """One stage on the variables' bounds."""
+        program = self.program
+        bounded = all(map(is_bounded, program.box[: len(program.names)]))
+        box = program.box if bounded else below_level(program, program.box, math.inf)
+        if box is None:
+            return "stalled"
+        whole = WorkingBox.whole(program, box)
+        return self._stage(whole.sides(program), whole.centre)
+
+    def refined(self) -> str:
+        box = below_level(self.program, self.program.box, math.inf)
+        if box is None:
+            return "stalled"
+        whole = WorkingBox.whole(self.program, box)
+        for attempt in range(MOST_ATTEMPTS):
+            self.examiner.nearest = None
+            reason = self._refine(whole.elsewhere(attempt) if attempt else whole)
+            if self.incumbents.points:
+                break
+        return reason
+
+    def _refine(self, box: WorkingBox) -> str:
+        """Follow the best point, or while there is none, the one that is nearest to feasible."""
+        fruitless = 0
+        for _ in range(MOST_STAGES):
+            before = self._leader()
+            sides = below_level(self.program, box.sides(self.program), self.incumbents.value)
+            if sides is None or box.is_point or self._is_level(sides):
+                return "converged"
+            self._stage(sides, box.centre)
+            x = self._leader()
+            if x is None:
+                return "stalled"
+            fruitless = fruitless + 1 if x is before else 0
+            edge = box.at_edge(x)
+            if fruitless >= FRUITLESS_STAGES or not (self.program.blocks or edge.any()):
+                return "converged"
+            box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else 0.5 ** min(1 + fruitless, 3))
+            if box.is_remote:
+                self.ran_away = True
+                return "stalled"
+        return "iteration_limit"
+
+    def _leader(self) -> Floats | None:
+        if self.incumbents.points:
+            return self.incumbents.points[0].x
+        return None if self.examiner.nearest is None else self.examiner.nearest.x
+
+    def _is_level(self, sides: tuple[Interval, ...]) -> bool:
+        """Whether no point of the box can beat the best one by more than the gap."""
+        if self.program.epigraph or not self.incumbents.points:
+            return False
+        centred = Scaling.of(sides, {}, ()).to_unit()(self.program.objective)
+        least = to_float(centred.get((), ZERO) - sum((abs(c) for m, c in centred.items() if m), ZERO))
+        return self.incumbents.value - least <= self.settings.allowed_gap(self.incumbents.value)
+
+    def _stage(self, sides: tuple[Interval, ...], centre: Floats) -> str:
+        self._check_limits()
+        self.stages += 1
+        outer = self._outer_problem(sides)
+        gaps = self.examiner.gaps(outer, centre)
+        printed = self.options.epsilon_rule == "halve_double"
+        weights = dict.fromkeys(gaps, 1.0) if printed else weights_for(gaps)
+        rule = self._rule(max(gaps.values(), default=0.0))
+        rounds = (
+            REFINED_STAGE_ROUNDS
+            if self.options.refine
+            else self.options.max_iterations or SINGLE_STAGE_ROUNDS
+        )
+        epsilon: float | None = rule.first
+        for _ in range(rounds):
+            assert epsilon is not None
+            self._check_limits()
+            trial = self.examiner.trial(outer, epsilon, weights)
+            self.backends |= outer.backends
+            if self.examiner.is_gain(trial):
+                trial = self.examiner.proved(trial)
+            epsilon = rule.after(trial) if weights else None
+            self._record(trial, final=epsilon is None)
+            if epsilon is None:
+                self._check_clock()
+                return "converged"
+        return "iteration_limit"
+
+    def _outer_problem(self, sides: tuple[Interval, ...]) -> OuterProblem:
+        seconds = REFINED_STAGE_SECONDS if self.options.refine else SINGLE_STAGE_SECONDS
+        approximation = Approximation.of(self.program, sides, self.degree)
+        if self.options.order is None:
+            orders = approximation.orders(seconds)
+        else:
+            orders = dict.fromkeys(approximation.majorants, self.options.order)
+        return approximation.outer_problem(orders, self.settings, SINGLE_STAGE_SECONDS)
+
+    def _rule(self, widest_gap: float) -> HalveDouble | Bisection:
+        tolerance = self.options.epsilon_tolerance
+        if self.options.epsilon_rule == "halve_double":
+            return HalveDouble(PRINTED_TOLERANCE if tolerance is None else tolerance)
+        best = self.incumbents.value
+        return Bisection(
+            self.settings.gap / 100 if tolerance is None else tolerance,
+            first=widest_gap,
+            step=widest_gap or 1.0,
+            to_beat=best,
+            gap=self.settings.allowed_gap(best) / 10,
+            share=0.1 if self.options.refine else 0.0,
+        )
+
+    def _record(self, trial: Trial, *, final: bool) -> None:
+        self.rounds += 1
+        rho = trial.rho if math.isfinite(trial.rho) else None
+        self.progress.record(
+            self.incumbents.value, -math.inf, self.stages, epsilon=trial.epsilon, rho=rho, final=final
+        )
+
+    def _check_limits(self) -> None:
+        self._check_clock()
+        if self.progress.stop_asked:
+            raise _StopError("interrupted")
+        if self.rounds >= (self.options.max_iterations or math.inf):
+            raise _StopError("iteration_limit")
+
+    def _check_clock(self) -> None:
+        if self.settings.expired:
+            raise _StopError("time_limit")
+
+    def advice(self, reason: str) -> str:
+        """What is missing and what would help, unless the reason for the stop says it all."""
+        if reason in ("time_limit", "interrupted"):
+            return ""
+        if self.ran_away:
+            return 'The points run off without end, so the problem may be unbounded; method="global" can prove that.'
+        if self.incumbents.points:
+            return _NO_BOUND if reason == "converged" else ""
+        if reason == "iteration_limit" and self.options.max_iterations:
+            return ""
+        if self.examiner.unproved:
+            cause = "Some points seemed feasible, but their worst cases could not be bounded"
+        elif self.examiner.nearest is None:
+            cause = "No point was found that meets the plain constraints under the value functions"
+        else:
+            cause = f"Each point tried breaks a requirement, the nearest by {self.examiner.nearest.rho:.3g}"
+        default = self.options.refine and self.options.epsilon_rule == "bisect"
+        remedy = "a higher degree" if default else "the default epsilon_rule and refine"
+        return f'{cause}; narrower bounds or {remedy} may help, and method="global" can prove infeasibility.'
