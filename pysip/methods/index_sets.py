@@ -51,7 +51,7 @@ def _climbed(inner: Smooth, start: Floats) -> Floats | None:
         before, after = inner.values(start), inner.values(y)
         if after[0] <= before[0] + 1e-6 * (1 + abs(before[0])) or not inner.holds(start):
             return y
-    return next((y for y in (descend(inner, start), start) if inner.holds(y)), None)
+    return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
 
 
 class IndexSet:

@@ -99,15 +99,15 @@ def polish(program: Program, start: Floats) -> Floats | None:
         return x if smooth.violation(x) <= 1e-6 else None
 
 
-def descend(smooth: Smooth, start: Floats, deadline: float = math.inf) -> Floats:
-    """A point of the box, at best a local minimiser."""
+def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False) -> Floats:
+    """A point of the box, at best a local minimiser. `brief` gives up early, for one start among many."""
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
         return x
     if len(x) > MOST_DENSE:
         return _augmented_lagrangian(smooth, x, deadline)
-    for _ in range(3):
-        x, resolution = _sequential_quadratic(smooth, x, deadline)
+    for _ in range(1 if brief else 3):
+        x, resolution = _sequential_quadratic(smooth, x, deadline, (15 if brief else 60) + 4 * len(x))
         values = smooth.values(x)
         # Units taken at a distant start can be too coarse at the end; then start again from there.
         if resolution <= 1e-9 * max(1.0, abs(values[0])) and smooth.violation(x) <= 1e-7:
@@ -163,7 +163,7 @@ class _OutOfTimeError(Exception):
     pass
 
 
-def _sequential_quadratic(smooth: Smooth, start: Floats, deadline: float) -> tuple[Floats, float]:
+def _sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: int) -> tuple[Floats, float]:
     """One run of SLSQP in scaled units: the point, and the objective's change that it could resolve."""
     from scipy.optimize import Bounds, minimize
 
@@ -214,7 +214,7 @@ def _sequential_quadratic(smooth: Smooth, start: Floats, deadline: float) -> tup
                 method="SLSQP",
                 bounds=Bounds(*_unit_sides(smooth, start, scale)),
                 constraints=constraints,
-                options={"ftol": tolerance, "maxiter": 60 + 4 * len(start)},
+                options={"ftol": tolerance, "maxiter": steps},
             )
     except _OutOfTimeError:
         return start, 0.0

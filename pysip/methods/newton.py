@@ -9,7 +9,8 @@ import numpy as np
 from pysip.methods.local import Smooth
 from pysip.sdp.program import Floats
 
-MOST_STEPS = 12
+MOST_STEPS = 20
+LONGEST_STEP = 0.5
 
 
 def newton(smooth: Smooth, x: Floats) -> Floats | None:
@@ -41,6 +42,13 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         if found is None:
             return None
         step, multipliers = found[0], found[1] / lengths
+        length = np.abs(step).max()
+        # On a ridge the steps stay long while the value has settled.
+        change = abs(step @ normals[0]) + abs(step @ curvature @ step)
+        if length > 1e-7 and change <= 1e-13 * np.abs(curvature).max() and np.abs(slacks[active]).sum() <= 1e-12:
+            return x
+        if length > LONGEST_STEP and curvature.any():
+            step = step * (LONGEST_STEP / length)
         rates = directions @ step
         closing = np.flatnonzero(~active & one_sided & (slacks + rates < 0))
         if len(closing):
@@ -57,27 +65,28 @@ def _step(
     curvature: Floats, gradient: Floats, directions: Floats, slacks: Floats, active: np.ndarray, one_sided: np.ndarray
 ) -> tuple[Floats, Floats] | None:
     """The step and the multipliers, after letting go of the rows that pull the wrong way."""
+    from scipy.linalg.lapack import dgesv  # NumPy's wrapper costs more than these solves
+
     count = len(gradient)
     size = np.abs(curvature).max() + np.abs(gradient).max() + 1e-100
+    shift = 0.0
     while True:
         rows = np.flatnonzero(active)
         system = np.zeros((count + len(rows),) * 2)
-        system[:count, :count] = curvature / size
-        system[count:, :count] = directions[rows]
-        system[:count, count:] = -system[count:, :count].T
+        system[:count, :count] = curvature / size + shift * np.eye(count) if shift else curvature / size
+        system[count:, :count] = normals = directions[rows]
+        system[:count, count:] = -normals.T
         system.flat[:: len(system) + 1] += 1e-11  # flat directions run to a side, and dependent rows share
-        try:
-            solution = np.linalg.solve(system, -np.concatenate([gradient / size, slacks[rows]]))
-        except np.linalg.LinAlgError:
+        *_, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
+        if singular or not np.isfinite(solution).all():
             return None
         step, pulls = solution[:count], solution[count:] * one_sided[rows]
-        if not len(rows) or pulls.min() >= -1e-9:
+        if not shift and len(rows) < count and step @ curvature @ step < 0 and np.abs(slacks[rows]).sum() < 1e-4:
+            shift = -2 * np.linalg.eigvalsh(curvature)[0] / size  # or else the step heads for a saddle
+        elif len(rows) and pulls.min() < -1e-9:
+            active[rows[pulls.argmin()]] = False
+        else:
             break
-        active[rows[pulls.argmin()]] = False
-    # A step against the curvature heads for a maximum or a saddle.
-    climbs = len(rows) < count and step @ curvature @ step < 0 < step @ gradient - 1e-5 * size * np.abs(slacks[rows]).sum()
-    if climbs or not np.isfinite(solution).all():
-        return None
     multipliers = np.zeros(len(active))
     multipliers[rows] = solution[count:] * size
     return step, multipliers
