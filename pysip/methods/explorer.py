@@ -11,6 +11,7 @@ from pysip.methods import far
 from pysip.methods.allowance import Ledger
 from pysip.methods.branching import logical_split, peeling_split, spatial_split
 from pysip.methods.estimate import Estimate
+from pysip.methods.far_squares import FarSquares
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import Peak
 from pysip.methods.narrowing import narrow
@@ -34,6 +35,7 @@ class Explorer:
         self.relaxer = Relaxer(self.program, self.settings)
         self.separator = Separator(incumbents.landscape, self.relaxer)
         self.scout = Scout(incumbents, ledger)
+        self.squares = FarSquares(incumbents, self.relaxer.backends)
         self.enough = math.inf
         self.ledger = ledger
         self.pulse: Callable[[], None] = lambda: None  # called between rounds, since a node can take long
@@ -100,6 +102,14 @@ class Explorer:
             self._divide(node, estimate, violated)
         return estimate
 
+    def fresh_root(self) -> Node:
+        """The whole space again, with the best point known by now and a thorough try at exact squares."""
+        root = Node.root(self.program)
+        self.squares.thorough = True
+        self._catch_up(root)
+        self.squares.thorough = False
+        return root
+
     def _gap(self, node: Node) -> float:
         return self.target - node.bound if self.target < math.inf else max(1.0, abs(node.bound))
 
@@ -148,7 +158,9 @@ class Explorer:
                 narrow(self.program, node)
         if not node.finished:
             far.derive_bounds(self.program, node)
-        variables = [] if node.finished else far.open_variables(self.program, node)
+        if not node.finished and not node.region.charts and far.open_variables(self.program, node):
+            self.squares.apply(node, self.target)
+        variables = [] if self.is_closed(node) else far.open_variables(self.program, node)
         if variables and len(node.region.charts) < 2:
             known = [] if node.region.charts else [point.x for point in self.incumbents.points]
             node.branch(self.program, far.outside_step(self.program, node, variables, known))

@@ -144,7 +144,7 @@ def chart_split(node: Node, scores: Floats) -> Split:
 
 def uncharted(region: Region, point: Floats) -> Floats:
     """A point of the region in the program's coordinates. One at infinity is brought a little nearer."""
-    x = point.copy()
+    x = np.clip(np.nan_to_num(point), -1e100, 1e100)
     for chart in reversed(region.charts):
         top = region.box[chart.unit][1]
         x[chart.unit] = unit = max(x[chart.unit], 1e-2 * to_float(ONE if top is None else top), 1e-12)

@@ -34,6 +34,7 @@ class Incumbents:
     """`points` holds the best point, and then the distinct ones that are as good to within the gap.
 
     `anchors` are the index points that hold the best point in place, and `version` counts its changes.
+    A point beyond the `horizon` is dear to prove and seldom optimal, so it is only kept as the `runaway`.
     Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
     take its objective far below the true optimum.
     """
@@ -45,6 +46,8 @@ class Incumbents:
         self.value = math.inf
         self.anchors: list[Peak] = []
         self.version = 0
+        self.horizon = math.inf
+        self.runaway: Floats | None = None
         self.lenient = True
 
     def search_from(self, start: Floats) -> None:
@@ -73,6 +76,9 @@ class Incumbents:
         """Take the point if it is proved feasible and is new or better. Returns whether it is taken."""
         x = self.landscape.plain.clip(x)
         if not np.isfinite(x).all():
+            return False
+        if np.abs(x).max(initial=0.0) > self.horizon:
+            self.runaway = x
             return False
         program = self.landscape.program
         values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])

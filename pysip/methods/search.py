@@ -43,6 +43,7 @@ class Search:
         self._far: _Queue = []
         self._far_nodes = 0
         self._far_version = 0
+        self._reconsidered: list[int] = []  # at these versions of the best point
         self._emptied = math.inf
         self._tickets = itertools.count()
         self._contenders: list[tuple[float, Estimate]] = []
@@ -86,7 +87,20 @@ class Search:
                 self.nodes += 1
                 self._note_contender(node, estimate)
                 self.put_back(node, retry=self.settings.expired)
+                self._reconsider()
         return reason
+
+    def _reconsider(self) -> None:
+        """Where charts fail, an exact identity may not. If it proves more, its tree replaces this one."""
+        version = self.incumbents.version
+        first, last = not self._reconsidered, len(self._reconsidered) == 1 and not self.has_work()
+        if self.taken or version in self._reconsidered or not (first or last) or not self.doubtful:
+            return
+        self._reconsidered.append(version)
+        root = self.explorer.fresh_root()
+        if root.bound > self.bound or (root.children is None and self.bound == -math.inf):
+            self.root, self.stuck, self._near, self._far, self._emptied = root, [], [], [], math.inf
+            self.file(root)
 
     def reason_to_stop(self, last_node: float, stop: Callable[[], bool]) -> str | None:
         if self.bound >= self.explorer.target:
@@ -176,6 +190,7 @@ class Search:
         incumbents, relaxer = self.incumbents, self.explorer.relaxer
         searches = 12 if incumbents.landscape.program.blocks else 100
         with np.errstate(all="ignore"):
+            self.explorer.squares.scatter()
             for bound, estimate in self._contenders:
                 if bound > incumbents.cutoff or estimate.relaxed.failed or estimate.value > incumbents.cutoff:
                     continue
