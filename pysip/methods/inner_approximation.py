@@ -9,7 +9,7 @@ from pysip.algebra.intervals import Interval, enclosure, is_bounded
 from pysip.errors import LimitError
 from pysip.methods.coordinates import box_coordinates
 from pysip.methods.enclosing import with_index_box
-from pysip.methods.majorant import Majorant, direct_terms, variables_of
+from pysip.methods.majorant import Level, Majorant, direct_terms, variables_of
 from pysip.methods.outer_problem import OuterProblem
 from pysip.methods.settings import Settings
 from pysip.model.program import Block, Program
@@ -17,7 +17,6 @@ from pysip.sdp.program import Floats
 
 DEGREE = 2
 BRIEF_SECONDS = 0.5
-NEGLIGIBLE = 0.01  # of a block's dependence on x; terms below it do not raise the order
 
 
 @dataclass(frozen=True)
@@ -47,27 +46,27 @@ class Approximation:
                 majorants[number] = Majorant(blocks, program.count, degree, coordinates, reach)
         return cls(replace(program, box=box), majorants)
 
-    def orders(self, seconds: float) -> dict[int, int]:
+    def levels(self, seconds: float, *, lean: bool) -> dict[int, Level]:
         """For each block the order that its terms ask for, or a lower one if that would cost more."""
-        orders = {}
+        levels = {}
         for number, majorant in self.majorants.items():
-            order = majorant.order_that_matters(NEGLIGIBLE)
-            while order > majorant.lowest_order and majorant.seconds(order) > seconds:
+            order = majorant.order_that_matters
+            while order > majorant.lowest_order and majorant.seconds(Level(order, lean)) > seconds:
                 order = max(order * 3 // 4, majorant.lowest_order)
-            orders[number] = order
-        return orders
+            levels[number] = Level(order, lean)
+        return levels
 
-    def seconds(self, orders: dict[int, int]) -> float:
-        return sum(self.majorants[number].seconds(order) for number, order in orders.items())
+    def seconds(self, levels: dict[int, Level]) -> float:
+        return sum(self.majorants[number].seconds(level) for number, level in levels.items())
 
-    def outer_problem(self, orders: dict[int, int], settings: Settings, seconds: float) -> OuterProblem:
+    def outer_problem(self, levels: dict[int, Level], settings: Settings, seconds: float) -> OuterProblem:
         """Solve for the value functions. `seconds` is the most that an outer relaxation should cost."""
         values: dict[int, Poly] = {}
         backends = set()
         for number, majorant in self.majorants.items():
             # An error in q only matters beside q's own variation, which is small on a small box.
-            effort = settings.effort(min(max(1e-4 * majorant.sensitivity, 1e-9), 1e-6))
-            values[number], backend = majorant.solve(orders[number], settings.backend, effort)
+            effort = settings.effort(min(max(1e-4 * majorant.sensitivity, 1e-9), 1e-5))
+            values[number], backend = majorant.solve(levels[number], settings.backend, effort)
             backends.add(backend)
             if self.program.is_objective(self.program.blocks[number]):
                 values[number] = subtract(values[number], single(self.program.count - 1))
@@ -86,11 +85,11 @@ def approximate_points(program: Program, low: Floats, high: Floats, settings: Se
     box = (*((rational(a), rational(b)) for a, b in ends), *program.box[count:])
     try:
         approximation = Approximation.of(program, box, DEGREE)
-        orders = approximation.orders(BRIEF_SECONDS / (len(program.blocks) + 1))
-        if approximation.seconds(orders) > BRIEF_SECONDS:
+        levels = approximation.levels(BRIEF_SECONDS / (len(program.blocks) + 1), lean=True)
+        if approximation.seconds(levels) > BRIEF_SECONDS:
             return []
         with np.errstate(all="ignore"):
-            outer = approximation.outer_problem(orders, settings, BRIEF_SECONDS / 2)
+            outer = approximation.outer_problem(levels, settings, BRIEF_SECONDS / 2)
             return outer.minimisers({}) if outer.seconds() <= BRIEF_SECONDS else []
     except LimitError:
         return []

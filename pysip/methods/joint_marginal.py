@@ -15,6 +15,7 @@ from pysip.methods.conclusion import Findings
 from pysip.methods.epsilon_rules import PRINTED_TOLERANCE, Bisection, HalveDouble, Trial
 from pysip.methods.evaluation import to_float
 from pysip.methods.inner_approximation import DEGREE, Approximation
+from pysip.methods.majorant import Level
 from pysip.methods.options import Options
 from pysip.methods.outer_problem import OuterProblem
 from pysip.methods.progress import Progress
@@ -33,7 +34,7 @@ MOST_STAGES = 150
 MOST_ATTEMPTS = 6  # first boxes from which a feasible point is sought
 FRUITLESS_STAGES = 6
 SINGLE_STAGE_SECONDS = 20.0  # estimated, for one program whose order is ours to choose
-REFINED_STAGE_SECONDS = 1.0
+REFINED_STAGE_SECONDS = 0.3
 
 _NO_BOUND = 'This method gives none; method="global" does.'
 
@@ -110,6 +111,7 @@ class _Run:
             sides = below_level(self.program, box.sides(self.program), self.incumbents.value)
             if sides is None or box.is_point or self._is_level(sides):
                 return "converged"
+            box = box.fitted_to(sides)
             self._stage(sides, box.centre)
             x = self._leader()
             if x is None:
@@ -169,10 +171,10 @@ class _Run:
         seconds = REFINED_STAGE_SECONDS if self.options.refine else SINGLE_STAGE_SECONDS
         approximation = Approximation.of(self.program, sides, self.degree)
         if self.options.order is None:
-            orders = approximation.orders(seconds)
+            levels = approximation.levels(seconds, lean=self.options.refine)
         else:
-            orders = dict.fromkeys(approximation.majorants, self.options.order)
-        return approximation.outer_problem(orders, self.settings, SINGLE_STAGE_SECONDS)
+            levels = dict.fromkeys(approximation.majorants, Level(self.options.order))
+        return approximation.outer_problem(levels, self.settings, SINGLE_STAGE_SECONDS)
 
     def _rule(self, widest_gap: float) -> HalveDouble | Bisection:
         tolerance = self.options.epsilon_tolerance

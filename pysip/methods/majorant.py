@@ -1,9 +1,10 @@
 """The joint+marginal program (Lasserre's 3.6 and 3.7): the polynomial of least mean above a worst case."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -14,13 +15,22 @@ from pysip.algebra.arrays import normalised, to_arrays
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, Substitution, rational, support
 from pysip.algebra.monomials import padded
 from pysip.errors import BackendError
-from pysip.methods.common_polynomial import solve_together
+from pysip.methods.common_polynomial import Part, solve_together
 from pysip.methods.coordinates import Coordinates, box_coordinates
 from pysip.model.program import Block
-from pysip.moments.plan import FreePolynomial, Plan, plan
+from pysip.moments.plan import FreePolynomial, plan
 from pysip.sdp.program import Effort
 
 MOST_DENSE_TERMS = 500  # in q, for one group of variables; a larger group is broken up
+NEGLIGIBLE = 0.01  # of the terms that vary with x
+
+
+@dataclass(frozen=True)
+class Level:
+    """An order of relaxation. If `lean`, a costly program keeps only the degree in x that its data need."""
+
+    order: int
+    lean: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,7 @@ class Majorant:
             self._floor = min(-reach, *(low for low, _ in ranges)) - margin
         self._offset = max(piece.excess.get((), ZERO) for piece in self._pieces)
         self._unit = fmpq(2) ** max(normalised(self._shifted(piece.excess))[1] for piece in self._pieces)
-        self._plans: dict[int, list[Plan]] = {}
+        self._parts: dict[Level, list[Part]] = {}
 
     @property
     def lowest_order(self) -> int:
@@ -75,23 +85,19 @@ class Majorant:
         """About how much of the excess's variation is due to x."""
         return max(self._share_of_x(piece.excess) for piece in self._pieces)
 
-    def order_that_matters(self, share: float) -> int:
-        """The least order whose left-out terms are within this share of those that vary with x."""
-        degree = 0
-        for piece in self._pieces:
-            for p in (piece.excess, *piece.inequalities, *piece.equalities):
-                sizes = np.bincount([0, *map(len, p)], [0.0, *np.abs(normalised(p)[0].coefficients)])
-                allowed = share * self._share_of_x(p) * sizes[1:].sum()
-                degree = max(degree, np.count_nonzero(sizes[::-1].cumsum() > allowed) - 1)
-        return max(self.lowest_order, (int(degree) + 1) // 2)
+    @property
+    def order_that_matters(self) -> int:
+        """The least order that leaves out only negligible terms."""
+        polys = (p for piece in self._pieces for p in (piece.excess, *piece.inequalities, *piece.equalities))
+        return max(self.lowest_order, (max(self._degree_that_matters(p, len) for p in polys) + 1) // 2)
 
-    def seconds(self, order: int) -> float:
+    def seconds(self, level: Level) -> float:
         """A rough estimate of the time that `solve` takes."""
-        return sum(planned.seconds for planned in self._planned(order))
+        return sum(part.seconds for part in self._parts_at(level))
 
-    def solve(self, order: int, backend: str, effort: Effort) -> tuple[Poly, str]:
+    def solve(self, level: Level, backend: str, effort: Effort) -> tuple[Poly, str]:
         """The polynomial, in x, and the back end that found it. It lies above whatever that returned."""
-        below, used = solve_together(self._planned(order), backend, effort)
+        below, used = solve_together(self._parts_at(level), backend, effort)
         if not np.isfinite(below).all():
             raise BackendError(f"{used} failed on the program for a value function; try another back end")
         terms = zip(self._monomials, below.tolist(), strict=True)
@@ -107,27 +113,40 @@ class Majorant:
     def _shifted(self, p: Poly) -> Poly:
         return exact.subtract(p, exact.constant(self._offset))
 
-    def _planned(self, order: int) -> list[Plan]:
-        if order not in self._plans:
+    def _degree_that_matters(self, p: Poly, degree_of: Callable[[Monomial], int]) -> int:
+        sizes = np.abs(normalised(p)[0].coefficients)
+        allowed = NEGLIGIBLE * self._share_of_x(p) * sizes[[bool(m) for m in p]].sum() if p else 0.0
+        tails = np.bincount([0, *map(degree_of, p)], [0.0, *sizes])[::-1].cumsum()
+        return int(np.count_nonzero(tails > allowed)) - 1
+
+    def _parts_at(self, level: Level) -> list[Part]:
+        if level not in self._parts:
             means = np.array([self.coordinates.mean(m) for m in self._monomials], dtype=np.float64)
             free = FreePolynomial(padded(self._monomials, max(map(len, self._monomials))), means)
-            plans = [self._plan(piece, order, free) for piece in self._pieces]
+            parts = [self._part(piece, level, free) for piece in self._pieces]
             if self._floor is not None:
                 floor = _Piece(len(self.coordinates.inverse), exact.constant(self._floor))
-                plans.append(self._plan(floor, self.lowest_order, free))
-            self._plans[order] = plans
-        return self._plans[order]
+                parts.append(self._part(floor, Level(self.lowest_order), free))
+            self._parts[level] = parts
+        return self._parts[level]
 
-    def _plan(self, piece: _Piece, order: int, free: FreePolynomial) -> Plan:
-        return plan(
+    def _part(self, piece: _Piece, level: Level, free: FreePolynomial) -> Part:
+        planned = plan(
             piece.count,
             to_arrays(exact.scale(self._shifted(piece.excess), -1 / self._unit)),
             [normalised(p)[0] for p in (*piece.inequalities, *self.coordinates.inequalities)],
             [normalised(p)[0] for p in piece.equalities],
-            order,
-            products=order == 1,
+            level.order,
+            products=level.order == 1,
             free=free,
         )
+        if not level.lean:
+            return Part(planned)
+        count = len(self.coordinates.inverse)
+        in_x = partial(bisect_left, x=count)
+        conditions = (m for p in (*piece.inequalities, *piece.equalities) for m in p)
+        degree = max(2, self.degree, self._degree_that_matters(piece.excess, in_x), *map(in_x, conditions))
+        return Part(planned, (count, degree + degree % 2))
 
     @cached_property
     def _monomials(self) -> list[Monomial]:

@@ -10,7 +10,7 @@ from pysip.algebra.intervals import Interval, enclosure, is_bounded
 from pysip.errors import InputError
 from pysip.methods.coordinates import Coordinates, box_coordinates
 from pysip.methods.enclosing import with_index_box
-from pysip.methods.majorant import Majorant, direct_terms, variables_of
+from pysip.methods.majorant import Level, Majorant, direct_terms, variables_of
 from pysip.methods.options import whole_number
 from pysip.methods.regions import SimpleSet
 from pysip.model.cases import split_cases
@@ -63,7 +63,7 @@ def value_function(
             f"order {order} is too low for the degrees of the polynomial and the constraint: "
             f"it must be at least {majorant.full_order}"
         )
-    found, _ = majorant.solve(order or majorant.full_order, "auto", Effort())
+    found, _ = majorant.solve(Level(order or majorant.full_order), "auto", Effort())
     return Polynomial(exact.rename(_shortened(found, space.sides), space.variables))
 
 

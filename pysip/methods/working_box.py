@@ -67,6 +67,13 @@ class WorkingBox:
             self, centre=x[: len(self.centre)], radius=np.minimum(self.radius * factor, self.high - self.low)
         )
 
+    def fitted_to(self, sides: tuple[Interval, ...]) -> "WorkingBox":
+        """The least box of this centre and shape that holds the sides."""
+        low, high = float_sides(sides[: len(self.centre)])
+        reach = np.maximum(high - self.centre, self.centre - low)
+        shares = np.divide(reach, self.radius, out=np.zeros(len(reach)), where=self.radius > 0)
+        return self.around(self.centre, min(shares.max(), 1.0))
+
     def elsewhere(self, attempt: int) -> "WorkingBox":
         """A seeded part of each bounded side, and a wider stretch of the others."""
         shift = np.random.default_rng(attempt).uniform(-1, 1, len(self.centre)) * self.radius
