@@ -56,6 +56,22 @@ def test_a_moved_point(name, variable, shift):
     rejected(problem, data, "^x: ")
 
 
+@pytest.mark.parametrize("point", [("-1/2", "0"), ("3/2", "0"), ("0", "-1/2"), ("0", "1/2")])
+def test_bounds_and_equalities_count_on_both_sides(point):
+    a, b = pysip.variable("a", bounds=(0, 1)), pysip.variable("b")
+    problem = pysip.Problem(minimize=a, subject_to=b == 0)
+    claims = {"format": 1, "x": dict(zip("ab", point, strict=True))}
+    assert pysip.verify(problem, claims | {"violation": "1/2"}).violation == Fraction(1, 2)
+    rejected(problem, claims | {"violation": "499/1000"}, "claimed violation")
+
+
+def test_a_worst_case_over_an_empty_set_has_no_value():
+    x, y = pysip.variables("x y", bounds=(0, 1))
+    problem = pysip.Problem(minimize=pysip.worst_over([y], x + y, where=y >= 2))
+    claims = {"format": 1, "x": {"x": "0"}, "violation": "0", "blocks": [{"excess": None, "steps": []}]}
+    rejected(problem, claims, "no value is claimed")
+
+
 def test_a_point_with_other_names_or_a_negative_violation():
     problem, data = sample("parabola")
     for x in ({}, {"y": "1"}, {"x": "1/4", "y": "0"}):
@@ -166,6 +182,12 @@ def test_a_false_status(name):
 def test_a_false_curve(curve, message):
     problem, data = sample("unbounded")
     rejected(problem, data | {"curve": curve}, message)
+
+
+def test_a_curve_must_keep_within_a_lower_bound():
+    claims = {"format": 1, "unbounded": True, "curve": [[["-1", 0]]]}
+    assert pysip.verify(pysip.Problem(minimize=pysip.variable("x")), claims).status == "unbounded"
+    rejected(pysip.Problem(minimize=pysip.variable("x", bounds=(-1e100, None))), claims, "wrong sign")
 
 
 def test_a_requirement_that_fails_along_the_curve():

@@ -167,3 +167,26 @@ def test_a_spread_is_charged_to_the_cut():
     cut = steps.Cut(0, ({(): fmpq(3, 2)},), (steps.Spread(0, (fmpq(1, 10),)),))
     (region,) = branches(program, Region.whole(program), cut)
     assert region.box == [(fmpq(7, 5), 2)]
+
+
+def test_a_spread_must_meet_the_inequalities_throughout():
+    x, y = pysip.variables("x y", bounds=(0, 2))
+    block = pysip.for_all([y], y <= x, where=[y**2 == 2, y <= 1])
+    program = normal_form(pysip.Problem(minimize=x, subject_to=block))
+    # The set is empty. The spread holds a root, and points with y <= 1, but no point with both.
+    cut = steps.Cut(0, ({(): ONE},), (steps.Spread(0, (fmpq(1, 2),)),))
+    assert any(holds(part, [ZERO]) for part in branches(program, Region.whole(program), cut))
+
+
+def test_a_cut_in_a_chart_is_in_the_charts_coordinates():
+    x, y = pysip.variable("x"), pysip.variable("y", bounds=(0, 4))
+    program = normal_form(pysip.Problem(minimize=x, subject_to=pysip.for_all([y], y <= x)))
+    *_, beyond_one = branches(program, Region.whole(program), steps.Outside((0,), (ZERO,), (ONE,)))
+    (region,) = branches(program, beyond_one, steps.Cut(0, ({(): fmpq(4)},)))
+    assert region.box == [(0, fmpq(1, 4))]
+
+
+def test_a_variable_is_charted_once():
+    program = normal_form(kinked()[0])
+    with pytest.raises(pysip.CertificateError, match="must come once"):
+        branches(program, Region.whole(program), steps.Outside((0, 0), (ZERO, ONE), (ONE, ONE)))
