@@ -34,6 +34,7 @@ class Ledger:
     work: float = 0.0
     raising: Allowance = field(default_factory=lambda: Allowance(0.025, success=0.3))
     tightening: Allowance = field(default_factory=lambda: Allowance(0.025))
+    following: Allowance = field(default_factory=lambda: Allowance(0.02))
     visits: int = 0
     next_search: float = 0.0
     next_check: float = 0.0
@@ -57,6 +58,7 @@ class Ledger:
         self.next_check = max(self.next_check, after.next_check)
         for own, old, new in (
             (self.raising, before.raising, after.raising),
+            (self.following, before.following, after.following),
             (self.tightening, before.tightening, after.tightening),
         ):
             if new.spent > old.spent:

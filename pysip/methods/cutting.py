@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, collect, constant, rational, substitute
+from pysip.algebra.exact import ONE, ZERO, Poly, add, affine, collect, product, scale, constant, rational, substitute
 from pysip.certificate.steps import Cut, Spread
 from pysip.methods.index_sets import IndexSet, Peak
 from pysip.model.program import Program
@@ -17,7 +17,7 @@ from pysip.sdp.program import Floats
 
 @dataclass(frozen=True, eq=False)
 class IndexMap:
-    """The index point y + slope @ (x - peak.x), in the block's own decision variables.
+    """The index point y + slope @ d + d @ bend @ d, where d = x - peak.x in the block's decision variables.
 
     It is within `miss` of solving the set's equalities, in units of a side.
     """
@@ -25,7 +25,17 @@ class IndexMap:
     peak: Peak
     y: Floats
     slope: Floats | None = None
+    bend: Floats | None = None
     miss: float = 1e-13
+
+    def at(self, offsets: Floats) -> Floats:
+        """One index point for each row d."""
+        points = np.tile(self.y, (len(offsets), 1))
+        if self.slope is not None:
+            points += offsets @ self.slope.T
+        if self.bend is not None:
+            points += np.einsum("jab,sa,sb->sj", self.bend, offsets, offsets)
+        return points
 
 
 def inward(part: IndexSet, peak: Peak) -> Floats | None:
@@ -76,12 +86,14 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     coordinates: list[Poly] = []
     for j, (low, high) in enumerate(block.box):
         end = low if at_low[j] else high if at_high[j] else None
-        terms = [((), _short(y[j], part.scale[j]) if end is None else end)]
-        for at in () if index_map.slope is None else np.flatnonzero(index_map.slope[j]):
-            assert index_map.slope is not None
-            variable, rate = int(part.variables[at]), _short(index_map.slope[j, at], 0.0)
-            terms += [((variable,), rate), ((), -rate * _short(peak.x[variable], 0.0))]
-        coordinates.append(collect(terms))
+        coordinate = constant(_short(y[j], 1e-14 * part.scale[j]) if end is None else end)
+        if index_map.slope is not None:
+            coordinate = add(coordinate, _movement(part, index_map, j))
+            # A point that follows x exactly must not pass its bound by a rounding error.
+            offset = float(coordinate.get((), ZERO))
+            if len(coordinate) > 1 and not part.equalities:
+                coordinate = collect((coordinate | {(): _short(offset, 1e-11 * part.scale[j])}).items())
+        coordinates.append(coordinate)
     images = dict(enumerate(coordinates, program.count))
     if not any(substitute(equality, images) for equality in block.equalities):
         return Cut(part.number, tuple(coordinates))
@@ -94,9 +106,21 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     return Cut(part.number, tuple(coordinates), tuple(spreads))
 
 
-def _short(value: float, unit: float) -> fmpq:
-    """The value as a short decimal if that is all but exact, and otherwise as it is."""
-    if abs(value) < 1e9 and abs(round(value, 4) - value) <= 1e-14 * max(abs(value), unit):
+def _movement(part: IndexSet, index_map: IndexMap, j: int) -> Poly:
+    """The terms of coordinate j that vanish at the peak."""
+    offsets = [affine(-_short(index_map.peak.x[v], 0.0), ONE, v) for v in part.variables.tolist()]
+    terms = []
+    for rates in (index_map.slope, index_map.bend):
+        if rates is not None:
+            for at in zip(*np.nonzero(rates[j]), strict=True):
+                rate = _short(rates[j][at], 1e-11 * abs(rates[j][at]))
+                terms.append(scale(product(offsets[a] for a in at), rate))
+    return add(*terms)
+
+
+def _short(value: float, error: float) -> fmpq:
+    """The value as a short decimal if that is within the error, or all but exact, and otherwise as it is."""
+    if abs(value) < 1e9 and abs(round(value, 4) - value) <= max(error, 1e-14 * abs(value)):
         return fmpq(round(value * 10_000), 10_000)
     return rational(float(value))
 

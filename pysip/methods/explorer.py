@@ -17,7 +17,7 @@ from pysip.methods.index_sets import Peak
 from pysip.methods.narrowing import narrow
 from pysip.methods.relaxer import CHEAP, Relaxer
 from pysip.methods.scouting import Scout
-from pysip.methods.separation import Separator
+from pysip.methods.separation import MOST_FOLLOWED, Separator
 from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 
@@ -55,6 +55,7 @@ class Explorer:
         estimate: Estimate | None = None
         violated: list[Peak] = []
         order, patience, version, plain_cost = 0, 8, -1, 0.0
+        may_follow, followed = True, False
         for _ in range(MOST_ROUNDS):
             if version != self.incumbents.version:
                 version = self.incumbents.version
@@ -75,6 +76,9 @@ class Explorer:
                 self.ledger.raising.record(estimate.seconds, worth * self._gain(before, node) ** 2)
             else:
                 self.ledger.work += (plain_cost := estimate.seconds)
+            if followed:
+                self.ledger.following.record(estimate.seconds, 1.5 * self._gain(before, node))
+                may_follow, followed = self._gain(before, node) > 0.3, False
             if self.is_closed(node) or estimate.relaxed.failed:
                 break
             mean = far.uncharted(node.region, estimate.mean)
@@ -89,7 +93,10 @@ class Explorer:
             tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node))
             tight = tight and all(peak.excess > 3 * estimate.evasion for peak in violated[:1])
             patience -= (self._gain(before, node) < 0.15) * (1 if tight else 8)
-            if self.program.blocks and self._cut(node, estimate, violated) and patience > 0:
+            peaks = self._peaks_to_cut(node, estimate, violated)
+            added = self.separator.add(node, peaks, self.target)
+            followed = bool(peaks) and not (tight and added) and may_follow and self._follow(node, peaks)
+            if followed or (added and patience > 0):
                 continue
             if node.finished:
                 break
@@ -159,19 +166,30 @@ class Explorer:
         if not node.finished:
             far.derive_bounds(self.program, node)
         if not node.finished and not node.region.charts and far.open_variables(self.program, node):
-            self.squares.apply(node, self.target)
+            self.squares.apply(node, lambda: self.target)
         variables = [] if self.is_closed(node) else far.open_variables(self.program, node)
         if variables and len(node.region.charts) < 2:
             known = [] if node.region.charts else [point.x for point in self.incumbents.points]
             node.branch(self.program, far.outside_step(self.program, node, variables, known))
 
-    def _cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> bool:
+    def _peaks_to_cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> list[Peak]:
+        if not self.program.blocks:
+            return []
         self.separator.drop_idle(node, estimate)
-        if self.separator.add(node, violated, self.target):
-            return True
+        if violated and violated[0].excess > 0.1 * estimate.evasion:
+            return violated
         # The moments can hide a violation that their mean does not show.
         points = [far.uncharted(node.region, x) for x in estimate.suggestions()[:4]]
-        return bool(self.separator.add(node, self.separator.violated(points), self.target))
+        return violated + self.separator.violated(points)
+
+    def _follow(self, node: Node, peaks: list[Peak]) -> bool:
+        cost = 3e-3 * min(len(peaks), MOST_FOLLOWED)
+        if node.finished or not self.ledger.following.permits(cost, self.ledger.work):
+            return False
+        added = self.separator.follow(node, peaks, self.target)
+        if not added:
+            self.ledger.following.record(cost, 0.2)
+        return bool(added)
 
     def _tighten(self, node: Node, estimate: Estimate) -> bool:
         if node.level_fact is None or node.region.charts:

@@ -9,6 +9,7 @@ from pysip.methods.cutting import IndexMap, inward
 from pysip.methods.index_sets import IndexSet, Peak, spread_over
 from pysip.sdp.program import Floats
 
+MOST_BENT = 6  # decision variables in a quadratic map
 MOST_DERIVATIVES = 100_000
 
 
@@ -25,17 +26,17 @@ class Design:
 
     def inside(self, least_excess: float) -> list[IndexMap]:
         """Maps that seem to stay in the index set on the whole box, the most useful first."""
-        maps = [found for slope in self._slopes if (found := self._sunk(slope)) is not None]
+        maps = [found for path in self._paths if (found := self._sunk(path)) is not None]
         useful = [found for found in maps if self._excess(found.y) >= least_excess]
-        # A point that stays put gives a cut of lower degree, which is worth a little.
-        return sorted(useful, key=lambda found: -self.removes(found) - 0.03 * (not np.any(found.slope)))
+        # A map of lower degree gives a simpler cut, which is worth a little.
+        return sorted(useful, key=lambda m: 0.02 * ((m.slope is not None) + (m.bend is not None)) - self.removes(m))
 
     def deepest(self) -> tuple[float, IndexMap] | None:
         """The map whose disjunction removes the largest share of the wanted points, and that share."""
         maps = []
         for y in self._deep_points():
-            slopes = [self._level_slope(y), *self._slopes]
-            maps += [self._with_miss(IndexMap(self.peak, y, slope)) for slope in slopes]
+            paths = [IndexMap(self.peak, y, self._level_slope(y)), *self._paths]
+            maps += [self._with_miss(replace(path, y=y)) for path in paths if path.bend is None]
         return max(((self.removes(found), found) for found in maps), key=lambda pair: pair[0], default=None)
 
     def removes(self, index_map: IndexMap) -> float:
@@ -59,19 +60,39 @@ class Design:
         return inward(self.part, self.peak)
 
     @cached_property
-    def _slopes(self) -> list[Floats]:
-        radius = (self.high - self.low)[self.part.variables]
-        tangent = self.part.tangent(self.peak)[0] * (radius > 0)
-        still = np.zeros_like(tangent)
-        carried = self._carried(radius) if self.part.moves else None
-        slopes = [slope for slope in (carried, tangent) if slope is not None and slope.any()]
-        for slope in slopes:
-            slope[np.abs(slope) * radius <= 1e-13 * self.part.scale[:, None]] = 0.0
-        return [*slopes, still] if self.part.moves else slopes
+    def _paths(self) -> list[IndexMap]:
+        part, peak = self.part, self.peak
+        radius = (self.high - self.low)[part.variables] / 2
+        tangent = part.tangent(peak)[0] * (radius > 0)
+        paths = []
+        for slope in (self._carried(radius) if part.moves else None, tangent):
+            if slope is not None:
+                slope[np.abs(slope) * radius <= 1e-13 * part.scale[:, None]] = 0.0
+                paths += [IndexMap(peak, peak.y, slope)] if slope.any() else []
+        if (bend := self._bend(tangent, radius)) is not None:
+            paths.append(IndexMap(peak, peak.y, tangent, bend))
+        return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
+
+    def _bend(self, tangent: Floats, radius: Floats) -> Floats | None:
+        """Half the second derivative of the peak's path, if it runs on a boundary that the tangent leaves."""
+        part, peak = self.part, self.peak
+        moving = np.flatnonzero(part.coupled & (radius > 0))
+        if not len(part.active(peak)[0]) or not tangent.any() or len(moving) > MOST_BENT:
+            return None
+        if not np.abs(tangent) @ radius @ (1 / part.scale) < 2:  # too far for any expansion
+            return None
+        bend = np.zeros((*tangent.shape, len(radius)))
+        for a in moving:
+            step, x = 1e-4 * radius[a], peak.x.copy()
+            x[part.variables[a]] += step
+            nearby = replace(peak, x=x, y=peak.y + step * tangent[:, a])
+            bend[:, moving, a] = (part.tangent(nearby)[0] - tangent)[:, moving] / (2 * step)
+        bend = np.triu(bend + bend.transpose(0, 2, 1)) - bend * np.eye(len(radius))
+        bend[~(np.abs(bend) * np.outer(radius, radius) > 1e-9 * part.scale[:, None, None])] = 0.0
+        return bend if bend.any() else None
 
     def _points(self, index_map: IndexMap, x: Floats) -> Floats:
-        slope = np.zeros((len(index_map.y), x.shape[1])) if index_map.slope is None else index_map.slope
-        return np.hstack([x, index_map.y + (x - self._anchor) @ slope.T])
+        return np.hstack([x, index_map.at(x - self._anchor)])
 
     def _rows(self, index_map: IndexMap, x: Floats) -> tuple[Floats, Floats]:
         points = self._points(index_map, x)
@@ -119,10 +140,10 @@ class Design:
         best = np.where(np.abs(best - np.round(best)) < 1e-8 * np.abs(best).max(), np.round(best), best)
         return best if np.isfinite(best).all() else None
 
-    def _sunk(self, slope: Floats) -> IndexMap | None:
+    def _sunk(self, path: IndexMap) -> IndexMap | None:
         """The map, moved inward until the conditions that it touches hold on all samples."""
         part, step = self.part, self._step
-        found = self._with_miss(IndexMap(self.peak, self.peak.y, slope))
+        found = self._with_miss(path)
         if step is not None:
             rows, _, jacobian = part.active(self.peak)
             rows = rows[rows > part.equalities]
@@ -141,7 +162,7 @@ class Design:
             else:
                 return None
         values, y = self._rows(found, self.wanted[:, part.variables])
-        within = (y >= part.low).all() and (y <= part.high).all()
+        within = (np.maximum(part.low - y, y - part.high) <= 1e-12 * part.scale).all()
         return found if within and (values[:, 1 + part.equalities :] >= 0).all() else None
 
     def _with_miss(self, index_map: IndexMap) -> IndexMap:

@@ -74,6 +74,8 @@ class IndexSet:
         pattern = self.rows.pattern
         self._x_factors = np.where(pattern.factors < len(used), pattern.factors, -1)
         y_factors = np.maximum(pattern.factors - len(used), -1)
+        with_y = (y_factors >= 0).any(axis=1) | (pattern.rows > 0)
+        self.coupled = np.isin(np.arange(len(used)), self._x_factors[with_y])  # these can move a peak
         self._in_y = Pattern(pattern.rows, y_factors, pattern.height, len(block.box))
         self._fixed_samples: tuple[Floats, np.ndarray] | None = None
 
@@ -184,6 +186,12 @@ class IndexSet:
         rows[: 1 + self.equalities] = True
         rows[0] = False
         free = np.minimum(peak.y - self.low, self.high - peak.y) > INSIDE * self.scale
+        if rows.any() and not free.all() and np.isfinite(jacobian).all():
+            # Bounds that only touch a ball do not hold a peak on it in place.
+            in_y = jacobian[:, len(self.variables) :] * self.scale
+            pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=1e-9)[0]
+            if np.abs(pulls @ in_y[rows] - in_y[0]).max() < 1e-6 * slopes[0]:
+                free = self.high > self.low
         return np.flatnonzero(rows), np.flatnonzero(free), jacobian
 
     def tangent(self, peak: Peak) -> tuple[Floats, Floats]:

@@ -23,6 +23,9 @@ from pysip.methods.tree import Node, proof_of
 from pysip.sdp.program import Floats
 
 
+MOST_FOLLOWED = 3
+
+
 @dataclass
 class Separator:
     landscape: Landscape
@@ -38,19 +41,15 @@ class Separator:
         peaks = [peak for x in points for peak in self.landscape.peaks(x, floor=0.0)]
         return sorted((peak for peak in peaks if peak.excess > self.slight), key=lambda peak: -peak.excess)
 
-    def add(self, node: Node, peaks: Sequence[Peak], target: float, *, follow: bool = False) -> int:
+    def add(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
         """Add a cut without branches at each peak where one can be proved. Returns how many."""
         added = 0
         for peak in peaks:
             part = self.landscape.sets[peak.block]
             if node.finished or self.relaxer.settings.expired:
                 break
-            if part.moves or follow:
-                least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
-                maps = self._design(node, peak, target).inside(least)[:2]
-                added += any(
-                    self._take(node, exact_cut(self.landscape.program, part, m), peak.x, target) for m in maps
-                )
+            if part.moves:
+                added += self._add_map(node, peak, target)
             elif not any(
                 b == peak.block and part.distance(y, peak.y) < 1e-7 for b, y in node.index_points.values()
             ):
@@ -61,6 +60,18 @@ class Separator:
                 if len(node.region.facts) > known:
                     node.index_points[known] = peak.block, peak.y
         return added
+
+    def follow(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
+        """In fixed index sets, add cuts that follow x. A fixed point loses the square of the box's size."""
+        sets = self.landscape.sets
+        movable = [peak for peak in peaks if not sets[peak.block].moves and sets[peak.block].coupled.any()]
+        return sum(self._add_map(node, peak, target) for peak in movable[:MOST_FOLLOWED] if not node.finished)
+
+    def _add_map(self, node: Node, peak: Peak, target: float) -> bool:
+        program, part = self.landscape.program, self.landscape.sets[peak.block]
+        least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
+        maps = self._design(node, peak, target).inside(least)[:2]
+        return any(self._take(node, exact_cut(program, part, found), peak.x, target) for found in maps)
 
     def disjunction(self, node: Node, peaks: Sequence[Peak], target: float) -> Cut | None:
         """A cut with branches that removes enough of the node to be worth them."""
