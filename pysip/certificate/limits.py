@@ -6,7 +6,7 @@ A limit can only reject a certificate, so nothing here bears on soundness.
 from collections.abc import Iterator, Sequence
 from math import prod
 
-from pysip.algebra.exact import Poly, powers
+from pysip.algebra.exact import Poly, degree, powers
 from pysip.algebra.work import active_meter
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Outside, Step
@@ -14,7 +14,8 @@ from pysip.errors import LimitError
 from pysip.model.program import Program
 
 RESERVE = 1_000_000
-PER_STEP = 20_000
+PER_STEP = 100_000
+MOST_STEEPNESS = 25
 PER_NUMBER = 100  # that a step spells out
 PER_TERM = 20  # of the problem, multiplied out about a new origin
 MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
@@ -23,7 +24,9 @@ MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
 def share(program: Program) -> int:
     """The work that any step about this program may take, however short it is."""
     terms = sum(prod(k + 1 for _, k in powers(monomial)) for p in _polynomials(program) for monomial in p)
-    return PER_STEP + PER_TERM * (terms + program.count)
+    # With a high degree, even a short problem has long cuts, and they have long coefficients.
+    steepness = min(max(1, max(map(degree, _polynomials(program))) ** 2 // 25), MOST_STEEPNESS)
+    return steepness * PER_STEP + PER_TERM * (terms + program.count)
 
 
 def allow(units: int) -> None:

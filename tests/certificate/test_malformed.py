@@ -153,24 +153,25 @@ EXPLOSIONS = {
 }
 
 
-@pytest.fixture(scope="module")
-def roomy_problem():
+@pytest.fixture
+def roomy_problem(monkeypatch):
+    """One in which every kind of step can explode. Lower limits are reached sooner."""
+    monkeypatch.setattr(limits, "RESERVE", 10_000)
+    monkeypatch.setattr(limits, "PER_STEP", 1_000)
     x, y = pysip.vector("x", 30), pysip.variable("y")
     constraints = [x[0] * x[1] == 0, pysip.for_all([y], y**100 >= x[0])]
     return pysip.Problem(minimize=x.sum(), subject_to=constraints)
 
 
 @pytest.mark.parametrize("name", EXPLOSIONS)
-def test_a_short_proof_cannot_cause_long_work(name, roomy_problem, monkeypatch):
-    monkeypatch.setattr(limits, "RESERVE", 10_000)
+def test_a_short_proof_cannot_cause_long_work(name, roomy_problem):
     steps, message = EXPLOSIONS[name]
     with pytest.raises(pysip.CertificateError, match=rf"step {len(steps)} .*({message})"):
         pysip.verify(roomy_problem, {"format": 1, "bound": "0", "steps": steps})
     assert active_meter() is None
 
 
-def test_idle_steps_do_not_save_up_for_a_large_one(roomy_problem, monkeypatch):
-    monkeypatch.setattr(limits, "RESERVE", 10_000)
+def test_idle_steps_do_not_save_up_for_a_large_one(roomy_problem):
     steps = [{"step": "level", "value": "0"}] * 100 + [square([], [[]] * 500)]
     with pytest.raises(pysip.CertificateError, match=f"step 101 .*{WORK}"):
         pysip.verify(roomy_problem, {"format": 1, "bound": "0", "steps": steps})
@@ -198,3 +199,13 @@ def test_a_monomial_too_deep_for_horners_rule_is_refused():
     steps = [{"step": "split", "poly": [["1", *range(1000)]]}, {"step": "refute", "fact": 0}]
     with pytest.raises(pysip.CertificateError, match="step 2"):
         pysip.verify(problem, {"format": 1, "bound": "0", "steps": steps})
+
+
+def test_an_honest_cut_of_high_degree_is_within_the_limits(monkeypatch):
+    monkeypatch.setattr(limits, "RESERVE", 0)
+    a, b = pysip.variables("a b", bounds=(0.1, 1.3))
+    y = pysip.variable("y")
+    problem = pysip.Problem(minimize=a + b, subject_to=pysip.for_all([y], y**24 <= a))
+    point = [[str(fmpq(*(0.1 * k).as_integer_ratio())), *m] for k, m in enumerate([[], [0], [1]], 1)]
+    steps = [{"step": "cut", "block": 0, "point": [point]}, square([0], [[]])]
+    assert pysip.verify(problem, {"format": 1, "bound": "-9", "steps": steps}).bound == -9
