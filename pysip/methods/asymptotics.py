@@ -56,7 +56,7 @@ def series(p: Poly) -> Series:
 class Ansatz:
     """A curve with unknown coefficients, and a guess at them.
 
-    Each slack must be zero or end up positive. So must the first, the objective's fall, but it cannot be zero.
+    Each slack must end up positive, or else be zero. The first is the objective's fall, which cannot be.
     """
 
     curve: list[Poly]
@@ -110,7 +110,7 @@ def simple_near(value: float, tolerance: float) -> fmpq:
 
 
 def _eliminated(ansatz: Ansatz) -> Ansatz | None:
-    """Solves what equations it can, each for one unknown. None if they fail, or leave the objective no fall."""
+    """Solves what equations it can, each for one unknown. None if they fail, or the objective is flat."""
     hard: list[Poly] = []
     for _ in range(MOST_EQUATIONS):
         if not ansatz.slacks[0]:
@@ -157,7 +157,7 @@ def _roomiest(ansatz: Ansatz, deadline: float) -> tuple[Ansatz, list[Poly]] | No
     if not moving:
         return ansatz, []
     sizes = np.maximum(np.abs(ansatz.guess), 1.0)
-    objective = {
+    objective: Poly = {
         (room,): -ONE * (10 if top is ansatz.slacks[0][0] else 1)
         for room, top in zip(rooms, tops, strict=True)
     }

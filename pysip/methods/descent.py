@@ -1,4 +1,4 @@
-"""Proves a problem unbounded, by an exact curve along which the objective falls and every constraint holds."""
+"""Proves a problem unbounded, by an exact curve on which the objective falls and all constraints hold."""
 
 import itertools
 import math
@@ -51,7 +51,7 @@ MOST_NODES = 200
 
 
 class Pursuit:
-    """Looks for a descent on two signs, once each: a local search that runs away, and charts that will not close."""
+    """Looks for a descent once when local search runs away, and once when charts will not close."""
 
     def __init__(self, search: Search) -> None:
         self.search = search
@@ -112,7 +112,7 @@ class Pursuit:
         return None
 
     def _cuts(self, peak: Peak) -> list[Poly]:
-        """The requirement at a simple point that follows the peak, and at a fixed one if that is valid too."""
+        """The requirement at a simple point that follows the peak, and at a fixed one if that is valid."""
         part, block = self.landscape.sets[peak.block], self.program.blocks[peak.block]
         slope, _ = part.tangent(peak)
         slopes = [slope] * (part.moves or bool(slope.any())) + [0 * slope] * (not part.moves)

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz_mat
+from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
 from pysip.algebra.exact import ONE, ZERO, Poly, add, rational, scale
 from pysip.methods.faces import Solver
@@ -17,6 +17,7 @@ from pysip.sdp.program import Floats
 
 MOST_REFINEMENTS = 3
 _TWO = fmpq(2)
+_PRIME = 2**61 - 1
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Squares:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The goal is the sum of the squares, and of the free polynomials with these coefficients."""
+    """The goal should be the sum of the squares, and of the free polynomials with these coefficients."""
 
     squares: list[Squares]
     coefficients: list[fmpq]
@@ -104,11 +105,9 @@ def _exact(system: GramSystem, coefficients: Floats, grams: list[Floats]) -> Dec
     for part, (weight, root, spare) in zip(system.parts, splits, strict=True):
         product = (fmpz_mat(root).transpose() * fmpz_mat(root)).tolist()
         values += [weight * product[i][j] + (spare[i] if i == j else ZERO) for i, j in part.entries]
-    room = [np.full(len(coefficients), math.inf)]
-    room += [np.outer(d := np.sqrt(list(map(float, s))), d)[np.triu_indices(len(s))] for *_, s in splits]
-    corrections = _corrections(system, values, np.argsort(-np.concatenate(room), kind="stable").tolist())
-    if corrections is None:
-        return None
+    lengths = [np.sqrt(list(map(float, spare))) for *_, spare in splits]
+    room = np.concatenate([np.outer(d, d)[np.triu_indices(len(d))] for d in lengths])
+    corrections = _corrections(system, values, np.append(np.full(len(coefficients), 1e3 * room.max()), room))
     squares = []
     for part, (weight, root, spare), span in zip(
         system.parts, splits, spans(system.sides, len(coefficients)), strict=True
@@ -121,35 +120,45 @@ def _exact(system: GramSystem, coefficients: Floats, grams: list[Floats]) -> Dec
 
 
 def _split(gram: Floats) -> tuple[fmpq, list[list[int]], list[fmpq]]:
-    """A weight, a root of integers and a spare diagonal, with weight root' root + diagonal close to the matrix."""
+    """The matrix as nearly weight * root' root + diag(spare), with a root of integers."""
     lengths = np.sqrt(np.diag(gram))
     unit = gram / np.outer(lengths, lengths)
     spare = np.linalg.eigvalsh(unit)[0] / 2
     if not spare > 0:
         raise np.linalg.LinAlgError
     root = np.linalg.cholesky(unit - spare * np.eye(len(gram))).T * lengths
-    exponent = math.frexp(spare * lengths.min())[1] - 24
+    exponent = math.frexp(spare * lengths.min())[1] - 32
     integers = [[round(math.ldexp(entry, -exponent)) for entry in row] for row in root.tolist()]
     return _TWO ** (2 * exponent), integers, list(map(rational, (spare * lengths**2).tolist()))
 
 
-def _corrections(system: GramSystem, values: list[fmpq], order: list[int]) -> list[fmpq] | None:
-    """What to add to the values to solve the equations exactly, using the first columns that will do."""
-    width = len(order)
-    table = fmpq_mat(len(system.rows), width + 1)
+def _corrections(system: GramSystem, values: list[fmpq], room: Floats) -> list[fmpq]:
+    """What to add to the values to solve the equations exactly, if they can be, where there is most room."""
+    from scipy.linalg import qr
+
+    order = qr(system.matrix * room, mode="r", pivoting=True)[1].tolist()
+    # Elimination modulo a prime finds a square part of full rank without any long numbers.
+    table = nmod_mat(len(system.rows), len(order), _PRIME)
+    for at, column in enumerate(order):
+        for monomial, c in system.columns[column].items():
+            table[system.rows[monomial], at] = int(c.p) * pow(int(c.q), _PRIME - 2, _PRIME) % _PRIME
+    columns = [order[at] for at in _pivots(table)]
+    monomials = list(map(list(system.rows).__getitem__, _pivots(table.transpose())))
     residual = add(system.goal, *(scale(c, -value) for c, value in zip(system.columns, values, strict=True)))
-    for at, column in enumerate([*(system.columns[k] for k in order), residual]):
-        for monomial, coefficient in column.items():
-            table[system.rows[monomial], at] = coefficient
+    square = fmpq_mat([[system.columns[column].get(m, ZERO) for column in columns] for m in monomials])
+    solution = square.solve(fmpq_mat([[residual.get(m, ZERO)] for m in monomials]))
+    found = dict(zip(columns, solution.entries(), strict=True))
+    return [found.get(column, ZERO) for column in range(len(values))]
+
+
+def _pivots(table: nmod_mat) -> list[int]:
     echelon, rank = table.rref()
-    corrections, pivot = [ZERO] * width, 0
+    pivots, column = [], 0
     for row in range(rank):
-        while not echelon[row, pivot]:
-            pivot += 1
-        if pivot == width:
-            return None
-        corrections[order[pivot]] = echelon[row, width]
-    return corrections
+        while not int(echelon[row, column]):
+            column += 1
+        pivots.append(column)
+    return pivots
 
 
 def _dominated(part: Part, spare: list[fmpq], corrections: list[fmpq]) -> list[Squares]:

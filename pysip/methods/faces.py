@@ -12,29 +12,39 @@ from flint import fmpq
 
 from pysip.algebra.exact import Poly, add, scale
 from pysip.methods.gram_system import GramSystem, packed_identity, unpacked
-from pysip.sdp.backends import solve_conic
+from pysip.sdp.backends import estimate_seconds, solve_conic
 from pysip.sdp.program import ConicProgram, Effort, Floats
 
 MOST_REDUCTIONS = 8
 DEFINITE = 1e-7  # an eigenvalue that is not noise, where their mean is 1
 VANISHING = 1e-6
+SECONDS_PER_NONZERO = 6e-6
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solver:
-    """`backend` should be an interior-point method, whose solutions have the largest rank that there is."""
+    """`backend` should be an interior-point method, whose solutions have the largest rank that there is.
+
+    It stops answering when its estimates have used up `seconds`, and enters itself in `used`.
+    """
 
     backend: str
     effort: Effort
+    seconds: float
+    used: set[str]
 
     def minimise(self, cost: Floats, matrix: Floats, rhs: Floats, sides: list[int]) -> Floats | None:
         """The columns before those of the matrices are free."""
         sizes = np.abs(matrix).max(axis=1)
         if np.abs(rhs[sizes == 0]).any():
             return None
-        used = np.flatnonzero(sizes)
-        matrix, rhs = matrix[used] / sizes[used, None], rhs[used] / sizes[used]
+        kept = np.flatnonzero(sizes)
+        matrix, rhs = matrix[kept] / sizes[kept, None], rhs[kept] / sizes[kept]
         rows, columns = np.nonzero(matrix)
+        self.seconds -= estimate_seconds(len(rhs), sides, self.backend) + SECONDS_PER_NONZERO * len(rows)
+        if self.seconds < 0 or not len(rhs):
+            return None
+        self.used.add(self.backend)
         free = len(cost) - len(packed_identity(sides))
         program = ConicProgram(cost, rows, columns, matrix[rows, columns], rhs, free, 0, tuple(sides))
         solution = solve_conic(program, self.backend, self.effort)
@@ -58,16 +68,16 @@ class Solver:
         return None if found is None else (1 - found[-1], found[:-1] + (1 - found[-1]) * identity)
 
 
-def reduced(system: GramSystem, solver: Solver, *, any_constant: bool) -> GramSystem | None:
+def reduced(system: GramSystem, solver: Solver) -> GramSystem | None:
     """The system on bases that allow positive definite matrices. None if it seems to have no solution.
 
-    With `any_constant`, the goal's own is ignored. The bases then suit every one that has room to spare.
+    The goal's constant is ignored, since the same bases suit every constant that leaves room to spare.
     """
     for _ in range(MOST_REDUCTIONS):
         goal = system.dense([system.goal])
         # The goal's weight is one more matrix, so that a system with no solution ends with it at zero.
-        matrix = np.hstack([system.matrix, -goal / (np.abs(goal[any_constant:]).max(initial=0.0) or 1.0)])
-        matrix, sides = matrix[any_constant:], [*system.sides, 1]
+        matrix = np.hstack([system.matrix, -goal / (np.abs(goal[1:]).max(initial=0.0) or 1.0)])
+        matrix, sides = matrix[1:], [*system.sides, 1]
         found = solver.most_definite(matrix, np.zeros(len(matrix)), sides, homogeneous=True)
         if found is None or found[0] < -VANISHING:
             return None

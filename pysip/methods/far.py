@@ -35,7 +35,7 @@ MOST_TERMS = 2_000
 
 
 def open_variables(program: Program, node: Node) -> list[int]:
-    """The variables whose missing bound matters. One that can always run off to satisfy its facts does not."""
+    """The variables whose missing bound matters. One that can run off to satisfy its facts does not."""
     box = node.region.box
     free = {v for v, side in enumerate(box) if not is_bounded(side)}
     if not free:
@@ -111,7 +111,7 @@ def outside_step(program: Program, node: Node, variables: list[int], points: lis
     curved = {v for p in polys for m in p if len(m) > 1 for v in m}
     chosen = [v for v in variables if v in curved] or variables
     low, high = float_sides(node.region.box)
-    known = np.array([np.clip(0.0, low, high), *points] if not points else points)[:, chosen]
+    known = np.array(points or [np.clip(0.0, low, high)])[:, chosen]
     centres, radii = [], []
     for column in known.T:
         size = float(np.abs(column).max())

@@ -1,6 +1,7 @@
 """What exact sums of squares can do for a node without bounds: close it, or else enclose it in a ball."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +15,13 @@ from pysip.methods.index_sets import spread_over
 from pysip.methods.narrowing import narrow
 from pysip.methods.tree import Node
 from pysip.methods.whole_space import WholeSpace
+from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
-QUICK = 0.02  # seconds for one solve, for each variable that would otherwise need its charts
-THOROUGH = 0.7
+QUICK = 0.2  # estimated seconds, for each variable that would otherwise need its charts
+THOROUGH = 6.0
 MOST_SCATTERED = 12  # variables
+MOST_STARTS = 40
 
 
 @dataclass
@@ -28,86 +31,86 @@ class FarSquares:
     incumbents: Incumbents
     backends: set[str]
     thorough: bool = False
-    _bounded: bool = False
+    _unscattered: bool = False
 
-    def apply(self, node: Node, target: float) -> None:
-        program = self.incumbents.landscape.program
+    @property
+    def _program(self) -> Program:
+        return self.incumbents.landscape.program
+
+    def apply(self, node: Node, target: Callable[[], float]) -> None:
+        """`target` gives the bound that closes a node, which a better point can lower meanwhile."""
+        settings, count = self.incumbents.settings, len(open_variables(self._program, node))
+        backend = "clarabel" if settings.backend == "auto" else settings.backend
+        solver = Solver(
+            backend, settings.effort(), max(QUICK * count, THOROUGH * self.thorough), self.backends
+        )
+
+        def is_open() -> bool:
+            wanted = node.bound < target() <= self.incumbents.value and not settings.expired
+            return wanted and not node.finished and bool(open_variables(self._program, node))
+
         for extra in (0, 1, 2) if self.thorough else (0,):
-            if math.isfinite(target):
-                self._bound(node, target, extra)
-            if node.bound < target and (extra or not math.isfinite(target)):
-                self._contradict(node, target, extra)
-            if node.bound < target and self.thorough:
-                self._enclose(node, extra)
-            if node.bound >= target or node.finished or not open_variables(program, node):
-                return
+            if is_open() and math.isfinite(target()):
+                self._bound(node, solver, target(), extra)
+            if is_open() and self._unscattered:
+                # A bound that falls short suggests that there is a better point.
+                version = self.incumbents.version
+                self.scatter()
+                if is_open() and version != self.incumbents.version:
+                    self._bound(node, solver, target(), extra)
+            if is_open() and self.thorough:
+                self._enclose(node, solver, extra)
+            if is_open() and (extra or not math.isfinite(target())):
+                self._contradict(node, solver, target(), extra)
 
     def scatter(self) -> None:
-        """An identity bounds a node without a relaxation to show its minimisers. Local searches stand in."""
+        """An identity bounds a node with no relaxation to show its minimisers. Local searches stand in."""
         incumbents, plain = self.incumbents, self.incumbents.landscape.plain
-        program, patience = incumbents.landscape.program, 0
-        if not self._bounded or not incumbents.points or len(plain.low) > MOST_SCATTERED:
+        if not self._unscattered or not incumbents.points or len(plain.low) > MOST_SCATTERED:
             return
-        self._bounded, best = False, incumbents.points[0].x
+        self._unscattered, best = False, incumbents.points[0].x
         reach = 2 * np.abs(best).max() + 1
         low, high = (
-            np.where(np.isfinite(side), side, plain.clip(np.sign(side) * reach))
-            for side in (plain.low, plain.high)
+            np.where(np.isfinite(s), s, plain.clip(np.sign(s) * reach)) for s in (plain.low, plain.high)
         )
-        for start in (-best, *spread_over(low, high, 100)[:-60:-1]):
-            known = len(incumbents.points)
+        misses = 0
+        for start in (-best, *spread_over(low, high, 100)[:-MOST_STARTS:-1]):
+            before = incumbents.version, len(incumbents.points)
             incumbents.search_from(start)
-            patience = 0 if len(incumbents.points) > known else patience + 1
-            if (
-                patience >= (2 if program.blocks else 10)
-                or known > 2 ** (len(best) + 1)
-                or incumbents.settings.expired
-            ):
+            misses = misses + 1 if before == (incumbents.version, len(incumbents.points)) else 0
+            crowded = len(incumbents.points) > 2 ** (len(best) + 1)
+            if misses >= (2 if self._program.blocks else 10) or crowded or incumbents.settings.expired:
                 return
 
-    def _bound(self, node: Node, target: float, extra: int) -> None:
-        """Short of the target, a bound still helps: the best point may not have been found yet."""
+    def _bound(self, node: Node, solver: Solver, target: float, extra: int) -> None:
         numbers = [j for j in node.active if j != node.level_fact]
-        space = self._space(node, numbers, self.incumbents.landscape.program.objective, extra)
-        found = space.bound(self._solver(space), target, max(0.4 * self.incumbents.settings.gap, 1e-9))
-        if found is not None:
+        space = self._space(node, numbers, self._program.objective, solver, extra)
+        if (found := space.bound(target, max(0.4 * self.incumbents.settings.gap, 1e-9))) is not None:
             node.close(float_below(found[0]), Bound(found[1]))
-            self._bounded = True
+            self._unscattered = True
 
-    def _contradict(self, node: Node, target: float, extra: int) -> None:
+    def _contradict(self, node: Node, solver: Solver, target: float, extra: int) -> None:
         """With the level among the facts, this multiplies the objective by a sum of squares."""
         if math.isfinite(target):
-            node.take_level(self.incumbents.landscape.program, target)
-        if not node.finished:
-            space = self._space(node, node.active, {}, extra)
-            if (found := space.bound(self._solver(space), 1.0, None)) is not None:
-                node.close(math.inf, Contradict(found[1]))
-                self._bounded = True
+            node.take_level(self._program, target)
+        if not node.finished and (
+            found := self._space(node, node.active, {}, solver, extra).bound(1.0, None)
+        ):
+            node.close(math.inf, Contradict(found[1]))
+            self._unscattered = True
 
-    def _enclose(self, node: Node, extra: int) -> None:
-        program, centre = self.incumbents.landscape.program, self._centre(node)
-        offsets = [affine(-rational(round(centre[v])), ONE, v) for v in open_variables(program, node)]
+    def _enclose(self, node: Node, solver: Solver, extra: int) -> None:
+        centre = self._centre(node)
+        offsets = [affine(-rational(round(centre[v])), ONE, v) for v in open_variables(self._program, node)]
         nearness = negate(add(*(multiply(offset, offset) for offset in offsets)))
-        space = self._space(node, node.active, nearness, extra)
-        if (found := space.bound(self._solver(space), None, 1e-2)) is not None:
-            kept = list(node.active)
+        if (found := self._space(node, node.active, nearness, solver, extra).bound(None, 1e-2)) is not None:
             node.take_proved(add(nearness, constant(-found[0])), found[1])
-            narrow(program, node, node.active[len(kept) :])
             if not node.finished:
-                narrow(program, node)
+                narrow(self._program, node, reversed(node.active))
 
-    def _space(self, node: Node, numbers: list[int], goal: Poly, extra: int) -> WholeSpace:
-        seconds = QUICK * len(open_variables(self.incumbents.landscape.program, node))
-        seconds = 0.0 if self.incumbents.settings.expired else max(seconds, THOROUGH * self.thorough)
-        return WholeSpace(node.region, numbers, goal, self._centre(node), extra=extra, seconds=seconds)
+    def _space(self, node: Node, numbers: list[int], goal: Poly, solver: Solver, extra: int) -> WholeSpace:
+        return WholeSpace(node.region, numbers, goal, self._centre(node), solver, extra=extra)
 
     def _centre(self, node: Node) -> Floats:
         points = self.incumbents.points
         return points[0].x if points else np.zeros(len(node.region.box))
-
-    def _solver(self, space: WholeSpace) -> Solver:
-        settings = self.incumbents.settings
-        backend = "clarabel" if settings.backend == "auto" else settings.backend
-        if space.system is not None:
-            self.backends.add(backend)
-        return Solver(backend, settings.effort())

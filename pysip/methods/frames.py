@@ -1,4 +1,4 @@
-"""Affine coordinates in which a problem's flat directions are axes, so that its Newton polytope shows them."""
+"""Affine coordinates in which a problem's flat directions are axes, which its Newton polytope can show."""
 
 import math
 from collections.abc import Sequence
@@ -128,7 +128,7 @@ def _steep_forms(polys: list[Poly], variables: list[int]) -> list[Poly]:
 
 
 def _balanced(polys: list[Poly], count: int) -> list[fmpq]:
-    """A power of two as the unit of each coordinate, so that each polynomial's coefficients are of one size."""
+    """A power of two as each coordinate's unit, which evens out the coefficients of each polynomial."""
     normal, rhs = 0.1 * np.eye(count), np.zeros(count)
     for p in polys:
         terms = [(m, c) for m, c in p.items() if m or p is not polys[0]]

@@ -17,7 +17,7 @@ from pysip.sdp.program import Floats
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A polynomial that is not negative, times a sum of squares on a basis. `label` says which to the caller."""
+    """A polynomial that is not negative, times a sum of squares on a basis. `label` is the caller's."""
 
     label: int
     poly: Poly

@@ -39,7 +39,8 @@ from pysip.sdp.program import Floats
 
 MOST_VARIABLES = 120
 MOST_PRODUCTS = 300
-MOST_ROWS = 1_500
+MOST_ROWS = 1_000
+SOLVES = 10  # in a typical proof
 TERMS_PER_SECOND = 100_000  # of exact columns, built and pruned
 
 
@@ -54,13 +55,14 @@ class Generator:
 class WholeSpace:
     """The identities of one degree for a polynomial, from some of a region's facts.
 
-    `system` is None if there can be none, or if one solve would take more than `seconds`.
+    `system` is None if there can be none, or if the solver could not afford it.
     """
 
     def __init__(
-        self, region: Region, numbers: list[int], goal: Poly, centre: Floats, *, extra: int, seconds: float
+        self, region: Region, numbers: list[int], goal: Poly, centre: Floats, solver: Solver, *, extra: int
     ) -> None:
-        self.region, self.goal = region, goal
+        self.region, self.goal, self.solver = region, goal, solver
+        seconds = solver.seconds / SOLVES
         self.system: GramSystem | None = None
         facts = {j: region.facts[j] for j in numbers}
         polys = [goal, *(fact.poly for fact in facts.values())]
@@ -79,28 +81,20 @@ class WholeSpace:
         system = self._system(equalities, top, seconds * TERMS_PER_SECOND)
         system = None if system is None else system.pruned()
         if system is not None and len(system.rows) <= MOST_ROWS:
-            affordable = estimate_seconds(len(system.rows), system.sides, "clarabel") <= seconds
+            affordable = estimate_seconds(len(system.rows), system.sides, solver.backend) <= seconds
             self.system = system if affordable else None
 
-    def bound(
-        self, solver: Solver, wanted: float | None, slack: float | None
-    ) -> tuple[fmpq, Identity] | None:
-        """A proved bound, and its proof: the one wanted, or else one about `slack` short of the best, if given."""
-        if self.system is None:
-            return None
-        if wanted is not None and (found := self._proved(self.system, solver, wanted)):
-            return found
-        face = reduced(self.system, solver, any_constant=True)
+    def bound(self, wanted: float | None, slack: float | None) -> tuple[fmpq, Identity] | None:
+        """The bound wanted, with its proof. Failing that, one about `slack` short of the best, if given."""
+        face = None if self.system is None else reduced(self.system, self.solver)
         if face is None:
             return None
-        if wanted is not None and face is not self.system and (found := self._proved(face, solver, wanted)):
+        if wanted is not None and (found := self._proved(face, wanted)):
             return found
-        best = None if slack is None else largest_constant(face, solver)
-        for share in () if best is None or slack is None else (slack, 1e-3, 1.0):
-            assert best is not None
-            if found := self._proved(face, solver, best - share * max(1.0, abs(best))):
-                return found
-        return None
+        if slack is None or (best := largest_constant(face, self.solver)) is None:
+            return None
+        values = (best - share * max(1.0, abs(best)) for share in (slack, 100 * slack, 1.0))
+        return next(filter(None, (self._proved(face, value) for value in values)), None)
 
     def _system(self, equalities: list[int], top: int, most_terms: float) -> GramSystem | None:
         restrict = self.frame.restriction()
@@ -132,8 +126,8 @@ class WholeSpace:
         self._multiples = [(j, m) for j, p in zeros.items() for m in _monomials(host(p), top - degree(p))]
         return GramSystem(goal, tuple(parts), tuple(multiply({m: ONE}, zeros[j]) for j, m in self._multiples))
 
-    def _proved(self, system: GramSystem, solver: Solver, value: float) -> tuple[fmpq, Identity] | None:
-        found = decompose(replace(system, goal=subtract(system.goal, constant(rational(value)))), solver)
+    def _proved(self, system: GramSystem, value: float) -> tuple[fmpq, Identity] | None:
+        found = decompose(replace(system, goal=subtract(system.goal, constant(rational(value)))), self.solver)
         if found is None:
             return None
         identity = self._identity(found, rational(value))
@@ -171,7 +165,7 @@ class WholeSpace:
 def _generators(
     region: Region, numbers: list[int], variables: list[int], top: int, extra: int
 ) -> list[Generator]:
-    """One, the inequalities and the box's sides, and then products: of two sides, or with `extra` of any two."""
+    """One, the inequalities, the box's sides, and products: of opposite sides, or with `extra` of any two."""
     plain = [Generator(region.facts[j].poly, (j,)) for j in numbers]
     products, corner = [], {}
     for v in variables:
@@ -180,8 +174,10 @@ def _generators(
             z = affine((low + high) / (low - high), 2 / (high - low), v)
             plain += [Generator(add(constant(ONE), p), (~(2 * v + k),)) for k, p in enumerate((z, negate(z)))]
             products.append((plain[-2], plain[-1]))
-        elif (low is None) != (high is None):
-            corner[v] = (ONE, low) if high is None else (-ONE, high)
+        elif low is not None and high is None:
+            corner[v] = ONE, low
+        elif high is not None and low is None:
+            corner[v] = -ONE, high
     if extra:
         products = list(itertools.islice(itertools.combinations(plain, 2), MOST_PRODUCTS))
     for a, b in products:
