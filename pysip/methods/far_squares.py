@@ -2,24 +2,39 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Poly, add, affine, constant, float_below, multiply, negate, rational
+from pysip.algebra.exact import (
+    ONE,
+    Poly,
+    Substitution,
+    add,
+    affine,
+    constant,
+    float_below,
+    multiply,
+    negate,
+    rational,
+)
 from pysip.certificate.steps import Bound, Contradict
+from pysip.methods.evaluation import PolyMap
 from pysip.methods.faces import Solver
 from pysip.methods.far import open_variables
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import spread_over
+from pysip.methods.local import descend
 from pysip.methods.narrowing import narrow
 from pysip.methods.tree import Node
 from pysip.methods.whole_space import WholeSpace
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
-QUICK = 0.2  # estimated seconds, for each variable that would otherwise need its charts
-THOROUGH = 6.0
+QUICK = 0.2  # estimated seconds, times the square of the number of variables that would need charts
+THOROUGH = 5.0
+LONGEST = 60.0
+DISTANT = 1e3
 MOST_SCATTERED = 12  # variables
 MOST_STARTS = 40
 
@@ -41,9 +56,9 @@ class FarSquares:
         """`target` gives the bound that closes a node, which a better point can lower meanwhile."""
         settings, count = self.incumbents.settings, len(open_variables(self._program, node))
         backend = "clarabel" if settings.backend == "auto" else settings.backend
-        solver = Solver(
-            backend, settings.effort(), max(QUICK * count, THOROUGH * self.thorough), self.backends
-        )
+        seconds = min(max(QUICK * count**2, THOROUGH * self.thorough), LONGEST)
+        solver = Solver(backend, settings.effort(), seconds, self.backends)
+        self._polish()
 
         def is_open() -> bool:
             wanted = node.bound < target() <= self.incumbents.value and not settings.expired
@@ -80,6 +95,22 @@ class FarSquares:
             misses = misses + 1 if before == (incumbents.version, len(incumbents.points)) else 0
             crowded = len(incumbents.points) > 2 ** (len(best) + 1)
             if misses >= (2 if self._program.blocks else 10) or crowded or incumbents.settings.expired:
+                return
+
+    def _polish(self) -> None:
+        """Far from the origin, expanded powers cancel. About the best point itself they do not."""
+        program, incumbents = self._program, self.incumbents
+        for _ in range(3 if incumbents.points and not program.blocks else 0):
+            best = incumbents.points[0].x
+            if np.abs(best).max() < DISTANT:
+                return
+            shift = Substitution({v: affine(rational(at), ONE, v) for v, at in enumerate(best.tolist())})
+            polys = list(map(shift, (program.objective, *program.equalities, *program.inequalities)))
+            plain = incumbents.landscape.plain
+            moved = replace(
+                plain, rows=PolyMap.of(polys, 0 * best), low=plain.low - best, high=plain.high - best
+            )
+            if not incumbents.offer(best + descend(moved, 0 * best, incumbents.settings.deadline)):
                 return
 
     def _bound(self, node: Node, solver: Solver, target: float, extra: int) -> None:

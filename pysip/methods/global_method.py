@@ -51,18 +51,17 @@ def global_method(program: Program, options: Options, settings: Settings, progre
         reason,
         incumbents.points,
         search,
-        advice=_advice(program, search, reason),
+        advice=_advice(search, reason),
         backends=search.explorer.relaxer.backends,
     )
 
 
-def _advice(program: Program, search: Search, reason: str) -> str:
+def _advice(search: Search, reason: str) -> str:
     if search.trouble:
         return f"It stopped because {search.trouble.rstrip('.')}."
-    charted = {v for node in search.open_in_charts for chart in node.region.charts for v in chart.numerators}
-    if not charted or reason == "interrupted":
+    indices = search.incumbents.far_indices
+    names = [*search.far_names, *(f"the index variable {name}" for name in indices)]
+    if not names or reason == "interrupted":
         return ""
-    names = [name for v, name in enumerate(program.names) if v in charted]
-    names = names or [name for name, side in zip(program.names, program.box, strict=False) if None in side]
-    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8) if names else "the index variables"
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
     return f"Nothing could be proved about points far from the origin; bounds on {listed} would help."

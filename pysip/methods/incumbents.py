@@ -8,6 +8,7 @@ from flint import fmpq
 
 from pysip.algebra.exact import evaluate, float_above, rational
 from pysip.certificate.verify import plain_violation
+from pysip.methods.evaluation import to_float
 from pysip.methods.exchange import Landscape
 from pysip.methods.index_sets import Peak
 from pysip.methods.local import descend
@@ -35,6 +36,7 @@ class Incumbents:
 
     `anchors` are the index points that hold the best point in place, and `version` counts its changes.
     A point beyond the `horizon` is dear to prove and seldom optimal, so it is only kept as the `runaway`.
+    `far_indices` are index variables whose lack of bounds has cost a proof; `baffled` means too many times.
     Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
     take its objective far below the true optimum.
     """
@@ -48,6 +50,8 @@ class Incumbents:
         self.version = 0
         self.horizon = math.inf
         self.runaway: Floats | None = None
+        self.far_indices: list[str] = []
+        self.baffled = False
         self.lenient = True
 
     def search_from(self, start: Floats) -> None:
@@ -77,11 +81,13 @@ class Incumbents:
         x = self.landscape.plain.clip(x)
         if not np.isfinite(x).all():
             return False
+        program = self.landscape.program
         if np.abs(x).max(initial=0.0) > self.horizon:
             self.runaway = x
             return False
-        program = self.landscape.program
         values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
+        lifted = slice(len(program.names), len(program.names) + len(program.lifted))
+        x[lifted] = list(map(to_float, values[lifted]))  # local search can leave them far too high
         estimate = x[-1] if program.epigraph else float_above(evaluate(program.objective, values))
         better = estimate < self.value - 0.01 * self.settings.allowed_gap(self.value)
         if not better and (estimate > self.cutoff or self.is_known(x)):

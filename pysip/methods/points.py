@@ -9,6 +9,7 @@ from flint import fmpq
 
 from pysip.algebra.exact import evaluate, rational
 from pysip.certificate.verify import plain_violation
+from pysip.methods.escape import by_depth, can_escape
 from pysip.methods.exchange import Landscape, exchange
 from pysip.methods.incumbents import Incumbents, Point
 from pysip.methods.index_sets import Peak
@@ -18,6 +19,7 @@ from pysip.model.program import Block, Program
 from pysip.sdp.program import Floats
 
 MOST_INNER_NODES = 3_000
+MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack of bounds on index variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ class RobustIncumbents(Incumbents):
         super().__init__(landscape, settings)
         self.missed: Peak | None = None
         self._known: list[Peak] = []
+        self._far_work = 0.0
         self._peaks: tuple[Floats, list[Peak]] | None = None
 
     @property
@@ -70,6 +73,22 @@ class RobustIncumbents(Incumbents):
 
     def search_from(self, start: Floats) -> None:
         tolerance = max(0.01 * min(self._allowed, self.settings.gap), 1e-12)
+        stuck = self._exchange_from(start, tolerance)
+        program = self.landscape.program
+        if stuck is not None and any(can_escape(program, block) for block in program.blocks):
+            self._escape_from(stuck, tolerance)
+
+    def _escape_from(self, x: Floats, tolerance: float) -> None:
+        """Approach the edge of the feasible set from inside, since it may not belong to that set."""
+        for margin in (1e-4, 1e-7, 1e-10):
+            version = self.version
+            x, _ = exchange(by_depth(self.landscape, x, margin), x, [], margin / 2, self.settings.deadline)
+            self.offer(x)
+            if version == self.version or self._exchange_from(x, tolerance) is None:
+                return
+
+    def _exchange_from(self, start: Floats, tolerance: float) -> Floats | None:
+        """Returns where the exchange got stuck, if that is short of the feasible set."""
         for _ in range(4):
             start, holding = exchange(self.landscape, start, self._known, tolerance, self.settings.deadline)
             version, self.missed = self.version, None
@@ -80,8 +99,9 @@ class RobustIncumbents(Incumbents):
             if version != self.version or not self.points:
                 self._known = [peak for peak in holding if peak.excess > -1e-4]
             if self.missed is None:
-                return
+                break
             self._known.append(self.missed)
+        return start if any(peak.excess > max(self._allowed, tolerance) for peak in holding) else None
 
     def offer(self, x: Floats) -> bool:
         program = self.landscape.program
@@ -125,7 +145,7 @@ class RobustIncumbents(Incumbents):
 
     def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
         program = self.landscape.program
-        if not self._tolerates(x, plain_violation(program, values)):
+        if self.baffled or not self._tolerates(x, plain_violation(program, values)):
             return None
         starts: dict[int, list[Floats]] = {}
         for peak in self._peaks_at(x):
@@ -136,7 +156,10 @@ class RobustIncumbents(Incumbents):
             inner.append(search)
             if not self._settle(number, x, search):
                 return None
-        return with_bounds(program, x, values, inner)
+        point = with_bounds(program, x, values, inner)
+        if point is not None:
+            self._far_work = 0.0
+        return point
 
     def _settle(self, number: int, x: Floats, search: Search) -> bool:
         """Run a block's search until its sign is known, or for the objective until its value is."""
@@ -151,6 +174,10 @@ class RobustIncumbents(Incumbents):
             self.missed = Peak(number, x, found.points[0].x, excess)
             self.landscape.sets[number].remember(self.missed.y)
             self._peaks = None
+        if -found.value <= limit and (names := search.far_names):
+            self.far_indices += [name for name in names if name not in self.far_indices]
+            self._far_work += 0.1 + search.explorer.ledger.work
+            self.baffled = self._far_work > MOST_FAR_WORK
         return -search.bound <= limit
 
 

@@ -13,6 +13,7 @@ from pysip.methods.allowance import Ledger
 from pysip.methods.estimate import Estimate
 from pysip.methods.explorer import Explorer
 from pysip.methods.incumbents import Incumbents
+from pysip.methods.local import MOST_DENSE
 from pysip.methods.relaxer import CHEAP
 from pysip.methods.tree import Node, proof_of
 
@@ -22,6 +23,8 @@ DEEPEST_CHART = 40
 DOUBTFUL_CHART = 6  # deep
 DOUBTFUL_SEARCH = 30  # nodes
 MOST_CHART_NODES = 1_500
+MOST_CHART_WORK = 4.0  # estimated seconds, once DOUBTFUL_SEARCH chart nodes have been spent
+MOST_IDLE_WORK = 0.5  # on better points, after the charts have failed
 
 _Queue = list[tuple[float, int, Node]]
 
@@ -42,6 +45,7 @@ class Search:
         self._near: _Queue = []
         self._far: _Queue = []
         self._far_nodes = 0
+        self._far_work = self._idle_work = 0.0
         self._far_version = 0
         self._reconsidered: list[int] = []  # at these versions of the best point
         self._emptied = math.inf
@@ -66,6 +70,15 @@ class Search:
         slow = self.nodes >= DOUBTFUL_SEARCH
         return any(slow or node.depth >= DOUBTFUL_CHART or node in self.stuck for node in self.open_in_charts)
 
+    @property
+    def far_names(self) -> list[str]:
+        """The variables whose bounds would close the charts that are open."""
+        program = self.incumbents.landscape.program
+        charted = {v for node in self.open_in_charts for chart in node.region.charts for v in chart.numerators}
+        names = [name for v, name in enumerate(program.names) if v in charted]
+        unbounded = [name for name, side in zip(program.names, program.box, strict=False) if None in side]
+        return names or unbounded * bool(charted)
+
     def proof(self, claim: float) -> tuple[Step, ...]:
         return () if claim == -math.inf else proof_of(self.root, claim)
 
@@ -77,7 +90,7 @@ class Search:
         last = self.nodes + nodes
         with np.errstate(all="ignore"):
             while (reason := self.reason_to_stop(last, stop)) is None:
-                node = self.take()
+                node, work = self.take(), self.explorer.ledger.work
                 try:
                     estimate = self.explorer.explore(node)
                 except (LimitError, MemoryError, BackendError) as error:
@@ -87,8 +100,15 @@ class Search:
                 self.nodes += 1
                 self._note_contender(node, estimate)
                 self.put_back(node, retry=self.settings.expired)
+                self._charge(node, self.explorer.ledger.work - work)
                 self._reconsider()
         return reason
+
+    def _charge(self, node: Node, work: float) -> None:
+        if node.region.charts:
+            self._far_work += work
+        elif not self._far_is_open() and self.open_in_charts:
+            self._idle_work += work
 
     def _reconsider(self) -> None:
         """Where charts fail, an exact identity may not. If it proves more, its tree replaces this one."""
@@ -98,8 +118,9 @@ class Search:
             return
         self._reconsidered.append(version)
         root = self.explorer.fresh_root()
-        if root.bound > self.bound or (root.children is None and self.bound == -math.inf):
+        if root.bound > self.bound or root.children is None:
             self.root, self.stuck, self._near, self._far, self._emptied = root, [], [], [], math.inf
+            self._idle_work = 0.0
             self.file(root)
 
     def reason_to_stop(self, last_node: float, stop: Callable[[], bool]) -> str | None:
@@ -116,6 +137,8 @@ class Search:
             return "size_limit"
         if self.nodes >= last_node:
             return "iteration_limit"
+        if self.incumbents.baffled:
+            return "stalled"
         return None if self.has_work() or self.taken else "stalled"
 
     def has_work(self) -> bool:
@@ -158,7 +181,7 @@ class Search:
                 heapq.heappush(self._far, (0.0, -next(self._tickets), node))
 
     def has_near_work(self) -> bool:
-        if not self._near:
+        if not self._near or self._idle_work > MOST_IDLE_WORK:
             return False
         # Past a stuck node the bound cannot rise, so only a better point is left to gain.
         floor = min((node.bound for node in self.stuck if not node.region.charts), default=math.inf)
@@ -168,8 +191,10 @@ class Search:
     def _far_is_open(self) -> bool:
         if not self._far and not self.stuck:
             return False
+        if self._far_nodes >= (DOUBTFUL_SEARCH if self._far_work > MOST_CHART_WORK else MOST_CHART_NODES):
+            return False
         blocked = [node for node in self.stuck if node.region.charts]
-        if self._far_version != self.incumbents.version and self._far_nodes < MOST_CHART_NODES:
+        if self._far_version != self.incumbents.version:
             # A better point lowers the level, which may be all that a chart lacked.
             self._far_version = self.incumbents.version
             for node in blocked:
@@ -177,7 +202,7 @@ class Search:
                 self.file(node)
                 self.stuck.remove(node)
             blocked = []
-        return bool(self._far) and not blocked and self._far_nodes < MOST_CHART_NODES
+        return bool(self._far) and not blocked
 
     def _note_contender(self, node: Node, estimate: Estimate | None) -> None:
         cutoff = self.incumbents.cutoff
@@ -188,7 +213,8 @@ class Search:
     def harvest(self) -> None:
         """Look for further minimisers in the leaves whose bound is as low as the best value."""
         incumbents, relaxer = self.incumbents, self.explorer.relaxer
-        searches = 12 if incumbents.landscape.program.blocks else 100
+        program = incumbents.landscape.program
+        searches = 2 if program.count > MOST_DENSE else 12 if program.blocks else 100
         with np.errstate(all="ignore"):
             self.explorer.squares.scatter()
             for bound, estimate in self._contenders:

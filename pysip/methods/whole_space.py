@@ -40,6 +40,7 @@ from pysip.sdp.program import Floats
 MOST_VARIABLES = 120
 MOST_PRODUCTS = 300
 MOST_ROWS = 1_000
+SMALL_ROWS = 30
 SOLVES = 10  # in a typical proof
 TERMS_PER_SECOND = 100_000  # of exact columns, built and pruned
 
@@ -86,9 +87,13 @@ class WholeSpace:
 
     def bound(self, wanted: float | None, slack: float | None) -> tuple[fmpq, Identity] | None:
         """The bound wanted, with its proof. Failing that, one about `slack` short of the best, if given."""
-        face = None if self.system is None else reduced(self.system, self.solver)
-        if face is None:
+        if self.system is None:
             return None
+        face = reduced(self.system, self.solver)
+        if face is None:
+            # Bad scaling can look like a kernel, and a small system is cheap to try as it stands.
+            small = len(self.system.rows) <= SMALL_ROWS
+            return self._proved(self.system, wanted) if small and wanted is not None else None
         if wanted is not None and (found := self._proved(face, wanted)):
             return found
         if slack is None or (best := largest_constant(face, self.solver)) is None:
