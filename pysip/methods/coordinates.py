@@ -1,4 +1,4 @@
-"""Coordinates z in [-1, 1]^k for a simple set, with its inequalities and the moments of its uniform measure."""
+"""Coordinates z in [-1, 1]^k for a simple set, with its inequalities and its uniform measure's moments."""
 
 import math
 from collections import Counter

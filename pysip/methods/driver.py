@@ -28,4 +28,8 @@ def run(problem: Problem, options: Options) -> Result:
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
         findings = method(program, options, settings, progress)
         findings.history = progress.history
-        return conclude(problem, program, options, findings, began)
+        try:
+            return conclude(problem, program, options, findings, began)
+        except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
+            findings.stop_reason = "interrupted"
+            return conclude(problem, program, options, findings, began)

@@ -70,14 +70,17 @@ class Bisection:
         if self._low is None and not guess > 0:
             return 0.0 if trial.epsilon > 0 else None  # zero is safe, as the value function lies above
         if high == math.inf:
-            self.step *= 4
-            guess = guess if low < guess < high else low + self.step / 4
+            self.step = 4 * max(self.step, -trial.rho)
+            guess = min(guess, low + self.step) if guess > low else low + self.step / 4
         elif not low < guess < high:
             guess = (low + high) / 2
         return guess if low < guess < high and high - low > 1e-9 * low else None
 
     def _is_done(self, trial: Trial) -> bool:
-        if trial.feasible and (trial.rho >= -self.tolerance or trial.needed < 0.99 * trial.epsilon):
+        close = self.tolerance
+        if self._met and trial.value < self.to_beat:
+            close = max(close, 2 * self.share * abs(self._met[0].rho))
+        if trial.feasible and (trial.rho >= -close or trial.needed < 0.99 * trial.epsilon):
             return True
         if self._high is None:
             return False

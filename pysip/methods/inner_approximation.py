@@ -17,6 +17,7 @@ from pysip.sdp.program import Floats
 
 DEGREE = 2
 BRIEF_SECONDS = 0.5
+FULL_ACCURACY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,18 @@ class Approximation:
         return sum(self.majorants[number].seconds(level) for number, level in levels.items())
 
     def outer_problem(self, levels: dict[int, Level], settings: Settings, seconds: float) -> OuterProblem:
-        """Solve for the value functions. `seconds` is the most that an outer relaxation should cost."""
+        """Solve for the value functions. `seconds` is the most that an outer relaxation should cost.
+
+        If the deadline passes on the way, some are missing and the result is of no use.
+        """
         values: dict[int, Poly] = {}
         backends = set()
         for number, majorant in self.majorants.items():
+            if settings.expired:
+                break
             # An error in q only matters beside q's own variation, which is small on a small box.
-            effort = settings.effort(min(max(1e-4 * majorant.sensitivity, 1e-9), 1e-5))
+            loose = min(max(1e-4 * majorant.sensitivity, FULL_ACCURACY), 1e-5)
+            effort = settings.effort(loose if levels[number].lean else FULL_ACCURACY)
             values[number], backend = majorant.solve(levels[number], settings.backend, effort)
             backends.add(backend)
             if self.program.is_objective(self.program.blocks[number]):
@@ -90,7 +97,7 @@ def approximate_points(program: Program, low: Floats, high: Floats, settings: Se
             return []
         with np.errstate(all="ignore"):
             outer = approximation.outer_problem(levels, settings, BRIEF_SECONDS / 2)
-            return outer.minimisers({}) if outer.seconds() <= BRIEF_SECONDS else []
+            return outer.minimisers({}) if not settings.expired and outer.seconds() <= BRIEF_SECONDS else []
     except LimitError:
         return []
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pysip.algebra.exact import ZERO
-from pysip.algebra.intervals import Interval, is_bounded
+from pysip.algebra.intervals import Interval
 from pysip.errors import BackendError, InputError, LimitError
 from pysip.methods.conclusion import Findings
 from pysip.methods.epsilon_rules import PRINTED_TOLERANCE, Bisection, HalveDouble, Trial
@@ -20,7 +20,7 @@ from pysip.methods.options import Options
 from pysip.methods.outer_problem import OuterProblem
 from pysip.methods.progress import Progress
 from pysip.methods.settings import Settings
-from pysip.methods.trials import Examiner, weights_for
+from pysip.methods.trials import Examiner, Fit
 from pysip.methods.working_box import WorkingBox, below_level
 from pysip.model.limits import check_degree
 from pysip.model.program import Program
@@ -28,7 +28,7 @@ from pysip.moments.plan import check_order
 from pysip.moments.scaling import Scaling
 from pysip.sdp.program import Floats
 
-SINGLE_STAGE_ROUNDS = 50
+MOST_ROUNDS = 50
 REFINED_STAGE_ROUNDS = 8
 MOST_STAGES = 150
 MOST_ATTEMPTS = 6  # first boxes from which a feasible point is sought
@@ -47,7 +47,7 @@ def joint_marginal(program: Program, options: Options, settings: Settings, progr
     run = _Run(program, options, settings, progress)
     trouble = ""
     try:
-        reason = run.refined() if options.refine else run.single()
+        reason = run.search()
     except _StopError as stop:
         reason = str(stop)
     except KeyboardInterrupt:
@@ -68,9 +68,7 @@ class _Run:
         check_degree(self.degree)
         if options.order is not None:
             check_order(options.order)
-            if options.degree is None:
-                self.degree = min(self.degree, 2 * options.order)
-            elif self.degree > 2 * options.order:
+            if self.degree > 2 * options.order:
                 least = (self.degree + 1) // 2
                 raise InputError(
                     f"order {options.order} is too low for degree {self.degree}: it must be at least {least}"
@@ -80,27 +78,23 @@ class _Run:
         self.backends: set[str] = set()
         self.stages = self.rounds = 0
         self.ran_away = False
+        self.solved = False  # whether a plain program has met its relaxation's bound on the last box
 
-    def single(self) -> str:
-        """One stage on the variables' bounds."""
-        program = self.program
-        bounded = all(map(is_bounded, program.box[: len(program.names)]))
-        box = program.box if bounded else below_level(program, program.box, math.inf)
-        if box is None:
+    def search(self) -> str:
+        """Says why it stopped."""
+        bounds = below_level(self.program, self.program.box, math.inf)
+        if bounds is None:
             return "stalled"
-        whole = WorkingBox.whole(program, box)
-        return self._stage(whole.sides(program), whole.centre)
-
-    def refined(self) -> str:
-        box = below_level(self.program, self.program.box, math.inf)
-        if box is None:
-            return "stalled"
-        whole = WorkingBox.whole(self.program, box)
+        whole = WorkingBox.whole(self.program, bounds)
+        if not self.options.refine:
+            return self._stage(whole.sides(self.program), whole.centre)
         for attempt in range(MOST_ATTEMPTS):
-            self.examiner.nearest = None
+            nearest, self.examiner.nearest = self.examiner.nearest, None
             reason = self._refine(whole.elsewhere(attempt) if attempt else whole)
             if self.incumbents.points:
                 break
+            if nearest is not None:
+                self.examiner.note(nearest)
         return reason
 
     def _refine(self, box: WorkingBox) -> str:
@@ -109,7 +103,7 @@ class _Run:
         for _ in range(MOST_STAGES):
             before = self._leader()
             sides = below_level(self.program, box.sides(self.program), self.incumbents.value)
-            if sides is None or box.is_point or self._is_level(sides):
+            if sides is None or self._is_level(sides):
                 return "converged"
             box = box.fitted_to(sides)
             self._stage(sides, box.centre)
@@ -118,9 +112,11 @@ class _Run:
                 return "stalled"
             fruitless = fruitless + 1 if x is before else 0
             edge = box.at_edge(x)
-            if fruitless >= FRUITLESS_STAGES or not (self.program.blocks or edge.any()):
+            if fruitless >= FRUITLESS_STAGES or (self.solved and not edge.any()):
                 return "converged"
             box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else 0.5 ** min(1 + fruitless, 3))
+            if box.is_point:
+                return "converged"
             if box.is_remote:
                 self.ran_away = True
                 return "stalled"
@@ -140,31 +136,51 @@ class _Run:
         return self.incumbents.value - least <= self.settings.allowed_gap(self.incumbents.value)
 
     def _stage(self, sides: tuple[Interval, ...], centre: Floats) -> str:
+        """Fit the value functions on a box, and steer epsilon. Says why that ended."""
         self._check_limits()
         self.stages += 1
         outer = self._outer_problem(sides)
-        gaps = self.examiner.gaps(outer, centre)
-        printed = self.options.epsilon_rule == "halve_double"
-        weights = dict.fromkeys(gaps, 1.0) if printed else weights_for(gaps)
-        rule = self._rule(max(gaps.values(), default=0.0))
-        rounds = (
-            REFINED_STAGE_ROUNDS
-            if self.options.refine
-            else self.options.max_iterations or SINGLE_STAGE_ROUNDS
-        )
-        epsilon: float | None = rule.first
-        for _ in range(rounds):
-            assert epsilon is not None
+        self._check_clock()
+        reason = self._steer(outer, self.examiner.fit(outer, centre))
+        self._check_clock()
+        best = self.incumbents.value
+        closed = best - outer.bound <= self.settings.allowed_gap(best) * self.program.count
+        self.solved = closed and not self.program.blocks
+        return reason
+
+    def _steer(self, outer: OuterProblem, fit: Fit) -> str:
+        rule, refine = self._rule(fit), self.options.refine
+        printed = isinstance(rule, HalveDouble)
+        weights = dict.fromkeys(fit.weights, 1.0) if printed else fit.weights
+        rounds = self.options.max_iterations or MOST_ROUNDS
+        if refine:
+            rounds = MOST_ROUNDS if printed and not self.incumbents.points else REFINED_STAGE_ROUNDS
+        epsilon = rule.first
+        gains: list[Trial] = []
+        for left in reversed(range(rounds)):
             self._check_limits()
             trial = self.examiner.trial(outer, epsilon, weights)
             self.backends |= outer.backends
+            if printed and trial.feasible:
+                trial = self.examiner.with_proved_rho(trial)
             if self.examiner.is_gain(trial):
-                trial = self.examiner.proved(trial)
-            epsilon = rule.after(trial) if weights else None
-            self._record(trial, final=epsilon is None)
-            if epsilon is None:
-                self._check_clock()
+                # Once there is a point to fall back on, one proof at the end of the stage is enough.
+                if refine and self.incumbents.points:
+                    gains.append(trial)
+                else:
+                    trial = self.examiner.proved(trial)
+            following = rule.after(trial) if weights else None
+            self.rounds += 1
+            last = following is None or not left or self.rounds == self.options.max_iterations
+            if last and gains:
+                self.examiner.proved(min(gains, key=lambda gain: gain.value))
+            rho = trial.rho if math.isfinite(trial.rho) else None
+            self.progress.record(
+                self.incumbents.value, -math.inf, self.stages, epsilon=epsilon, rho=rho, final=last
+            )
+            if following is None:
                 return "converged"
+            epsilon = following
         return "iteration_limit"
 
     def _outer_problem(self, sides: tuple[Interval, ...]) -> OuterProblem:
@@ -176,25 +192,18 @@ class _Run:
             levels = dict.fromkeys(approximation.majorants, Level(self.options.order))
         return approximation.outer_problem(levels, self.settings, SINGLE_STAGE_SECONDS)
 
-    def _rule(self, widest_gap: float) -> HalveDouble | Bisection:
+    def _rule(self, fit: Fit) -> HalveDouble | Bisection:
         tolerance = self.options.epsilon_tolerance
         if self.options.epsilon_rule == "halve_double":
             return HalveDouble(PRINTED_TOLERANCE if tolerance is None else tolerance)
         best = self.incumbents.value
         return Bisection(
             self.settings.gap / 100 if tolerance is None else tolerance,
-            first=widest_gap,
-            step=widest_gap or 1.0,
+            first=fit.gap if self.incumbents.points else 0.0,
+            step=max(fit.gap, fit.needed) or 1.0,
             to_beat=best,
             gap=self.settings.allowed_gap(best) / 10,
             share=0.1 if self.options.refine else 0.0,
-        )
-
-    def _record(self, trial: Trial, *, final: bool) -> None:
-        self.rounds += 1
-        rho = trial.rho if math.isfinite(trial.rho) else None
-        self.progress.record(
-            self.incumbents.value, -math.inf, self.stages, epsilon=trial.epsilon, rho=rho, final=final
         )
 
     def _check_limits(self) -> None:
@@ -213,17 +222,18 @@ class _Run:
         if reason in ("time_limit", "interrupted"):
             return ""
         if self.ran_away:
-            return 'The points run off without end, so the problem may be unbounded; method="global" can prove that.'
+            return 'The points run off, so the problem may be unbounded; method="global" can prove that.'
         if self.incumbents.points:
             return _NO_BOUND if reason == "converged" else ""
         if reason == "iteration_limit" and self.options.max_iterations:
             return ""
-        if self.examiner.unproved:
-            cause = "Some points seemed feasible, but their worst cases could not be bounded"
-        elif self.examiner.nearest is None:
+        nearest = self.examiner.nearest
+        if self.examiner.unproved or (nearest is not None and nearest.feasible):
+            cause = "Some points seemed feasible, but their proofs failed"
+        elif nearest is None:
             cause = "No point was found that meets the plain constraints under the value functions"
         else:
-            cause = f"Each point tried breaks a requirement, the nearest by {self.examiner.nearest.rho:.3g}"
+            cause = f"Each point tried breaks a requirement, the nearest by {nearest.rho:.3g}"
         default = self.options.refine and self.options.epsilon_rule == "bisect"
         remedy = "a higher degree" if default else "the default epsilon_rule and refine"
         return f'{cause}; narrower bounds or {remedy} may help, and method="global" can prove infeasibility.'

@@ -1,4 +1,4 @@
-"""The outer problem (Lasserre's 3.9 to 3.11): minimise f on a box where each value function is at most a limit."""
+"""The outer problem (Lasserre's 3.9 to 3.11): minimise f where each value function is within a limit."""
 
 import math
 from collections.abc import Sequence
@@ -22,17 +22,20 @@ from pysip.sdp.program import Floats
 CLIMB_SECONDS = 0.1  # the most that an order above the first may cost
 MOST_STARTS = 8
 ACCURACY = 1e-7  # enough to read ranks and atoms, which are polished
-MEETS_BOUND = 1e-5  # of the objective's scale on the box
+MOST_CLIMBS = 3
+MEETS_BOUND = 1e-6  # of the objective's scale on the box
 
 
 class OuterProblem:
-    """`program` has a bounded box. `values` has the value function of each block that can be violated there."""
+    """A program on a bounded box, with `values` for the blocks whose index sets are not empty there.
+
+    `bound` is that of the last relaxation, and holds for the outer problem alone.
+    """
 
     def __init__(self, program: Program, values: dict[int, Poly], settings: Settings, seconds: float) -> None:
         """`seconds` is the most that the first relaxation should cost."""
         self.values = values
         self.backends: set[str] = set()
-        self.settled = False  # whether the last minimisers met the relaxation's bound
         self._settings, self._seconds = settings, seconds
         self._program = program = _with_epigraph_side(program, values)
         self._scaling = Scaling.of(program.box, {}, ())
@@ -45,11 +48,12 @@ class OuterProblem:
             self._scaled(p) for p in (*program.equalities, *map(exact.product, program.choices))
         ]
         self._highest = math.inf
+        self.bound = -math.inf
 
     def minimisers(self, limits: dict[int, float]) -> list[Floats]:
         """The best points found with each value function at most its limit, or at most zero if it has none.
 
-        The order rises until a point meets the bound, or the next order is too costly or finds nothing better.
+        The order rises until a point meets the bound, or the next is too costly or finds nothing better.
         """
         margins = [
             exact.subtract(exact.constant(rational(limits.get(k, 0.0))), q) for k, q in self.values.items()
@@ -61,7 +65,8 @@ class OuterProblem:
         smooth = Smooth.of(program)
         tolerance = math.ldexp(MEETS_BOUND, min(self._objective.exponent, 1000))
         order = self._first_order(inequalities)
-        best, self.settled = math.inf, False
+        self._highest = min(self._highest, order + MOST_CLIMBS)
+        best = math.inf
         found: list[tuple[float, Floats]] = []
         while True:
             relaxed = self._plan(inequalities, order).solve(
@@ -70,14 +75,20 @@ class OuterProblem:
             self.backends.add(relaxed.backend)
             if relaxed.empty:
                 break
-            polished = (self._polish(program, smooth, start) for start in self._starts(relaxed))
-            found += [(float(smooth.values(x)[0]), x) for x in polished if smooth.holds(x)]
+            self.bound = self._objective.restored(relaxed.bound)
+            enough = self.bound + tolerance
+            atoms = relaxed.atoms().points[:MOST_STARTS]
+            for z in atoms if len(atoms) else _guesses(relaxed):
+                x = self._polish(program, smooth, self._scaling.points(np.clip(z, -1, 1)))
+                if smooth.holds(x):
+                    found.append((float(smooth.values(x)[0]), x))
+                    if found[-1][0] <= enough and not len(atoms):
+                        break
             before, best = best, min((value for value, _ in found), default=math.inf)
-            self.settled = best <= self._objective.restored(relaxed.bound) + tolerance
             if best >= before - tolerance and math.isfinite(best):
                 self._highest = order - 1
             order += 1
-            if self.settled or order > self._highest or self._settings.expired:
+            if best <= enough or order > self._highest or self._settings.expired:
                 break
             if self._plan(inequalities, order).seconds > min(CLIMB_SECONDS, self._seconds):
                 break
@@ -110,14 +121,6 @@ class OuterProblem:
             products=order == 1,
         )
 
-    def _starts(self, relaxed: Relaxed) -> Floats:
-        """The atoms if the moments are flat, and otherwise their mean and steps along the main axes."""
-        points = relaxed.atoms().points[:MOST_STARTS]
-        if not len(points):
-            axes = [axis for axis in relaxed.axes(1) if axis @ axis > 1e-6]
-            points = relaxed.mean + np.array([0 * relaxed.mean, *axes, *(-axis for axis in axes)])
-        return self._scaling.points(np.clip(points, -1, 1))
-
     def _polish(self, program: Program, smooth: Smooth, start: Floats) -> Floats:
         """A relaxation's point has few correct digits, and a local solver supplies the rest."""
         if program.choices:
@@ -136,6 +139,15 @@ class OuterProblem:
             if not any((np.abs(x - other) <= near).all() for other in kept):
                 kept.append(x)
         return kept
+
+
+def _guesses(relaxed: Relaxed) -> list[Floats]:
+    """Where the moments are not flat: their mean, and steps from it along the axes of their covariance."""
+    axes = np.array([axis for axis in relaxed.axes(MOST_STARTS) if axis @ axis > 1e-6])
+    steps = [0 * relaxed.mean, *axes[:1], *-axes[:1]]
+    if len(axes) > 1:  # in a symmetric problem the axes themselves may lead to saddles
+        steps.append(np.random.default_rng(0).choice([-1.0, 1.0], len(axes)) @ axes)
+    return [relaxed.mean + step for step in steps]
 
 
 def _with_epigraph_side(program: Program, values: dict[int, Poly]) -> Program:

@@ -96,7 +96,7 @@ class Ellipsoid(SimpleSet):
 
 
 class Simplex(SimpleSet):
-    """The convex hull of affinely independent vertices: one more than the variables, or fewer if it is flat."""
+    """The hull of affinely independent vertices: one more than the variables, or fewer if it is flat."""
 
     def __init__(self, variables: object, vertices: Any) -> None:
         super().__init__(variables)

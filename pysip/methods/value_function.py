@@ -32,7 +32,7 @@ COEFFICIENT_BITS = 160  # a change of variables can leave thousands
 def value_function(
     for_all_constraint: ForAll, degree: int, order: int | None = None, region: SimpleSet | None = None
 ) -> Polynomial:
-    """The polynomial of least mean on `region` that can be proved to lie above every requirement's worst case.
+    """The polynomial of least mean on `region` that is proved to lie above each requirement's worst case.
 
     So the constraint holds at each point of the region where the polynomial is at most zero.
 
