@@ -47,19 +47,21 @@ def exchange(
     """The best point met that seems feasible, or else the last, with the peaks that hold it in place.
 
     Points of a fixed index set are kept, since their cuts stay valid. Each newest peak also gets a cut
-    that follows it as x moves, which makes the rounds converge as Newton's method does.
+    that follows it as x moves, which makes the rounds converge as Newton's method does. In a moving set
+    those are the only cuts, so they are kept too, for as long as they do not overstate the worst case.
     """
     plain, sets = landscape.plain, landscape.sets
     x = plain.clip(start)
     moving = any(part.moves for part in sets)
     kept = [peak for peak in known if not sets[peak.block].moves]
     peaks = landscape.peaks(x)
+    earlier: list[Peak] = []
     best: tuple[float, Floats, list[Peak]] | None = None
     reach, before, step = 0.5, math.inf, np.zeros(len(x))
     for round_ in range(MOST_ROUNDS):
         kept += [peak for peak in peaks if not sets[peak.block].moves]
         followed = [peak for peak in peaks if round_ or sets[peak.block].moves]
-        model = _with_cuts(landscape, kept, followed)
+        model = _with_cuts(landscape, kept, [*followed, *earlier])
         if moving:
             radius = reach * np.where(
                 np.isfinite(plain.high - plain.low), plain.high - plain.low, 4 * plain.scale(x)
@@ -76,6 +78,9 @@ def exchange(
         slacks = values[plain.rows.pattern.height :]
         holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= 100 * tolerance]
         peaks = landscape.peaks(x, floor=-math.inf if moving else -100 * tolerance)
+        if moving:
+            tried = [peak for peak in (*followed, *earlier) if sets[peak.block].moves]
+            earlier = _still_useful(landscape, tried, peaks, x)
         violation = max([plain.violation(x), *(peak.excess for peak in peaks)])
         if violation <= tolerance:
             if best is None or values[0] < best[0]:
@@ -84,6 +89,7 @@ def exchange(
             if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
                 break
         stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
+        stuck |= moving and violation > tolerance and np.abs((x - previous) / plain.scale(x)).max() < 1e-12
         if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
             break
         if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
@@ -94,6 +100,21 @@ def exchange(
                 kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])
             ]
     return (x, peaks) if best is None else best[1:]
+
+
+def _still_useful(landscape: Landscape, tried: list[Peak], peaks: list[Peak], x: Floats) -> list[Peak]:
+    """The newest of these peaks whose cuts, at x, lie below the worst case and apart from its peaks."""
+    tried = [
+        old
+        for old in tried
+        if all(new.block != old.block or landscape.sets[old.block].distance(old.y, new.y) > 0.02 for new in peaks)
+    ]
+    if not tried:
+        return []
+    excesses = -_with_cuts(landscape, [], tried).values(x)[-len(tried) :]
+    worst = {peak.block: peak.excess for peak in reversed(peaks)}
+    pairs = zip(tried, excesses, strict=True)
+    return [old for old, excess in pairs if excess <= worst.get(old.block, -math.inf)][: 2 * len(x)]
 
 
 def _with_cuts(landscape: Landscape, fixed: list[Peak], followed: list[Peak]) -> Smooth:

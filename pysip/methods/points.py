@@ -64,6 +64,7 @@ class RobustIncumbents(Incumbents):
         super().__init__(landscape, settings)
         self.missed: Peak | None = None
         self._known: list[Peak] = []
+        self._dead_ends = 0
         self._far_work = 0.0
         self._peaks: tuple[Floats, list[Peak]] | None = None
 
@@ -75,8 +76,14 @@ class RobustIncumbents(Incumbents):
         tolerance = max(0.01 * min(self._allowed, self.settings.gap), 1e-12)
         stuck = self._exchange_from(start, tolerance)
         program = self.landscape.program
-        if stuck is not None and any(can_escape(program, block) for block in program.blocks):
+        if stuck is None or not any(can_escape(program, block) for block in program.blocks):
+            return
+        # Escapes are dear, so they grow rarer as long as they lead nowhere.
+        self._dead_ends += 1
+        if self._dead_ends.bit_count() == 1 and self.landscape.plain.values(stuck)[0] < self.value:
+            version = self.version
             self._escape_from(stuck, tolerance)
+            self._dead_ends *= version == self.version
 
     def _escape_from(self, x: Floats, tolerance: float) -> None:
         """Approach the edge of the feasible set from inside, since it may not belong to that set."""
