@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,7 +23,23 @@ from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 
 MOST_ROUNDS = 40
+PATIENCE = 8  # rounds of cuts that gain little
+MOST_SPLIT = 30  # variables; with more, splitting is a last resort
 MOST_TIGHTENED = 8  # variables at a time
+
+
+@dataclass
+class _Visit:
+    """How the work on one node is going. `gain` is the share of its gap that the last relaxation closed."""
+
+    estimate: Estimate | None = None
+    violated: list[Peak] = field(default_factory=list)
+    gain: float = 0.0
+    order: int = 0
+    plain_cost: float = 0.0
+    patience: int = PATIENCE
+    followed: bool = False
+    may_follow: bool = True
 
 
 class Explorer:
@@ -52,62 +69,73 @@ class Explorer:
 
     def explore(self, node: Node) -> Estimate | None:
         """Leaves the node closed, divided or stuck. Returns its last relaxation."""
-        estimate: Estimate | None = None
-        violated: list[Peak] = []
-        order, patience, version, plain_cost = 0, 8, -1, 0.0
-        may_follow, followed = True, False
+        visit = _Visit()
+        self._catch_up(node)
         for _ in range(MOST_ROUNDS):
-            if version != self.incumbents.version:
-                version = self.incumbents.version
-                self._catch_up(node)
             if self.is_closed(node) or self.settings.expired:
-                return estimate
+                break
             self.pulse()
-            task = self.relaxer.task(node)
-            self.relaxer.screen(node, task)
-            if self.is_closed(node):
-                return estimate
-            before, first = node.bound, self.relaxer.first_order(task, self.target - node.bound)
-            estimate = self.relaxer.bound(node, task, max(order, first), self.target)
-            if order > first:
-                # Closing a node is worth the subtree that splitting would have taken, which grows with its size.
-                subtree = 3 * plain_cost * 1.4 ** min(np.count_nonzero(estimate.blame), 30)
-                worth = min(subtree / estimate.seconds, 1.0)
-                self.ledger.raising.record(estimate.seconds, worth * self._gain(before, node) ** 2)
-            else:
-                self.ledger.work += (plain_cost := estimate.seconds)
-            if followed:
-                self.ledger.following.record(estimate.seconds, 1.5 * self._gain(before, node))
-                may_follow, followed = self._gain(before, node) > 0.3, False
-            if self.is_closed(node) or estimate.relaxed.failed:
+            estimate = self._relax(node, visit)
+            if estimate is None or self.is_closed(node) or estimate.relaxed.failed:
                 break
-            mean = far.uncharted(node.region, estimate.mean)
-            violated = self.separator.violated([mean])
-            self.scout.visit(node, estimate, mean, not violated, self.target)
-            if version != self.incumbents.version:
-                continue
-            if peel := self._peel(node, estimate):
-                node.branch(self.program, peel)
-                return estimate
-            # Where the relaxation is tight only cuts can help. Where it is loose they soon stop helping.
-            tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node))
-            tight = tight and all(peak.excess > 3 * estimate.evasion for peak in violated[:1])
-            patience -= (self._gain(before, node) < 0.15) * (1 if tight else 8)
-            peaks = self._peaks_to_cut(node, estimate, violated)
-            added = self.separator.add(node, peaks, self.target)
-            followed = bool(peaks) and not (tight and added) and may_follow and self._follow(node, peaks)
-            if followed or (added and patience > 0):
-                continue
-            if node.finished:
+            if not self._look_round(node, estimate, visit) and not self._strengthen(node, estimate, visit):
                 break
-            if self._tighten(node, estimate):
-                continue
-            if not self._may_raise(estimate):
-                break
-            order = estimate.order + 1
-        if estimate is not None and not self.is_closed(node) and not self.settings.expired:
-            self._divide(node, estimate, violated)
+        if visit.estimate is not None and not self.is_closed(node) and not self.settings.expired:
+            self._divide(node, visit.estimate, visit.violated)
+        return visit.estimate
+
+    def _relax(self, node: Node, visit: _Visit) -> Estimate | None:
+        """Bound the node, and credit the tactic that led to this round. None if no relaxation was needed."""
+        task = self.relaxer.task(node)
+        self.relaxer.screen(node, task)
+        if self.is_closed(node):
+            return None
+        before, first = node.bound, self.relaxer.first_order(task, self.target - node.bound)
+        visit.estimate = estimate = self.relaxer.bound(node, task, max(visit.order, first), self.target)
+        visit.gain = self._gain(before, node)
+        if visit.order > first:
+            # Closing a node is worth the subtree that splitting would take, which grows with its variables.
+            subtree = 3 * visit.plain_cost * 1.4 ** min(np.count_nonzero(estimate.blame), 30)
+            self.ledger.raising.record(estimate.seconds, min(subtree / estimate.seconds, 1.0) * visit.gain**2)
+        else:
+            visit.plain_cost = estimate.seconds
+            self.ledger.work += estimate.seconds
+        if visit.followed:
+            self.ledger.following.record(estimate.seconds, 1.5 * visit.gain)
+            visit.may_follow, visit.followed = visit.gain > 0.3, False
         return estimate
+
+    def _look_round(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
+        """Seek violations and points near the moments. Returns whether a better point changed the node."""
+        mean, version = far.uncharted(node.region, estimate.mean), self.incumbents.version
+        visit.violated = self.separator.violated([mean])
+        self.scout.visit(node, estimate, mean, not visit.violated, self.target)
+        if version == self.incumbents.version:
+            return False
+        steps = len(node.steps)
+        self._catch_up(node)
+        return self.is_closed(node) or bool(node.region.charts) or len(node.steps) > steps + 1  # beyond its level
+
+    def _strengthen(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
+        """Try cuts, then a tighter box, then a higher order. Returns whether to relax the node again."""
+        if peel := self._peel(node, estimate):
+            node.branch(self.program, peel)
+            return False
+        # Where the relaxation is tight only cuts can help. Where it is loose they soon stop helping.
+        tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node))
+        tight = tight and all(peak.excess > 3 * estimate.evasion for peak in visit.violated[:1])
+        if visit.gain < 0.15:
+            visit.patience -= 1 if tight or self.program.count > MOST_SPLIT else PATIENCE
+        peaks = self._peaks_to_cut(node, estimate, visit.violated)
+        added = self.separator.add(node, peaks, self.target)
+        if peaks and not (tight and added) and visit.may_follow:
+            visit.followed = self._follow(node, peaks)
+        if node.finished or visit.followed or (added and visit.patience > 0) or self._tighten(node, estimate):
+            return True
+        if not self._may_raise(estimate):
+            return False
+        visit.order = estimate.order + 1
+        return True
 
     def fresh_root(self) -> Node:
         """The whole space again, with the best point known by now and a thorough try at exact squares."""
@@ -176,6 +204,8 @@ class Explorer:
         if not self.program.blocks:
             return []
         self.separator.drop_idle(node, estimate)
+        if self.program.count > MOST_SPLIT and not node.region.charts:
+            return violated + self.separator.violated_locally(estimate)
         if violated and violated[0].excess > 0.1 * estimate.evasion:
             return violated
         # The moments can hide a violation that their mean does not show.

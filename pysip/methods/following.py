@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pysip.methods.cutting import IndexMap, inward
+from pysip.methods.evaluation import to_float
 from pysip.methods.index_sets import IndexSet, Peak, spread_over
 from pysip.sdp.program import Floats
 
@@ -28,12 +29,21 @@ class Design:
         """Maps that seem to stay in the index set on the whole box, the most useful first."""
         maps = [found for path in self._paths if (found := self._sunk(path)) is not None]
         useful = [found for found in maps if self._excess(found.y) >= least_excess]
+        if len(useful) < 2:
+            return useful
+        depths = np.array([-self._rows(m, self.wanted[:, self.part.variables])[0][:, 0].mean() for m in useful])
+        merits = 0.2 * depths / (np.abs(depths).max() + 1e-100) + [self.removes(m) for m in useful]
         # A map of lower degree gives a simpler cut, which is worth a little.
-        return sorted(useful, key=lambda m: 0.02 * ((m.slope is not None) + (m.bend is not None)) - self.removes(m))
+        merits -= [0.02 * ((m.slope is not None) + (m.bend is not None)) for m in useful]
+        return [useful[at] for at in np.argsort(-merits, kind="stable")]
 
     def deepest(self) -> tuple[float, IndexMap] | None:
         """The map whose disjunction removes the largest share of the wanted points, and that share."""
         maps = []
+        # Where the set shrinks to a point, only that very point will do, and it is often a round one.
+        rounded = np.round(self.peak.y, 3) + 0.0
+        if self.part.distance(rounded, self.peak.y) < 1e-5:
+            maps.append(self._with_miss(IndexMap(self.peak, rounded)))
         for y in self._deep_points():
             paths = [IndexMap(self.peak, y, self._level_slope(y)), *self._paths]
             maps += [self._with_miss(replace(path, y=y)) for path in paths if path.bend is None]
@@ -69,15 +79,16 @@ class Design:
             if slope is not None:
                 slope[np.abs(slope) * radius <= 1e-13 * part.scale[:, None]] = 0.0
                 paths += [IndexMap(peak, peak.y, slope)] if slope.any() else []
-        if (bend := self._bend(tangent, radius)) is not None:
+        # Where the set is carried exactly, nothing stays in it better.
+        if len(paths) < 2 and (bend := self._bend(tangent, radius)) is not None:
             paths.append(IndexMap(peak, peak.y, tangent, bend))
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
 
     def _bend(self, tangent: Floats, radius: Floats) -> Floats | None:
-        """Half the second derivative of the peak's path, if it runs on a boundary that the tangent leaves."""
+        """Half the second derivative of the peak's path, from the change in its tangent."""
         part, peak = self.part, self.peak
         moving = np.flatnonzero(part.coupled & (radius > 0))
-        if not len(part.active(peak)[0]) or not tangent.any() or len(moving) > MOST_BENT:
+        if not tangent.any() or len(moving) > MOST_BENT:
             return None
         if not np.abs(tangent) @ radius @ (1 / part.scale) < 2:  # too far for any expansion
             return None
@@ -88,11 +99,15 @@ class Design:
             nearby = replace(peak, x=x, y=peak.y + step * tangent[:, a])
             bend[:, moving, a] = (part.tangent(nearby)[0] - tangent)[:, moving] / (2 * step)
         bend = np.triu(bend + bend.transpose(0, 2, 1)) - bend * np.eye(len(radius))
+        bend = np.where(np.abs(np.round(bend, 3) - bend) < 1e-7 * np.abs(bend), np.round(bend, 3), bend)
         bend[~(np.abs(bend) * np.outer(radius, radius) > 1e-9 * part.scale[:, None, None])] = 0.0
         return bend if bend.any() else None
 
     def _points(self, index_map: IndexMap, x: Floats) -> Floats:
-        return np.hstack([x, index_map.at(x - self._anchor)])
+        points = np.hstack([x, index_map.at(x - self._anchor)])
+        for row, (j, coefficient) in enumerate(self.part.defined, 1):
+            points[:, x.shape[1] + j] -= self.part.rows.batch(points)[:, row] / to_float(coefficient)
+        return points
 
     def _rows(self, index_map: IndexMap, x: Floats) -> tuple[Floats, Floats]:
         points = self._points(index_map, x)
@@ -166,7 +181,7 @@ class Design:
         return found if within and (values[:, 1 + part.equalities :] >= 0).all() else None
 
     def _with_miss(self, index_map: IndexMap) -> IndexMap:
-        if not self.part.equalities:
+        if not self.part.equalities or self.part.defined:
             return index_map
         points = self._points(index_map, self._samples)
         rows = slice(1, 1 + self.part.equalities)

@@ -101,7 +101,8 @@ class Relaxer:
 
     def bound(self, node: Node, task: Task, order: int, target: float) -> Estimate:
         """The back end is asked for the digits that it takes to reach the target, and no more."""
-        needed = task.objective.share(1e-3 * self.settings.allowed_gap(target)) if self.can_bound(node) else 1e-9
+        least = min(max(0.0, node.bound), target)  # the optimum's size, if it is as near zero as it may be
+        needed = task.objective.share(1e-3 * self.settings.allowed_gap(least)) if self.can_bound(node) else 1e-9
         estimate = self.solve(task, order, min(max(needed, 1e-11), 1e-8))
         if estimate.relaxed.empty:
             node.close(math.inf, Contradict(self._identity(estimate)))

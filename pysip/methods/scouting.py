@@ -10,7 +10,6 @@ from pysip.methods import far
 from pysip.methods.allowance import Ledger
 from pysip.methods.estimate import Estimate
 from pysip.methods.incumbents import Incumbents
-from pysip.methods.index_sets import spread_over
 from pysip.methods.local import MOST_DENSE, Smooth, descend
 from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
@@ -27,15 +26,13 @@ class Scout:
         """A first point, whose value can narrow the box before any relaxation is solved."""
         plain = self.incumbents.landscape.plain
         self.incumbents.lenient = False
-        if len(plain.low) <= MOST_DENSE:
-            centre = np.where(
-                np.isfinite(plain.high - plain.low),
-                plain.low / 2 + plain.high / 2,
-                plain.clip(0 * plain.rows.origin),
-            )
-            # The centre itself is often a stationary point, by symmetry.
-            nudge = spread_over(-np.ones(len(centre) + 2), np.ones(len(centre) + 2), 1000)[-1, : len(centre)]
-            self.incumbents.search_from(centre + 0.1 * nudge * plain.scale(centre))
+        if len(plain.low) > MOST_DENSE and self.incumbents.landscape.program.blocks:
+            return  # from a blind start this costs many relaxations, and ends at a poor point
+        bounded = np.isfinite(plain.high - plain.low)
+        centre = np.where(bounded, plain.low / 2 + plain.high / 2, plain.clip(np.zeros(len(bounded))))
+        # The centre itself is often a stationary point, by symmetry.
+        nudge = np.random.default_rng(0).uniform(-0.1, 0.1, len(centre))
+        self.incumbents.search_from(centre + nudge * plain.scale(centre))
 
     def visit(self, node: Node, estimate: Estimate, mean: Floats, robust: bool, target: float) -> None:
         """`robust` says that the mean seems to meet every block."""
@@ -50,10 +47,11 @@ class Scout:
                 incumbents.offer(mean)
             if version == incumbents.version:
                 self.ledger.next_check = 1.2 * self.ledger.visits + 1
-        elif self.ledger.visits >= self.ledger.next_search:
+        wanting = node.bound < incumbents.value - incumbents.settings.allowed_gap(incumbents.value)
+        if self.ledger.visits >= self.ledger.next_search and (wanting or not incumbents.points):
             starts = [far.uncharted(node.region, x) for x in estimate.suggestions()]
             # Where the moments are spread out, their mean lies between the good points.
-            for start in starts[: 1 if incumbents.landscape.program.blocks else 2] or [mean]:
+            for start in starts[: 1 if incumbents.landscape.program.blocks else 2] or [mean] * (not promising):
                 incumbents.search_from(start)
             if not node.region.charts:
                 self._restrict(node, estimate)

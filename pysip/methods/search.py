@@ -224,6 +224,7 @@ class Search:
                     if searches > 0 and not self.settings.expired and not incumbents.is_known(start):
                         searches -= 1
                         incumbents.search_from(start)
+            incumbents.reflect(searches)
         self._contenders = []
 
     def _starts(self, estimate: Estimate, expired: bool) -> list[np.ndarray]:

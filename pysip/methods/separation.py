@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import degree, support
+from pysip.algebra.exact import degree, evaluate, negate, rational, support
+from pysip.certificate.cuts import implication
 from pysip.certificate.region import fails
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Refute, Step
@@ -40,6 +41,21 @@ class Separator:
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
         peaks = [peak for x in points for peak in self.landscape.peaks(x, floor=0.0)]
         return sorted((peak for peak in peaks if peak.excess > self.slight), key=lambda peak: -peak.excess)
+
+    def violated_locally(self, estimate: Estimate) -> list[Peak]:
+        """Each block's violations on either side of the mean, along the axis of its own variables.
+
+        In a sparse problem no few points of the whole space can show what all the blocks are missing.
+        """
+        peaks = []
+        for part in self.landscape.sets:
+            if len(part.variables):
+                axis = np.zeros(len(estimate.mean))
+                axis[part.variables] = estimate.relaxed.measure.local_axis(part.variables)
+                for sign in (1, -1) if axis @ axis > 1e-6 else ():
+                    x = estimate.task.unit.point(estimate.relaxed.mean + sign * axis)
+                    peaks += part.peaks(x, floor=0.0)
+        return [peak for peak in peaks if peak.excess > self.slight]
 
     def add(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
         """Add a cut without branches at each peak where one can be proved. Returns how many."""
@@ -80,7 +96,20 @@ class Separator:
         share, index_map = max(options, key=lambda option: option[0], default=(0.0, None))
         if index_map is None or share < 0.2:
             return None
-        return exact_cut(self.landscape.program, self.landscape.sets[index_map.peak.block], index_map)
+        cut = exact_cut(self.landscape.program, self.landscape.sets[index_map.peak.block], index_map)
+        return cut if self._makes_progress(node, cut, index_map.peak.x) else None
+
+    def _makes_progress(self, node: Node, cut: Cut, x: Floats) -> bool:
+        """A branch must not be the node over again: by a fact that it has, or by too wide a spread."""
+        try:
+            conditions, consequence = implication(self.landscape.program, node.region, cut)
+        except CertificateError:
+            return False
+        outcomes = [consequence, *map(negate, conditions)]
+        if any(fact.poly in outcomes for fact in node.region.facts):
+            return False
+        values = [rational(entry) for entry in x.tolist()]
+        return not cut.spreads or bool(node.region.charts) or all(evaluate(p, values) <= 0 for p in outcomes)
 
     def drop_idle(self, node: Node, estimate: Estimate) -> None:
         """Keep a node's relaxations small, by forgetting the oldest cuts that have no multiplier."""
@@ -151,5 +180,7 @@ class Separator:
             narrow(self.landscape.program, side, [number])
         if not side.finished and side.bound < target:
             task = self.relaxer.task(side)
-            self.relaxer.bound(side, task, self.relaxer.first_order(task, math.inf, 2 * CHEAP), target)
+            order = self.relaxer.first_order(task, math.inf, 2 * CHEAP)
+            if self.relaxer.cost(task, order) <= 2 * CHEAP:
+                self.relaxer.bound(side, task, order, target)
         return side.finished or side.bound >= target

@@ -63,6 +63,18 @@ class Measure:
         axes[:, variables] = scaled
         return axes
 
+    def local_axis(self, variables: Ints) -> Floats:
+        """The main axis of the covariance among a few variables, as long as its standard deviation."""
+        known, places = self._covariance_by_pair, variables.tolist()
+        values, vectors = np.linalg.eigh([[known.get((min(a, b), max(a, b)), 0.0) for a in places] for b in places])
+        axis: Floats = vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
+        return axis
+
+    @cached_property
+    def _covariance_by_pair(self) -> dict[tuple[int, int], float]:
+        left, right, covariances = (part.tolist() for part in self._covariances)
+        return dict(zip(zip(left, right, strict=True), covariances, strict=True))
+
     def ranks(self, tolerance: float = RANK_TOLERANCE) -> Ints:
         """The ranks of orders 0 to `order`, in one row for each clique."""
         ranks = np.zeros((len(self.cliques), self.order + 1), dtype=np.int64)
