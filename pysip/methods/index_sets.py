@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
 from pysip.algebra.exact import negate, rename, support
 from pysip.methods.evaluation import Pattern, PolyMap, far_origin, float_sides
@@ -54,8 +55,26 @@ def _climbed(inner: Smooth, start: Floats) -> Floats | None:
     return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
 
 
+def _defined(program: Program, number: int) -> list[tuple[int, fmpq]]:
+    """For each equality in turn, a coordinate that it gives by a formula, and that one's coefficient.
+
+    Empty unless they all have one, which no earlier equality uses.
+    """
+    found, used = [], set(range(program.count))
+    for equality in program.blocks[number].equalities:
+        taken = used.union(*(m for m in equality if len(m) > 1))
+        if not (linear := support(equality) - taken):
+            return []
+        found.append((max(linear) - program.count, equality[(max(linear),)]))
+        used |= support(equality)
+    return found
+
+
 class IndexSet:
-    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities."""
+    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities.
+
+    In a moving set, the `defined` coordinates follow x exactly, by solving the equalities.
+    """
 
     def __init__(self, program: Program, number: int, origin: Floats) -> None:
         block = program.blocks[number]
@@ -66,6 +85,7 @@ class IndexSet:
         self.equalities = len(block.equalities)
         conditions = [*block.equalities, *block.inequalities]
         self.moves = any(v < program.count for p in conditions for v in support(p))
+        self.defined = _defined(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
         self.rows = PolyMap.of(

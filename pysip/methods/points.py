@@ -83,7 +83,8 @@ class RobustIncumbents(Incumbents):
         if self._dead_ends.bit_count() == 1 and self.landscape.plain.values(stuck)[0] < self.value:
             version = self.version
             self._escape_from(stuck, tolerance)
-            self._dead_ends *= version == self.version
+            if version != self.version:
+                self._dead_ends = 0
 
     def _escape_from(self, x: Floats, tolerance: float) -> None:
         """Approach the edge of the feasible set from inside, since it may not belong to that set."""

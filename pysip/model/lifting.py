@@ -20,6 +20,7 @@ from pysip.model.symbols import Maximum, Variable
 
 Numbering = dict[int, int]
 Arguments = tuple[Poly, ...]
+Spelling = tuple[tuple[tuple[int, ...], int, int], ...]
 
 
 def normal_form(problem: Problem) -> Program:
@@ -115,8 +116,8 @@ def _number(
     return table
 
 
-def _spelling(p: Poly) -> list[tuple[tuple[int, ...], int, int]]:
-    return sorted((monomial, int(c.p), int(c.q)) for monomial, c in p.items())
+def _spelling(p: Poly) -> Spelling:
+    return tuple(sorted((monomial, int(c.p), int(c.q)) for monomial, c in p.items()))
 
 
 def _needing_equality(maxima: Iterable[Maximum], pushed_down: list[Poly], rigid: list[Poly]) -> set[int]:
@@ -160,4 +161,24 @@ def _blocks(
         rename(excess, numbering),
         origin,
     )
-    return split_cases(whole, dict(enumerate(table, first)))
+    return split_cases(_without_twins(whole), dict(enumerate(table, first)))
+
+
+def _without_twins(block: Block) -> Block:
+    """Opposite inequalities become an equality, and an equality is kept once.
+
+    A cut has to prove that its point is in the set, and it can solve for each equality only once.
+    """
+
+    def direction(p: Poly) -> Spelling:
+        return _spelling(scale(p, 1 / abs(p[max(p)]))) if p else ()
+
+    directions = set(map(direction, block.inequalities))
+    inequalities: list[Poly] = []
+    flat = list(block.equalities)
+    for h in block.inequalities:
+        (flat if h and direction(negate(h)) in directions else inequalities).append(h)
+    equalities: dict[Spelling, Poly] = {}
+    for e in flat:
+        equalities.setdefault(min(direction(e), direction(negate(e))), e)
+    return replace(block, inequalities=tuple(inequalities), equalities=tuple(equalities.values()))
