@@ -60,8 +60,8 @@ def conclude(
 ) -> Result:
     sign = problem.sign
     best = findings.points[0] if findings.points else None
-    if isinstance(best, RobustPoint) and findings.stop_reason != "interrupted":
-        best = _refined(program, best)
+    if isinstance(best, RobustPoint):
+        best = _refined(program, best, hurried=findings.stop_reason == "interrupted")
     inner = best.inner if isinstance(best, RobustPoint) else ()
     bound = -math.inf if findings.search is None or findings.descent else findings.search.bound
     if best is not None:
@@ -103,14 +103,11 @@ def _moves(program: Program, origin: int) -> bool:
     return any(m and m[0] < program.count for p in conditions for m in p)
 
 
-def _refined(program: Program, point: RobustPoint) -> RobustPoint:
+def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:
     """The searches stopped once each sign was known. A few more nodes give the worst cases themselves."""
-    try:
-        for search in point.inner:
-            search.run(nodes=REFINING_NODES)
-            search.harvest()
-    except KeyboardInterrupt:
-        pass  # whatever has been proved so far stands
+    for search in () if hurried else point.inner:
+        search.run(nodes=REFINING_NODES)
+        search.harvest()
     values = program.complete([rational(entry) for entry in point.x[: len(program.names)].tolist()])
     return with_bounds(program, point.x, values, point.inner) or point
 

@@ -16,6 +16,7 @@ from pysip.methods.settings import Settings
 from pysip.sdp.program import Floats
 
 MOST_MINIMIZERS = 100
+MOST_REFLECTED = 20  # variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +104,19 @@ class Incumbents:
         elif len(self.points) < MOST_MINIMIZERS and not (better and self.is_known(x)):
             self.points.append(point)
         return True
+
+    def reflect(self, most: int) -> None:
+        """Try mirror images of the best points. Intervals can close a box without meeting these."""
+        plain, pending = self.landscape.plain, [point.x for point in self.points]
+        own = len(self.landscape.program.names)
+        flips = 1 - 2 * np.eye(own, len(plain.low)) if own <= MOST_REFLECTED else np.empty((0, len(plain.low)))
+        while pending and most > 0 and not self.settings.expired:
+            images = pending.pop() * flips + 0.0
+            images = images[(plain.clip(images) == images).all(axis=1)]
+            for x in images[plain.rows.batch(images)[:, 0] <= self.cutoff]:
+                if not self.is_known(x):
+                    most -= 1
+                    pending += [x] if self.offer(x) else []
 
     def is_known(self, x: Floats) -> bool:
         return any(self._same(point.x, x) for point in self.points)

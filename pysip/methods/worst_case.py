@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pysip.methods.exchange import Landscape
+from pysip.methods.options import check_problem
 from pysip.methods.points import inner_search
 from pysip.methods.result import WorstCase
 from pysip.methods.search import Search
@@ -22,6 +23,7 @@ def worst_case(problem: Problem, x: Mapping[str, float]) -> list[WorstCase]:
 
     A `worst_over` objective comes last, with its worst value in place of an excess.
     """
+    check_problem(problem)
     point = problem.point(x)
     program = normal_form(problem)
     values = program.complete([point[variable] for variable in problem.variables])
