@@ -2,13 +2,15 @@
 
 import math
 import time
+import warnings
 
 import numpy as np
 
+from pysip.errors import PysipWarning
 from pysip.methods.conclusion import conclude
 from pysip.methods.global_method import global_method
 from pysip.methods.joint_marginal import joint_marginal
-from pysip.methods.options import Options
+from pysip.methods.options import METHODS, Options
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
 from pysip.methods.settings import Settings
@@ -20,6 +22,9 @@ from pysip.sdp.backends import check_backend
 def run(problem: Problem, options: Options) -> Result:
     began = time.monotonic()
     check_backend(options.backend)
+    if options.unused:
+        other = next(name for name in METHODS if name != options.method)
+        warnings.warn(f"{', '.join(options.unused)}: used only by method={other!r}", PysipWarning, stacklevel=3)
     deadline = math.inf if options.time_limit is None else began + options.time_limit
     settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
     program = normal_form(problem)

@@ -107,10 +107,13 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
     if len(x) > MOST_DENSE:
         return _augmented_lagrangian(smooth, x, deadline)
     for _ in range(1 if brief else 3):
-        x, resolution = _sequential_quadratic(smooth, x, deadline, (15 if brief else 60) + 4 * len(x))
-        values = smooth.values(x)
-        # Units taken at a distant start can be too coarse at the end; then start again from there.
-        if resolution <= 1e-9 * max(1.0, abs(values[0])) and smooth.violation(x) <= 1e-7:
+        start = x
+        x, resolution = _sequential_quadratic(smooth, start, deadline, (15 if brief else 60) + 4 * len(x))
+        value = smooth.values(x)[0]
+        # Start again if the units of a distant start were too coarse, or if SLSQP took a long step that
+        # happened to leave the value alone for convergence.
+        level = abs(value - smooth.values(start)[0]) <= resolution and np.abs(x - start).max() > 1e-3
+        if resolution <= 1e-9 * max(1.0, abs(value)) and smooth.violation(x) <= 1e-7 and not level:
             break
     return _sharpened(smooth, x)
 
@@ -183,10 +186,11 @@ def _sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps:
     values = _remembered(scaled_values)
     jacobian = _remembered(lambda z: smooth.jacobian(start + scale * z) * weights)
 
-    # SLSQP fails on dependent equalities, so those become pairs of slightly loose inequalities.
+    # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
     movable = first[1 : 1 + smooth.equalities] * (smooth.low < smooth.high)
     kept = _independent(movable / units[1 : 1 + smooth.equalities, None])
-    equal, paired = 1 + np.flatnonzero(kept), 1 + np.flatnonzero(~kept)
+    flat = np.abs(movable).max(axis=1, initial=0.0) <= 1e-6 * units[1 : 1 + smooth.equalities]
+    equal, paired = 1 + np.flatnonzero(kept), 1 + np.flatnonzero(flat & ~kept)
     unequal = np.concatenate([np.arange(1 + smooth.equalities, len(units)), paired, paired])
     signs, slack = np.ones(len(unequal)), np.zeros(len(unequal))
     if len(paired):

@@ -17,6 +17,7 @@ from pysip.model.problem import Problem
 from pysip.sdp.backends import BACKENDS
 
 METHODS = ("global", "joint_marginal")
+JOINT_MARGINAL_ONLY = ("degree", "order", "epsilon_rule", "epsilon_tolerance", "refine")
 EPSILON_RULES = ("bisect", "halve_double")
 
 
@@ -62,6 +63,12 @@ class Options:
         for name, least in (("max_iterations", 1), ("degree", 0), ("order", 1)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+
+    @property
+    def unused(self) -> list[str]:
+        """The options that were given, and that the chosen method has no use for."""
+        others = ("executor",) if self.method == "joint_marginal" else JOINT_MARGINAL_ONLY
+        return [name for name in others if getattr(self, name) != getattr(Options, name)]
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Options":

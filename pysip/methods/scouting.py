@@ -14,6 +14,8 @@ from pysip.methods.local import MOST_DENSE, Smooth, descend
 from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 
+APPROXIMATE_AFTER = 10  # relaxations without a point
+
 
 class Scout:
     """Local searches grow rarer as long as they find nothing, so they never take over a long search."""
@@ -63,7 +65,7 @@ class Scout:
         """Where local search keeps missing the feasible set, the value function can lead straight into it."""
         incumbents, unit = self.incumbents, estimate.task.unit
         program = incumbents.landscape.program
-        if program.blocks and not incumbents.points and not unit.free and self.ledger.visits > 10:
+        if program.blocks and not incumbents.points and not unit.free and self.ledger.visits > APPROXIMATE_AFTER:
             from pysip.methods.inner_approximation import approximate_points
 
             for x in approximate_points(program, unit.low, unit.high, incumbents.settings):

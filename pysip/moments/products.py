@@ -9,6 +9,7 @@ from pysip.algebra.monomials import triangle
 from pysip.moments.cliques import Clique
 
 MOST_FORMS = 400
+FEW_PAIRS = 100
 MOST_PAIRS = 2000
 PAIRS_PER_MOMENT = 6
 
@@ -18,7 +19,8 @@ def choose_pairs(
 ) -> list[tuple[int, int]]:
     """Pairs of linear forms on one clique, each given as its name and its variables.
 
-    Products rank by the share of their quadratic monomials that are `used`, and then by sparsity.
+    Products rank by the share of their quadratic monomials that are `used`, then by sparsity, and
+    then the latest come first, since those are the newest cuts.
     One with no such monomial helps only if linear constraints tie the variables (`coupled`).
     """
     forms = forms[:MOST_FORMS]
@@ -33,6 +35,7 @@ def choose_pairs(
     names = np.array([name for name, _ in forms])
     sides = (names[left] < 0) & (names[right] < 0)
     useful = np.flatnonzero((left != right) & ~(univariate & sides) & (coupled | (share > 0)))
-    most = min(MOST_PAIRS, PAIRS_PER_MOMENT * (len(clique) + 1) * (len(clique) + 2) // 2)
-    best = useful[np.lexsort((terms[useful], -share[useful]))[:most]]
+    moments = (len(clique) + 1) * (len(clique) + 2) // 2
+    most = min(max(PAIRS_PER_MOMENT * moments, FEW_PAIRS), MOST_PAIRS)
+    best = useful[np.lexsort((-(left + right)[useful], terms[useful], -share[useful]))[:most]]
     return list(zip(names[left[best]].tolist(), names[right[best]].tolist(), strict=True))

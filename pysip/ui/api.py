@@ -46,7 +46,7 @@ def solve(
         certificate: also build `result.certificate`, which `verify` checks in exact arithmetic.
         max_iterations: a cap on the nodes of the global search, or on the rounds of joint_marginal.
         degree: joint_marginal: the degree of the polynomial that lies above the worst case.
-        order: the order of the relaxations.
+        order: joint_marginal: the order of the relaxations.
         epsilon_rule: joint_marginal: "bisect", or "halve_double" as in the paper.
         epsilon_tolerance: joint_marginal: how far below zero the worst case may end.
         refine: joint_marginal: repeat on smaller boxes around the best point.

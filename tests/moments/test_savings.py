@@ -142,7 +142,7 @@ def test_products_of_inequalities_close_a_concave_gap():
 def test_products_are_capped():
     rng = np.random.default_rng(0)
     case = Case(3, random_poly(rng, 3, 2), [random_poly(rng, 3, 1) for _ in range(200)])
-    assert len(case.plan(1, products=True).size.block_sides) - len(case.plan(1).size.block_sides) == 60
+    assert len(case.plan(1, products=True).size.block_sides) - len(case.plan(1).size.block_sides) == 100
 
 
 @pytest.mark.parametrize(("count", "order"), [(30, 4), (300, 3), (900, 200)])

@@ -1,0 +1,95 @@
+"""Each tactic of the global search, on a problem that takes hundreds of nodes without it."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pysip
+from pysip.algebra.exact import rational
+from pysip.methods import points
+from pysip.methods.narrowing import narrow
+from pysip.methods.tree import Node
+from pysip.model.lifting import normal_form
+
+
+def assert_quickly(problem, value, nodes=10, gap=1e-6):
+    result = pysip.solve(problem, max_iterations=nodes, certificate=True, gap=gap)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(value, abs=2 * gap * max(1, abs(value)))
+    assert pysip.verify(problem, result.certificate, gap=gap).status == "optimal"
+    return result
+
+
+def test_narrowing_sees_through_expanded_squares():
+    x, y = pysip.variables("x y")
+    program = normal_form(pysip.Problem(minimize=x, subject_to=[(x - 40) ** 2 + (y + 3) ** 2 <= 4]))
+    node = Node.root(program)
+    assert narrow(program, node)
+    for (low, high), centre in zip(node.region.box, (40, -3), strict=True):
+        assert rational(centre - 2.01) < low <= centre - 2
+        assert centre + 2 <= high < rational(centre + 2.01)
+
+
+def test_a_cut_follows_the_worst_point_along_a_flat_optimum():
+    x, y = pysip.variable("x", bounds=(0, 1)), pysip.variable("y", bounds=(-1, 1))
+    assert_quickly(pysip.Problem(minimize=pysip.worst_over([y], -((x - y) ** 2))), 0)
+
+
+def test_a_cut_bends_with_the_worst_point():
+    a, b = pysip.variables("a b", bounds=(-1, 1))
+    u, v = pysip.variables("u v", bounds=(-1, 1))
+    cost = (a - 0.3) ** 4 / 100 + b**2 / 1000 - (u - a) ** 2 - (v - b**2) ** 2
+    assert_quickly(pysip.Problem(minimize=pysip.worst_over([u, v], cost)), 0)
+
+
+def test_a_cut_is_carried_by_its_ellipse():
+    centre, axes = pysip.vector("c", 2, bounds=(0, 1)), pysip.vector("a", 2, bounds=(0.05, 1))
+    y = pysip.vector("y", 2, bounds=(-1, 2))
+    offset = y - centre
+    ellipse = (axes[1] * offset[0]) ** 2 + (axes[0] * offset[1]) ** 2 <= (axes[0] * axes[1]) ** 2
+    triangle = pysip.for_all(y, y >= 0, y[0] + y[1] <= 1, where=[ellipse])
+    # With its axes along the legs, the best ellipse in a right triangle is the incircle.
+    assert_quickly(pysip.Problem(maximize=axes[0] * axes[1], subject_to=[triangle]), (1 - 0.5**0.5) ** 2, 30)
+
+
+def test_a_maximum_of_three_that_must_be_large_is_branched_on():
+    x, y, z = pysip.variables("x y z", bounds=(0, 2))
+    problem = pysip.Problem(minimize=3 * x + 2 * y + 4 * z, subject_to=[pysip.maximum(x, y, z) >= 1])
+    assert_quickly(problem, 2)
+
+
+def test_the_value_function_gives_a_point_where_local_search_gives_none(monkeypatch):
+    monkeypatch.setattr(points.RobustIncumbents, "search_from", lambda self, start: None)
+    monkeypatch.setattr("pysip.methods.scouting.APPROXIMATE_AFTER", 0)
+    x, y = pysip.variable("x", bounds=(-2, 2)), pysip.variable("y", bounds=(0, 1))
+    problem = pysip.Problem(maximize=x, subject_to=[pysip.for_all([y], x * y - y**2 <= 0.25)])
+    # The second record follows the first relaxation, which has no cut, so its own point x = 2 is violated.
+    assert 0 < pysip.solve(problem).history[1].objective <= 1 + 1e-6
+
+
+def test_a_long_chain_is_solved_clique_by_clique():
+    x = pysip.vector("x", 150, bounds=(-2, 2))
+    cost = sum(100 * (x[at] - x[at - 1] ** 2) ** 2 + (1 - x[at]) ** 2 for at in range(1, len(x)))
+    result = assert_quickly(pysip.Problem(minimize=cost), 0, nodes=1, gap=1e-3)
+    assert sorted(round(point["x_0"]) for point in result.minimizers) == [-1, 1]
+
+
+def test_each_block_of_a_chain_gets_its_own_cuts():
+    x = pysip.vector("x", 36, bounds=(-2, 2))
+    c, s = pysip.variables("c s", bounds=(-1, 1))
+    discs = [
+        pysip.for_all([c, s], a * c + b * s <= 1, where=[c**2 + s**2 == 1])
+        for a, b in zip(x, x[1:], strict=False)
+    ]
+    signs = np.random.default_rng(0).choice([-1, 1], len(x) - 1)
+    problem = pysip.Problem(maximize=signs @ (x[:-1] * x[1:]), subject_to=discs)
+    result = assert_quickly(problem, (len(x) - 1) / 2, nodes=1, gap=1e-3)
+    assert abs(result.x["x_7"]) == pytest.approx(math.sqrt(0.5), abs=1e-2)
+
+
+@pytest.mark.parametrize("option", [{"degree": 4}, {"order": 3}, {"refine": False}])
+def test_an_option_of_the_other_method_is_not_silently_ignored(option):
+    x = pysip.variable("x", bounds=(0, 1))
+    with pytest.warns(pysip.PysipWarning, match=f"{next(iter(option))}.*joint_marginal"):
+        pysip.solve(pysip.Problem(minimize=x), **option)
