@@ -24,7 +24,9 @@ def run(problem: Problem, options: Options) -> Result:
     check_backend(options.backend)
     if options.unused:
         other = next(name for name in METHODS if name != options.method)
-        warnings.warn(f"{', '.join(options.unused)}: used only by method={other!r}", PysipWarning, stacklevel=3)
+        warnings.warn(
+            f"{', '.join(options.unused)}: used only by method={other!r}", PysipWarning, stacklevel=3
+        )
     deadline = math.inf if options.time_limit is None else began + options.time_limit
     settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
     program = normal_form(problem)

@@ -33,6 +33,7 @@ REFINED_STAGE_ROUNDS = 8
 MOST_STAGES = 150
 MOST_ATTEMPTS = 6  # first boxes from which a feasible point is sought
 FRUITLESS_STAGES = 6
+APPROACH = 0.9  # without a feasible point, a stage gains only if it cuts the worst excess to this share
 SINGLE_STAGE_SECONDS = 20.0  # estimated, for one program whose order is ours to choose
 REFINED_STAGE_SECONDS = 0.3
 
@@ -101,31 +102,29 @@ class _Run:
         """Follow the best point, or while there is none, the one that is nearest to feasible."""
         fruitless = 0
         for _ in range(MOST_STAGES):
-            before = self._leader()
+            value, nearest = self.incumbents.value, self.examiner.nearest
             sides = below_level(self.program, box.sides(self.program), self.incumbents.value)
             if sides is None or self._is_level(sides):
                 return "converged"
             box = box.fitted_to(sides)
             self._stage(sides, box.centre)
-            x = self._leader()
-            if x is None:
+            if self.incumbents.points:
+                x, gained = self.incumbents.points[0].x, self.incumbents.value < value
+            elif (found := self.examiner.nearest) is not None and found.x is not None:
+                x, gained = found.x, nearest is None or found.rho < APPROACH * nearest.rho
+            else:
                 return "stalled"
-            fruitless = fruitless + 1 if x is before else 0
-            edge = box.at_edge(x)
+            fruitless = 0 if gained else fruitless + 1
+            edge = box.at_edge(x) & gained
             if fruitless >= FRUITLESS_STAGES or (self.solved and not edge.any()):
                 return "converged"
-            box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else 0.5 ** min(1 + fruitless, 3))
+            box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else 0.5 ** (1 + fruitless // 2))
             if box.is_point:
                 return "converged"
             if box.is_remote:
                 self.ran_away = True
                 return "stalled"
         return "iteration_limit"
-
-    def _leader(self) -> Floats | None:
-        if self.incumbents.points:
-            return self.incumbents.points[0].x
-        return None if self.examiner.nearest is None else self.examiner.nearest.x
 
     def _is_level(self, sides: tuple[Interval, ...]) -> bool:
         """Whether no point of the box can beat the best one by more than the gap."""
@@ -228,7 +227,9 @@ class _Run:
         if reason == "iteration_limit" and self.options.max_iterations:
             return ""
         nearest = self.examiner.nearest
-        if self.examiner.unproved or (nearest is not None and nearest.feasible):
+        if nearest is not None and nearest.value == math.inf:
+            cause = "The index set of the worst-case objective seems empty at the points tried"
+        elif self.examiner.unproved or (nearest is not None and nearest.feasible):
             cause = "Some points seemed feasible, but their proofs failed"
         elif nearest is None:
             cause = "No point was found that meets the plain constraints under the value functions"

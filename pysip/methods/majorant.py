@@ -46,9 +46,9 @@ class _Piece:
 class Majorant:
     """Finds a polynomial that lies above the excess of each block, all over its index set.
 
-    Terms that have no index variable, fit the degree and are in every block pass straight to the
-    result as `direct`. The rest is met by q, in the set's coordinates. The blocks' index boxes must
-    be bounded, and the set must have the variables that `variables_of` lists.
+    Variables that only occur in common terms, which have no index variable and fit the degree, pass
+    straight to the result in `direct`. The rest is met by q, in the set's coordinates. The blocks' index
+    boxes must be bounded, and the set must have the variables that `variables_of` lists.
     """
 
     def __init__(
@@ -162,19 +162,27 @@ class Majorant:
         return sorted({()}.union(*within), key=lambda m: (len(m), m))
 
 
-def direct_terms(blocks: Sequence[Block], count: int, degree: int) -> Poly:
-    return {
-        m: c
-        for m, c in blocks[0].excess.items()
-        if 0 < len(m) <= degree and m[-1] < count and all(block.excess.get(m) == c for block in blocks)
-    }
-
-
 def variables_of(blocks: Sequence[Block], count: int, degree: int) -> set[int]:
-    """The decision variables that q needs."""
-    direct = direct_terms(blocks, count, degree)
-    polys = (p for b in blocks for p in (exact.subtract(b.excess, direct), *b.inequalities, *b.equalities))
-    return {v for p in polys for v in support(p) if v < count}
+    """The decision variables that q needs: all but those whose terms can pass straight to the result.
+
+    A variable's terms are never parted, since far from the origin they are huge and cancel.
+    """
+    plain = {
+        m
+        for m, c in blocks[0].excess.items()
+        if m and len(m) <= degree and m[-1] < count and all(block.excess.get(m) == c for block in blocks)
+    }
+    needed = {v for block in blocks for m in block.excess if m not in plain for v in m}
+    needed.update(*(support(p) for block in blocks for p in (*block.inequalities, *block.equalities)))
+    while tied := {m for m in plain if not needed.isdisjoint(m)}:
+        needed.update(*tied)
+        plain -= tied
+    return {v for v in needed if v < count}
+
+
+def direct_terms(blocks: Sequence[Block], count: int, degree: int) -> Poly:
+    needed = variables_of(blocks, count, degree)
+    return {m: c for m, c in blocks[0].excess.items() if m and m[-1] < count and needed.isdisjoint(m)}
 
 
 def _piece(block: Block, direct: Poly, count: int, coordinates: Coordinates) -> _Piece:

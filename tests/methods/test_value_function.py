@@ -174,6 +174,12 @@ def test_it_holds_exactly_on_a_thin_ellipsoid_far_away():
         assert 0 <= evaluate_exactly(q.terms, point) - abs(steps[0] * steps[1]) < fmpq(1, 1000)
 
 
+def test_an_index_set_far_away_costs_no_accuracy():
+    far = pysip.variable("far", bounds=(10**5 - 1, 10**5 + 1))
+    q = pysip.value_function(pysip.for_all(far, a * (far - 10**5) ** 3 + b <= 0), 2, order=3)
+    assert q({"a": 0, "b": 0.5}) == pytest.approx(0.5 + 0.5 / math.sqrt(3), abs=1e-3)
+
+
 def test_variables_outside_the_region_range_over_their_bounds():
     q = pysip.value_function(
         pysip.for_all(y, a * b * y <= 0), 0, order=2, region=pysip.Box(a, "1/3", Fraction(5))
