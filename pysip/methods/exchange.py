@@ -58,6 +58,7 @@ def exchange(
     earlier: list[Peak] = []
     best: tuple[float, Floats, list[Peak]] | None = None
     reach, before, step = 0.5, math.inf, np.zeros(len(x))
+    violation_before = math.inf
     for round_ in range(MOST_ROUNDS):
         kept += [peak for peak in peaks if not sets[peak.block].moves]
         followed = [peak for peak in peaks if round_ or sets[peak.block].moves]
@@ -89,12 +90,13 @@ def exchange(
             if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
                 break
         stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
-        stuck |= moving and violation > tolerance and np.abs((x - previous) / plain.scale(x)).max() < 1e-12
+        idle = np.abs((x - previous) / plain.scale(x)).max() < 1e-6 and violation > 0.9 * violation_before
+        stuck |= moving and idle and violation > tolerance
         if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
             break
         if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
             reach /= 3
-        before, step = values[0], x - previous
+        before, step, violation_before = values[0], x - previous, violation
         if len(kept) > 6 * len(x) + 10:
             kept = [
                 kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])

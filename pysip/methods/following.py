@@ -28,7 +28,7 @@ class Design:
     def inside(self, least_excess: float) -> list[IndexMap]:
         """Maps that seem to stay in the index set on the whole box, the most useful first."""
         maps = [found for path in self._paths if (found := self._sunk(path)) is not None]
-        useful = [found for found in maps if self._excess(found.y) >= least_excess]
+        useful = [found for found in maps if self._excess(found) >= least_excess]
         if len(useful) < 2:
             return useful
         depths = np.array([-self._rows(m, self.wanted[:, self.part.variables])[0][:, 0].mean() for m in useful])
@@ -111,10 +111,24 @@ class Design:
 
     def _rows(self, index_map: IndexMap, x: Floats) -> tuple[Floats, Floats]:
         points = self._points(index_map, x)
-        return self.part.rows.batch(points), points[:, x.shape[1] :]
+        values = self.part.rows.batch(points)
+        return values + index_map.miss * self._spread_cost, points[:, x.shape[1] :]
 
-    def _excess(self, y: Floats) -> float:
-        return -float(self.part.rows(self.part.joint(self.peak.x, y))[0])
+    @cached_property
+    def _spread_cost(self) -> Floats:
+        """How each row changes, at worst for the cut, when its point spreads by one unit."""
+        part = self.part
+        slopes = np.nan_to_num(part.rows.jacobian(part.joint(self.peak.x, self.peak.y)))
+        if not part.equalities or part.defined:
+            return np.zeros(len(slopes))
+        slopes = slopes[:, len(self._anchor) :] * part.scale
+        directions = np.linalg.pinv(slopes[1 : 1 + part.equalities])
+        cost: Floats = -np.abs(slopes @ (directions / (np.abs(directions).max(axis=0) + 1e-100))).sum(axis=1)
+        cost[0] *= -1
+        return cost
+
+    def _excess(self, index_map: IndexMap) -> float:
+        return -float(self._rows(index_map, self._anchor[None])[0][0, 0])
 
     def _carried(self, radius: Floats) -> Floats | None:
         """The slope of a point that keeps its place on an ellipsoid while x moves and stretches that.
