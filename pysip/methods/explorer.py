@@ -76,7 +76,7 @@ class Explorer:
                 break
             self.pulse()
             estimate = self._relax(node, visit)
-            if estimate is None or self.is_closed(node) or estimate.relaxed.failed:
+            if estimate is None or self.is_closed(node) or estimate.relaxed.failed or self.settings.expired:
                 break
             if not self._look_round(node, estimate, visit) and not self._strengthen(node, estimate, visit):
                 break
@@ -118,6 +118,8 @@ class Explorer:
 
     def _strengthen(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
         """Try cuts, then a tighter box, then a higher order. Returns whether to relax the node again."""
+        if self.settings.expired:
+            return False
         if peel := self._peel(node, estimate):
             node.branch(self.program, peel)
             return False
