@@ -1,5 +1,6 @@
 """Our joint+marginal results beside Table 1 of Lasserre's paper: python -m benchmarks.paper_table"""
 
+import time
 from dataclasses import dataclass
 
 import pysip
@@ -36,7 +37,7 @@ HEADINGS = (
     "Printed rule (final ε)",
     f"The same, radius {SMALL_RADIUS}",
     "Default",
-    "Seconds",
+    "CPU seconds",
 )
 
 
@@ -57,7 +58,9 @@ def as_printed(problem: pysip.Problem) -> str:
 def cells(row: Row) -> list[str]:
     problem = pysip.load(ROOT / "problems" / "sip" / f"{row.file}.toml")
     printed = [as_printed(problem), as_printed(in_small_box(problem))]
+    began = time.process_time()
     result = pysip.solve(problem, method="joint_marginal")
+    seconds = time.process_time() - began
     default = "no point" if result.objective is None else f"{round(result.objective, 6) + 0.0:.6f}"
     return [
         row.name,
@@ -65,7 +68,7 @@ def cells(row: Row) -> list[str]:
         f"{row.value} ({row.epsilon})",
         *printed,
         default,
-        f"{result.seconds:.2f}",
+        f"{seconds:.1f}",
     ]
 
 

@@ -1,5 +1,6 @@
 """Replaces each block by a polynomial above its worst case on a box, which leaves a plain program."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,10 +40,8 @@ class Approximation:
             if (block := with_index_box(whole, program.count, sides)) is not None:
                 if program.is_objective(block):
                     block = replace(block, excess=add(block.excess, program.objective))
-                blocks = [_bounded(block, box[: program.count - program.epigraph])]
-                coordinates = box_coordinates(
-                    {v: box[v] for v in sorted(variables_of(blocks, program.count, degree))}
-                )
+                used = {v: box[v] for v in sorted(variables_of([block], program.count, degree))}
+                blocks, coordinates = [_bounded(block, used.values())], box_coordinates(used)
                 reach = enclosure(direct_terms(blocks, program.count, degree), box)[1] or ZERO
                 majorants[number] = Majorant(blocks, program.count, degree, coordinates, reach)
         return cls(replace(program, box=box), majorants)
@@ -102,7 +101,7 @@ def approximate_points(program: Program, low: Floats, high: Floats, settings: Se
         return []
 
 
-def _bounded(block: Block, box: tuple[Interval, ...]) -> Block:
+def _bounded(block: Block, box: Iterable[Interval]) -> Block:
     """An index variable without bounds gets working ones. That spoils no claim: points are proved without."""
     if all(map(is_bounded, block.box)):
         return block
