@@ -95,7 +95,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
                 coordinate = collect((coordinate | {(): _short(offset, 1e-11 * part.scale[j])}).items())
         coordinates.append(coordinate)
     images = dict(enumerate(coordinates, program.count))
-    for (j, coefficient), equality in zip(part.defined, block.equalities, strict=False):
+    for (j, coefficient), equality in zip(part.defined(peak), block.equalities, strict=False):
         correction = scale(substitute(equality, images), -1 / coefficient)
         coordinates[j] = images[program.count + j] = add(coordinates[j], correction)
     if not any(substitute(equality, images) for equality in block.equalities):

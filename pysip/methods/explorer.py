@@ -18,7 +18,7 @@ from pysip.methods.index_sets import Peak
 from pysip.methods.narrowing import narrow
 from pysip.methods.relaxer import CHEAP, Relaxer
 from pysip.methods.scouting import Scout
-from pysip.methods.separation import MOST_FOLLOWED, Separator
+from pysip.methods.separation import MOST_FOLLOWED, Separator, refute_strict_facts
 from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 
@@ -119,6 +119,8 @@ class Explorer:
     def _strengthen(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
         """Try cuts, then a tighter box, then a higher order. Returns whether to relax the node again."""
         if self.settings.expired:
+            return False
+        if visit.violated and refute_strict_facts(node, estimate.mean):
             return False
         if peel := self._peel(node, estimate):
             node.branch(self.program, peel)
@@ -263,7 +265,9 @@ class Explorer:
         return radius / np.where(self._first_radius > 0, self._first_radius, 1.0)
 
     def _divide(self, node: Node, estimate: Estimate, violated: list[Peak]) -> None:
-        step: Step | None = self.separator.disjunction(node, violated, self.target)
+        # A mean that breaks the cuts that there are will break another just as easily.
+        new = [peak for peak in violated if peak.excess > 1.2 * estimate.evasion or node.depth % 2 == 0]
+        step: Step | None = self.separator.disjunction(node, new, self.target)
         if step is not None:
             try:
                 node.branch(self.program, step)

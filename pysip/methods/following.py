@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 
 from pysip.methods.cutting import IndexMap, inward
 from pysip.methods.evaluation import to_float
@@ -66,6 +67,10 @@ class Design:
         return np.vstack([points, self._anchor + (points[-20:] - self._anchor) / 8])
 
     @cached_property
+    def _defined(self) -> list[tuple[int, fmpq]]:
+        return self.part.defined(self.peak)
+
+    @cached_property
     def _step(self) -> Floats | None:
         return inward(self.part, self.peak)
 
@@ -105,7 +110,7 @@ class Design:
 
     def _points(self, index_map: IndexMap, x: Floats) -> Floats:
         points = np.hstack([x, index_map.at(x - self._anchor)])
-        for row, (j, coefficient) in enumerate(self.part.defined, 1):
+        for row, (j, coefficient) in enumerate(self._defined, 1):
             points[:, x.shape[1] + j] -= self.part.rows.batch(points)[:, row] / to_float(coefficient)
         return points
 
@@ -119,7 +124,7 @@ class Design:
         """How each row changes, at worst for the cut, when its point spreads by one unit."""
         part = self.part
         slopes = np.nan_to_num(part.rows.jacobian(part.joint(self.peak.x, self.peak.y)))
-        if not part.equalities or part.defined:
+        if not part.equalities or self._defined:
             return np.zeros(len(slopes))
         slopes = slopes[:, len(self._anchor) :] * part.scale
         directions = np.linalg.pinv(slopes[1 : 1 + part.equalities])
@@ -195,7 +200,7 @@ class Design:
         return found if within and (values[:, 1 + part.equalities :] >= 0).all() else None
 
     def _with_miss(self, index_map: IndexMap) -> IndexMap:
-        if not self.part.equalities or self.part.defined:
+        if not self.part.equalities or self._defined:
             return index_map
         points = self._points(index_map, self._samples)
         rows = slice(1, 1 + self.part.equalities)

@@ -71,10 +71,7 @@ def _defined(program: Program, number: int) -> list[tuple[int, fmpq]]:
 
 
 class IndexSet:
-    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities.
-
-    In a moving set, the `defined` coordinates follow x exactly, by solving the equalities.
-    """
+    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities."""
 
     def __init__(self, program: Program, number: int, origin: Floats) -> None:
         block = program.blocks[number]
@@ -85,7 +82,7 @@ class IndexSet:
         self.equalities = len(block.equalities)
         conditions = [*block.equalities, *block.inequalities]
         self.moves = any(v < program.count for p in conditions for v in support(p))
-        self.defined = _defined(program, number) if self.moves else []
+        self._defined = _defined(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
         self.rows = PolyMap.of(
@@ -213,6 +210,15 @@ class IndexSet:
             if np.abs(pulls @ in_y[rows] - in_y[0]).max() < 1e-6 * slopes[0]:
                 free = self.high > self.low
         return np.flatnonzero(rows), np.flatnonzero(free), jacobian
+
+    def defined(self, peak: Peak) -> list[tuple[int, fmpq]]:
+        """The coordinates that follow x by their formulas, unless a bound holds one and others can move."""
+        if not self._defined:
+            return []
+        _, free, jacobian = self.active(peak)
+        normals = np.nan_to_num(jacobian[1 : 1 + self.equalities, len(self.variables) + free])
+        held = any(j not in free for j, _ in self._defined)
+        return [] if held and len(free) and np.linalg.matrix_rank(normals) == self.equalities else self._defined
 
     def tangent(self, peak: Peak) -> tuple[Floats, Floats]:
         """How a peak moves with the block's decision variables, and the rows' weights in its Lagrangian."""

@@ -168,13 +168,9 @@ class Separator:
     def _dismiss(self, side: Node, near: Floats, target: float) -> bool:
         """Try to close a branch whose last fact says that the index point has left its set."""
         number = len(side.region.facts) - 1
-        fact = side.region.facts[number]
         # The point is nearest to leaving at the x that it was made for, so that is where to expand.
-        centred = {v: fmpq(round(near[v] * 1000), 1000) for v in sorted(support(fact.poly))}
-        for anchor in ({}, centred) if degree(fact.poly) > 1 and not side.region.charts else ({},):
-            if fails(fact, side.region.box, None, anchor):
-                side.close(math.inf, Refute(number, None, tuple(anchor.items())))
-                return True
+        if _refuted(side, number, near):
+            return True
         self.relaxer.screen(side, self.relaxer.task(side))
         if not side.finished:
             narrow(self.landscape.program, side, [number])
@@ -184,3 +180,18 @@ class Separator:
             if self.relaxer.cost(task, order) <= 2 * CHEAP:
                 self.relaxer.bound(side, task, order, target)
         return side.finished or side.bound >= target
+
+
+def refute_strict_facts(node: Node, near: Floats) -> bool:
+    """Close a node whose strict fact only just fails, near a point. No relaxation can tell that from holding."""
+    return any(_refuted(node, j, near) for j in node.active if node.region.facts[j].relation == ">")
+
+
+def _refuted(node: Node, number: int, near: Floats) -> bool:
+    fact = node.region.facts[number]
+    centred = {v: fmpq(round(near[v] * 1000), 1000) for v in sorted(support(fact.poly))}
+    for anchor in ({}, centred) if degree(fact.poly) > 1 and not node.region.charts else ({},):
+        if fails(fact, node.region.box, None, anchor):
+            node.close(math.inf, Refute(number, None, tuple(anchor.items())))
+            return True
+    return False
