@@ -88,7 +88,8 @@ class _Space:
 
     def blocks(self) -> list[Block]:
         """The requirements, split into cases without abs, min or max, less those whose index set is empty."""
-        program = normal_form(Problem(minimize=0, subject_to=[self._constraint], variables=self.variables))
+        problem = Problem(minimize=0, subject_to=[self._constraint], variables=self.variables)
+        program = normal_form(problem, only_cases=True)
         count, maxima = len(self.variables), dict(enumerate(program.lifted, len(self.variables)))
         numbers = [*range(count), *[0] * len(maxima), *range(count, count + len(self._constraint.variables))]
         blocks = []

@@ -49,11 +49,12 @@ def summarise(program: Program, sign: int, searches: Sequence[Search]) -> list[W
     cases = []
     for origin, group in enumerate(groups):
         worst = min(group, key=lambda search: search.incumbents.value).incumbents
-        names = worst.landscape.program.names
+        names = [name for name in worst.landscape.program.names if name]
         points: list[np.ndarray] = []
         for point in sorted((p for s in group for p in s.incumbents.points), key=lambda p: p.value):
-            if point.value <= worst.cutoff and not any(np.allclose(point.x, y, 1e-6, 1e-6) for y in points):
-                points.append(point.x)
+            own = point.x[: len(names)]
+            if point.value <= worst.cutoff and not any(np.allclose(own, y, 1e-6, 1e-6) for y in points):
+                points.append(own)
         bound = 0.0 - min(search.bound for search in group)
         # An index point is in its set only to within rounding, so its value can pass the proved bound.
         value = min(0.0 - worst.value, bound)

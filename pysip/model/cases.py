@@ -2,20 +2,27 @@
 
 from dataclasses import replace
 
-from pysip.algebra.exact import Poly, Substitution, subtract, support
+from pysip.algebra.exact import Poly, Substitution, rename, single, subtract, support
 from pysip.errors import LimitError
 from pysip.model.program import Block
 
 MOST_CASES = 4096
 
 
-def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]]) -> list[Block]:
-    """Blocks without the maxima, whose worst excess is the whole's. An outer maximum has a higher number."""
+def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]], decisions: int = 0) -> list[Block]:
+    """Blocks without the maxima, whose worst excess is the whole's. An outer maximum has a higher number.
+
+    A maximum that depends on one of the first `decisions` variables may become a nameless index variable.
+    """
+    moving: set[int] = set()
+    for symbol in sorted(maxima):
+        if any(v < decisions or v in moving for argument in maxima[symbol] for v in support(argument)):
+            moving.add(symbol)
     blocks = [whole]
     for symbol in sorted(maxima, reverse=True):
         split: list[Block] = []
         for block in blocks:
-            split += _cases(block, symbol, maxima[symbol])
+            split += _cases(block, symbol, maxima[symbol], moves=symbol in moving)
             if len(split) > MOST_CASES:
                 raise LimitError(
                     f"requirement {whole.origin + 1} splits into more than the limit of {MOST_CASES} cases, "
@@ -23,10 +30,24 @@ def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]]) -> list[Block
                     "use fewer of them, or make each a further index variable"
                 )
         blocks = split
-    return blocks
+    return [_with_nameless(block, sorted(maxima)) for block in blocks] if moving else blocks
 
 
-def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...]) -> list[Block]:
+def _with_nameless(block: Block, symbols: list[int]) -> Block:
+    """Number the maxima that are left on from the block's own index variables."""
+    used = set().union(*map(support, (block.excess, *block.inequalities)))
+    left = [symbol for symbol in symbols if symbol in used]
+    numbers = {v: v for v in used} | dict(zip(left, symbols, strict=False))
+    return replace(
+        block,
+        names=(*block.names, *[""] * len(left)),
+        box=(*block.box, *[(None, None)] * len(left)),
+        inequalities=tuple(rename(h, numbers) for h in block.inequalities),
+        excess=rename(block.excess, numbers),
+    )
+
+
+def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...], *, moves: bool) -> list[Block]:
     choose = [Substitution({symbol: argument}) for argument in arguments]
     rigid = any(symbol in support(e) for e in block.equalities)
     trends = {_trend(p, symbol) for p in (block.excess, *block.inequalities)} - {0}
@@ -37,6 +58,11 @@ def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...]) -> list[Block
         kept = [h for h in block.inequalities if not _trend(h, symbol)]
         each = [put(h) for h in block.inequalities if _trend(h, symbol) for put in choose]
         return [replace(block, inequalities=(*kept, *each))]
+    if trends == {-1} and not rigid and moves:
+        # The borders between cases would move with x, and no cut holds across one. The worst case itself
+        # pushes a variable down onto the maximum.
+        above = [subtract(single(symbol), argument) for argument in arguments]
+        return [replace(block, inequalities=(*block.inequalities, *above))]
     cases = []
     for at, put in enumerate(choose):
         # Where a larger value only widens the set and raises the excess, a case may overlap the others.

@@ -23,7 +23,8 @@ Arguments = tuple[Poly, ...]
 Spelling = tuple[tuple[tuple[int, ...], int, int], ...]
 
 
-def normal_form(problem: Problem) -> Program:
+def normal_form(problem: Problem, *, only_cases: bool = False) -> Program:
+    """With `only_cases` no block gains an index variable, so a bounded index set stays bounded."""
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
     goal = scale(goal, exact(problem.sign))
@@ -55,11 +56,11 @@ def normal_form(problem: Problem) -> Program:
     for block in problem.blocks:
         for row in block.requirements:
             for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
-                blocks += _blocks(block, excess, origin, numbering, len(box))
+                blocks += _blocks(block, excess, origin, numbering, len(box), only_cases)
                 origin += 1
     objective = single(len(box) - 1) if worst else rename(goal, numbering)
     if worst:
-        pieces = _blocks(worst, goal, origin, numbering, len(box))
+        pieces = _blocks(worst, goal, origin, numbering, len(box), only_cases)
         blocks += [replace(piece, excess=subtract(piece.excess, objective)) for piece in pieces]
     names = tuple(variable.name for variable in problem.variables)
     return Program(
@@ -143,7 +144,7 @@ def _range_of_maximum(arguments: Arguments, box: Sequence[Interval]) -> Interval
 
 
 def _blocks(
-    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int
+    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int, only_cases: bool
 ) -> list[Block]:
     indices: Sequence[Variable] = scope.variables
     where: Sequence[Constraint] = scope.where
@@ -161,7 +162,7 @@ def _blocks(
         rename(excess, numbering),
         origin,
     )
-    return split_cases(_without_twins(whole), dict(enumerate(table, first)))
+    return split_cases(_without_twins(whole), dict(enumerate(table, first)), 0 if only_cases else count)
 
 
 def _without_twins(block: Block) -> Block:

@@ -7,7 +7,7 @@ import pytest
 from flint import fmpq
 
 import pysip
-from pysip.algebra.exact import ONE, evaluate
+from pysip.algebra.exact import ONE, ZERO, evaluate, support
 from pysip.certificate.verify import plain_violation
 from pysip.model import cases
 from pysip.model.constraints import WorstOver
@@ -59,6 +59,15 @@ def typed_excesses(problem, x, y):
     ]
 
 
+def with_maxima(case, y):
+    """The index point, with each nameless variable as low as the inequalities allow."""
+    point = [y]
+    for v in range(1, len(case.box)):
+        floors = [h for h in case.inequalities if h.get((v,), 0) > 0 and max(support(h)) == v]
+        point.append(max(-evaluate(h, [*point, ZERO]) / h[(v,)] for h in floors))
+    return point
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_the_normal_form_agrees_with_the_formulas_at_every_point(seed):
     problem = random_problem(seed)
@@ -76,9 +85,10 @@ def test_the_normal_form_agrees_with_the_formulas_at_every_point(seed):
             )
         inner = [(block.origin, program.inner(block, values)) for block in program.blocks]
         for y in GRID:
-            inside = [(origin, case) for origin, case in inner if plain_violation(case, [y]) == 0]
+            points = [(origin, case, with_maxima(case, y)) for origin, case in inner]
+            inside = [(origin, case, at) for origin, case, at in points if plain_violation(case, at) == 0]
             for number, typed in enumerate(typed_excesses(problem, x, y)):
-                found = (-evaluate(case.objective, [y]) for origin, case in inside if origin == number)
+                found = (-evaluate(case.objective, at) for origin, case, at in inside if origin == number)
                 assert max(found, default=None) == typed
 
 
