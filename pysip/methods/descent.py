@@ -19,6 +19,7 @@ from pysip.algebra.exact import (
     degree,
     evaluate,
     negate,
+    rational,
     rename,
     single,
     substitute,
@@ -31,9 +32,10 @@ from pysip.methods.asymptotics import Ansatz, exact_curve, series, simple_near
 from pysip.methods.conclusion import Descent, Findings
 from pysip.methods.evaluation import to_float
 from pysip.methods.exchange import Landscape
+from pysip.methods.far import refute_by_horner
 from pysip.methods.incumbents import Incumbents
 from pysip.methods.index_sets import Peak, spread_over
-from pysip.methods.runaway import Trend, trends
+from pysip.methods.runaway import Trend, trend_through, trends
 from pysip.methods.search import Search
 from pysip.methods.settings import Settings
 from pysip.methods.tree import Node
@@ -46,12 +48,13 @@ RUNAWAY = 1e7  # a point this far out suggests that there is no optimum
 MOST_TRENDS = 4
 MOST_DEGREE = 6
 MOST_TERMS = 100_000  # of a constraint along a curve whose coefficients are unknown
-MOST_PROOFS = 8
-MOST_NODES = 200
+MOST_PROOFS = 5  # from one start
+MOST_NODES = 60
+MOST_FAILED_NODES = 150  # over all proofs
 
 
 class Pursuit:
-    """Looks for a descent once when local search runs away, and once when charts will not close."""
+    """Looks for a descent when local search or the best point runs away, and when charts will not close."""
 
     def __init__(self, search: Search) -> None:
         self.search = search
@@ -59,32 +62,47 @@ class Pursuit:
         self.program = self.landscape.program
         self.settings = search.settings
         self._followed_charts = False
-        self._proofs = 0
+        self._beyond = RUNAWAY
+        self._proofs = self._failed_nodes = 0
         self._refuted: list[list[Poly]] = []
         if enclosure(self.program.objective, self.program.box)[0] is None:
             sides = np.abs([self.landscape.plain.low, self.landscape.plain.high])
             search.incumbents.horizon = RUNAWAY + sides[np.isfinite(sides)].max(initial=0.0)
 
+    @property
+    def _spent(self) -> bool:
+        return self._proofs >= MOST_PROOFS or self._failed_nodes >= MOST_FAILED_NODES or self.settings.expired
+
     def findings(self) -> Findings | None:
         """The whole answer, if there is a sign of unboundedness now, and it leads to a proof."""
         incumbents = self.search.incumbents
         runaway, incumbents.runaway = incumbents.runaway, None
-        for start in self._starts() if runaway is None else [runaway]:
-            for trend in itertools.islice(trends(self.landscape, start, self.settings), 0, MOST_TRENDS, 3):
-                for degrees in _degrees(trend):
-                    if (descent := self._descent(trend, degrees)) is not None:
-                        return self._found(descent)
+        for trend in self._trends(runaway):
+            for degrees in _degrees(trend):
+                if (descent := self._descent(trend, degrees)) is not None:
+                    return self._found(descent)
         if runaway is not None:
             incumbents.horizon = math.inf
             incumbents.offer(runaway)
         return None
+
+    def _trends(self, runaway: Floats | None) -> Iterator[Trend]:
+        for start in self._starts() if runaway is None else [runaway]:
+            self._proofs = 0
+            yield from itertools.islice(trends(self.landscape, start, self.settings), 0, MOST_TRENDS, 3)
+        # Local search cannot cross to where an index set is empty, but the search's own points can.
+        for point in self.search.incumbents.points[:1]:
+            size = float(np.abs(point.x).max(initial=0.0))
+            if size > self._beyond and self.search.bound == -math.inf:
+                self._beyond, self._proofs = size * RUNAWAY, 0
+                yield trend_through(self.landscape, point.x)
 
     def _starts(self) -> list[Floats]:
         """The best point and a few far ones, once the charts are in doubt."""
         search, plain = self.search, self.landscape.plain
         if self._followed_charts or search.bound > -math.inf or not search.doubtful:
             return []
-        self._followed_charts, self._proofs = True, 0
+        self._followed_charts = True
         best = [point.x for point in search.incumbents.points[:1]]
         count = len(plain.low)
         directions = spread_over(-np.ones(count + 1), np.ones(count + 1), 1000)[-4:, :count]
@@ -94,9 +112,9 @@ class Pursuit:
 
     def _descent(self, trend: Trend, degrees: list[int]) -> Descent | None:
         """Index points stand in for the blocks. Each one that a proof finds violated joins them."""
-        cuts = [cut for peak in trend.peaks for cut in self._cuts(peak)]
+        cuts = [cut for peak in trend.peaks for cut in self._cuts(peak)] + self._escapes(trend)
         for _ in range(3):
-            if self._proofs >= MOST_PROOFS or (ansatz := _ansatz(self.program, trend, degrees, cuts)) is None:
+            if self._spent or (ansatz := _ansatz(self.program, trend, degrees, cuts)) is None:
                 break
             curve = exact_curve(ansatz, self.settings)
             whole = None if curve is None else _started_late(self.program, curve, ZERO)
@@ -127,6 +145,21 @@ class Pursuit:
             cuts.append(negate(substitute(block.excess, dict(enumerate(point, self.program.count)))))
         return cuts
 
+    def _escapes(self, trend: Trend) -> list[Poly]:
+        """For each index set that is empty far out, that the middle of its box stays out of it."""
+        escapes = []
+        for part, block in zip(self.landscape.sets, self.program.blocks, strict=True):
+            if part.moves and block.inequalities and all(peak.block != part.number for peak in trend.peaks):
+                bounded = np.isfinite(part.high - part.low)
+                middle = np.where(bounded, part.low / 2 + part.high / 2, np.clip(0.0, part.low, part.high))
+                values = part.rows(part.joint(trend.x, middle))[1 + part.equalities :]
+                if values.min() < 0:
+                    point = {
+                        j: constant(rational(y)) for j, y in enumerate(middle.tolist(), self.program.count)
+                    }
+                    escapes.append(negate(substitute(block.inequalities[int(values.argmin())], point)))
+        return escapes
+
     def _violated(self, whole: Sequence[Poly]) -> list[Peak]:
         """The index points at which a curve fails when it is far out."""
         far = fmpq(round(1e4 ** (1 / max(map(degree, whole)))))
@@ -135,7 +168,7 @@ class Pursuit:
     def _proved(self, whole: list[Poly]) -> Descent | None:
         """A block may fail only near the curve's start. Then the curve starts again beyond that."""
         whole = self._clear_of_blocks(whole)
-        while self._proofs < MOST_PROOFS and not self._violated(whole):
+        while not self._spent and not self._violated(whole):
             self._proofs += bool(self.program.blocks)
             searches: list[Search] = []
             for block in self.program.blocks:
@@ -144,6 +177,7 @@ class Pursuit:
                     break
             else:
                 return Descent(tuple(_own(self.program, whole)), tuple(searches))
+            self._failed_nodes += searches[-1].nodes
             worst = max([0.0, *(point.x[0] for point in searches[-1].incumbents.points[:1])])
             later = _started_late(self.program, whole, fmpq(2) ** math.frexp(4 * worst + 1)[1])
             if later is None or worst > RUNAWAY:
@@ -229,6 +263,8 @@ def _along(program: Program, block: Block, whole: Sequence[Poly], settings: Sett
     root = Node.root(inner)
     if not root.finished:
         root.take_level(inner, 0.0)  # what is left is strict, so a requirement that is just met can be proved
+    if not root.finished:
+        refute_by_horner(root)
     search = Search(incumbents, root)
     search.run(enough=0.0, nodes=MOST_NODES, stop=lambda: incumbents.value < -1e-9)
     return search

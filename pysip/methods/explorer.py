@@ -144,8 +144,10 @@ class Explorer:
     def fresh_root(self) -> Node:
         """The whole space again, with the best point known by now and a thorough try at exact squares."""
         root = Node.root(self.program)
+        self.squares.apply(root, lambda: self.target)  # narrowing can leave sides too thin to round
         self.squares.thorough = True
-        self._catch_up(root)
+        if not self.is_closed(root):
+            self._catch_up(root)
         self.squares.thorough = False
         return root
 
@@ -178,7 +180,7 @@ class Explorer:
         if not self.is_closed(node) and far.open_variables(self.program, node):
             self._enclose(node)
         if not self.is_closed(node) and node.region.charts:
-            far.refute_in_chart(node)
+            far.refute_by_horner(node)
 
     def _add_anchors(self, node: Node) -> None:
         unit, sets = self.relaxer.unit(node), self.incumbents.landscape.sets

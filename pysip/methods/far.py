@@ -121,8 +121,8 @@ def outside_step(program: Program, node: Node, variables: list[int], points: lis
     return Outside(tuple(chosen), tuple(map(rational, centres)), tuple(map(rational, radii)))
 
 
-def refute_in_chart(node: Node) -> None:
-    """Horner's rule can close a chart whose facts fail only just, at infinity, where no relaxation can."""
+def refute_by_horner(node: Node) -> None:
+    """Horner's rule can close a node whose facts fail only just, as at infinity, which no relaxation can."""
     for number in reversed(node.active):
         fact = node.region.facts[number]
         for lead in sorted(support(fact.poly)) if len(fact.poly) <= MOST_TERMS else ():

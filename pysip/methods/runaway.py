@@ -44,7 +44,7 @@ def trends(landscape: Landscape, start: Floats, settings: Settings) -> Iterator[
         reach = np.where(unbounded, radius, math.inf)
         low, high = np.maximum(plain.low, centre - reach), np.minimum(plain.high, centre + reach)
         x = np.clip(_extrapolated([x for _, x in path]) if path else start, low, high)
-        boxed = _in_cases(landscape, largest_arguments(program, x), low, high)
+        boxed = _in_cases(landscape, _largest_arguments(program, x), low, high)
         x, peaks, violation = _solve(boxed, x, peaks, settings)
         if not violation <= 1e-6 * radius or np.abs(x - centre)[unbounded].max(initial=0.0) < radius / 2:
             path, radius = [], radius**2  # any descent begins much farther out
@@ -52,11 +52,19 @@ def trends(landscape: Landscape, start: Floats, settings: Settings) -> Iterator[
         path = [*path[-2:], (float(plain.values(x)[0]), x)]
         if len(path) == 3 and path[1][0] - path[2][0] > 1.1 * (path[0][0] - path[1][0]) > 0:
             yield Trend(
-                x, radius, _rates(*(x for _, x in path)) * unbounded, largest_arguments(program, x), peaks
+                x, radius, _rates(*(x for _, x in path)) * unbounded, _largest_arguments(program, x), peaks
             )
 
 
-def largest_arguments(program: Program, x: Floats) -> list[int]:
+def trend_through(landscape: Landscape, x: Floats) -> Trend:
+    """What one far point suggests by itself, from the sizes of its entries."""
+    sizes = np.where(np.isfinite(landscape.plain.high - landscape.plain.low), 1.0, np.maximum(np.abs(x), 1.0))
+    radius = max(float(sizes.max()), GROWTH)
+    cases = _largest_arguments(landscape.program, x)
+    return Trend(x, radius, np.log(sizes) / math.log(radius), cases, landscape.peaks(x))
+
+
+def _largest_arguments(program: Program, x: Floats) -> list[int]:
     values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
     at_x = [[evaluate(argument, values) for argument in arguments] for arguments in program.lifted]
     return [row.index(max(row)) for row in at_x]
@@ -68,7 +76,8 @@ def _in_cases(landscape: Landscape, cases: list[int], low: Floats, high: Floats)
     pairs = enumerate(zip(program.lifted, cases, strict=True), len(program.names))
     ties = [subtract(single(variable), arguments[case]) for variable, (arguments, case) in pairs]
     settled = [tie for tie in ties if any(tie in choice for choice in program.choices)]
-    boxed = Landscape(replace(program, equalities=(*program.equalities, *settled)))
+    others = tuple(p for p in program.inequalities if p not in settled)
+    boxed = Landscape(replace(program, inequalities=others, equalities=(*program.equalities, *settled)))
     boxed.plain = replace(boxed.plain, low=low, high=high)
     boxed.sets = landscape.sets
     return boxed

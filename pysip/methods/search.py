@@ -89,6 +89,7 @@ class Search:
         self.explorer.enough = enough
         last = self.nodes + nodes
         with np.errstate(all="ignore"):
+            self._reconsider()  # on entry and not on leaving, so that the caller may first try a descent
             while (reason := self.reason_to_stop(last, stop)) is None:
                 node, work = self.take(), self.explorer.ledger.work
                 try:
@@ -101,7 +102,8 @@ class Search:
                 self._note_contender(node, estimate)
                 self.put_back(node, retry=self.settings.expired)
                 self._charge(node, self.explorer.ledger.work - work)
-                self._reconsider()
+                if self.nodes < last:
+                    self._reconsider()
         return reason
 
     def _charge(self, node: Node, work: float) -> None:
