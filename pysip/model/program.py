@@ -14,7 +14,7 @@ class Block:
     """One requirement: excess <= 0 at every point of the box with inequalities >= 0 and equalities = 0.
 
     The index variables are numbered on from the program's own. A requirement with abs, min or max
-    becomes several blocks, which share its number in `origin`, or gains last index variables with empty names.
+    becomes several blocks, which share its number in `origin`, or gains nameless index variables.
     """
 
     names: tuple[str, ...]
