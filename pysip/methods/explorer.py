@@ -267,8 +267,8 @@ class Explorer:
         return radius / np.where(self._first_radius > 0, self._first_radius, 1.0)
 
     def _divide(self, node: Node, estimate: Estimate, violated: list[Peak]) -> None:
-        # A mean that breaks the cuts that there are will break another just as easily.
-        new = [peak for peak in violated if peak.excess > 1.2 * estimate.evasion or node.depth % 2 == 0]
+        # A mean that breaks the cuts that there are will break another just as easily, so splits take turns.
+        new = [peak for peak in violated if peak.excess > 100 * estimate.evasion or node.depth % 2 == 0]
         step: Step | None = self.separator.disjunction(node, new, self.target)
         if step is not None:
             try:
