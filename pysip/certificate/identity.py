@@ -52,9 +52,11 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
         if j >= 0:
             return to_unit(region.facts[j].poly)
         variable, upper = divmod(~j, 2)
-        if variable >= len(region.box) or not is_bounded(region.box[variable]):
-            raise CertificateError(f"variable {variable} has no two bounds to use")
-        return affine(ONE, -ONE if upper else ONE, variable)
+        check_variables(region, [variable])
+        end, inward = region.box[variable][upper], -ONE if upper else ONE
+        if end is None:
+            raise CertificateError(f"variable {variable} has no such bound to use")
+        return affine(ONE if is_bounded(region.box[variable]) else -inward * end, inward, variable)
 
     def residual_terms() -> Iterator[tuple[Monomial, fmpq]]:
         yield from to_unit(poly).items()

@@ -11,7 +11,8 @@ from pysip.algebra.exact import Monomial, Poly
 class Square:
     """weight * (product of the factors) * ||root @ basis||^2.
 
-    A factor j >= 0 is fact j. The factors ~(2i) and ~(2i + 1) are 1 + z_i and 1 - z_i.
+    A factor j >= 0 is fact j. The factors ~(2i) and ~(2i + 1) are 1 + z_i and 1 - z_i,
+    or on a half line z_i - low and high - z_i.
     """
 
     factors: tuple[int, ...]

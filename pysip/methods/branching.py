@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational
+from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational, support
 from pysip.algebra.factoring import factorise
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Choose, Factor, Split
@@ -15,6 +15,7 @@ from pysip.methods.tree import Node
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
+MOST_OPEN_FACTORS = 10
 MOST_FACTORED_TERMS = 200
 
 
@@ -75,6 +76,14 @@ def logical_split(program: Program, node: Node, estimate: Estimate) -> Factor | 
 
     farthest, step = max(((min(map(distance, polys)), step) for step, polys in options), key=lambda o: o[0])
     return step if farthest > 1e-3 else None
+
+
+def open_factor(node: Node, variables: list[int]) -> Factor | None:
+    """An equality that factors and has one of these variables, if the branches of all such are few."""
+    facts = [(j, node.region.facts[j]) for j in node.active]
+    touching = [(j, fact) for j, fact in facts if fact.relation == "==" and support(fact.poly) & set(variables)]
+    steps = [Factor(j, factors) for j, fact in touching if (factors := _factors(fact))]
+    return steps[0] if 0 < len(steps) <= MOST_OPEN_FACTORS else None
 
 
 @lru_cache(maxsize=4096)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pysip.certificate.steps import Choose, Factor, Split, Step
+from pysip.certificate.steps import Split, Step
 from pysip.errors import CertificateError
 from pysip.methods import far
 from pysip.methods.allowance import Ledger
-from pysip.methods.branching import logical_split, peeling_split, spatial_split
+from pysip.methods.branching import logical_split, open_factor, peeling_split, spatial_split
 from pysip.methods.estimate import Estimate
 from pysip.methods.far_squares import FarSquares
 from pysip.methods.incumbents import Incumbents
@@ -202,7 +202,9 @@ class Explorer:
         if not node.finished and not node.region.charts and far.open_variables(self.program, node):
             self.squares.apply(node, lambda: self.target)
         variables = [] if self.is_closed(node) else far.open_variables(self.program, node)
-        if variables and len(node.region.charts) < 2:
+        if variables and (factor := open_factor(node, variables)):
+            node.branch(self.program, factor)  # as in complementarity, where each branch has bounds of its own
+        elif variables and len(node.region.charts) < 2:
             known = [] if node.region.charts else [point.x for point in self.incumbents.points]
             node.branch(self.program, far.outside_step(self.program, node, variables, known))
 
@@ -291,9 +293,5 @@ class Explorer:
                 step = far.chart_split(node, scores)
             else:
                 step = spatial_split(estimate, scores, blurred=self._is_blurred(node, estimate))
-        if isinstance(step, Factor):
-            node.active.remove(step.fact)
-        if isinstance(step, Choose):
-            node.settled_choices |= {step.choice}
         if step is not None:
             node.branch(self.program, step)

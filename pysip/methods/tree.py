@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pysip.algebra.exact import Poly, rational
 from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Derive, Identity, Level, Outside, Step
+from pysip.certificate.steps import Choose, Derive, Factor, Identity, Level, Outside, Step
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
@@ -108,6 +108,10 @@ class Node:
         )
 
     def branch(self, program: Program, step: Step) -> None:
+        if isinstance(step, Factor):
+            self.active.remove(step.fact)
+        if isinstance(step, Choose):
+            self.settled_choices |= {step.choice}
         source = self.region if isinstance(step, Outside) else self.region.copy()
         children = [self.child(region) for region in branches(program, source, step) if not region.empty]
         if children:

@@ -181,8 +181,10 @@ def _generators(
             products.append((plain[-2], plain[-1]))
         elif low is not None and high is None:
             corner[v] = ONE, low
+            plain.append(Generator(affine(-low, ONE, v), (~(2 * v),)))
         elif high is not None and low is None:
             corner[v] = -ONE, high
+            plain.append(Generator(affine(high, -ONE, v), (~(2 * v + 1),)))
     if extra:
         products = list(itertools.islice(itertools.combinations(plain, 2), MOST_PRODUCTS))
     for a, b in products:
@@ -196,7 +198,7 @@ def _rising(corner: dict[int, tuple[fmpq, fmpq]], top: int) -> Iterator[Generato
     ends = {v: end for v, (_, end) in corner.items()}
     signed = tuple(v for v, (way, end) in corner.items() if way * end >= ZERO)
     curved = itertools.islice((m for m in _monomials(signed, top) if len(m) > 1), MOST_PRODUCTS)
-    for monomial in (*((v,) for v in corner), *curved):
+    for monomial in curved:
         term = {monomial: math.prod((corner[v][0] for v in monomial), start=ONE)}
         yield Generator(subtract(term, constant(evaluate(term, ends))), None)
 

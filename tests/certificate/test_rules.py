@@ -157,7 +157,7 @@ def test_a_residual_in_a_free_variable_is_never_small():
     with pytest.raises(pysip.CertificateError, match="does not reach"):
         check_proof(program, [steps.Bound(steps.Identity())], fmpq(-(10**9)))
     side = steps.Square((~0,), ONE, ((),), [[1]])
-    with pytest.raises(pysip.CertificateError, match="no two bounds"):
+    with pytest.raises(pysip.CertificateError, match="no such bound"):
         check_proof(program, [steps.Bound(steps.Identity((side,)))], fmpq(-(10**9)))
 
 
@@ -190,3 +190,18 @@ def test_a_variable_is_charted_once():
     program = normal_form(kinked()[0])
     with pytest.raises(pysip.CertificateError, match="must come once"):
         branches(program, Region.whole(program), steps.Outside((0, 0), (ZERO, ONE), (ONE, ONE)))
+
+
+@pytest.mark.parametrize(("bounds", "sign", "factor"), [((3, None), 1, ~0), ((None, -3), -1, ~1)])
+def test_a_half_line_lends_only_its_own_side(bounds, sign, factor):
+    x = pysip.variable("x", bounds=bounds)
+    program = normal_form(pysip.Problem(minimize=(sign * x - 3) * (x - 5 * sign) ** 2))
+
+    def proof(side):
+        return [steps.Bound(steps.Identity((steps.Square((side,), ONE, ((), (0,)), [[-5 * sign, 1]]),)))]
+
+    check_proof(program, proof(factor), ZERO)
+    with pytest.raises(pysip.CertificateError, match="does not reach"):
+        check_proof(program, proof(factor), fmpq(1, 10**9))
+    with pytest.raises(pysip.CertificateError, match="no such bound"):
+        check_proof(program, proof(-3 - factor), ZERO)

@@ -36,6 +36,8 @@ UNCONSTRAINED = {
 }
 
 CONSTRAINED = {
+    "shifted orthant": (-5 / 27, Problem(minimize=(p - q) ** 2 * (p + 1) + q - p)),
+    "complementarity": (2, Problem(minimize=p + 2 * q, subject_to=[p * r == 0, q * (r - 5) == 0, p + q >= 2])),
     "line of vertices": (1, Problem(minimize=x + y, subject_to=[3 * x + 3 * y >= 3, x - 2 * y <= 4])),
     "above a parabola": (-0.25, Problem(minimize=y - x, subject_to=[y >= x**2])),
     "half lines": (3, Problem(minimize=p + q + r, subject_to=[p * q * r >= 1])),
