@@ -20,6 +20,7 @@ from pysip.methods.search import Search
 from pysip.methods.worst_case import summarise
 from pysip.model.problem import Problem
 from pysip.model.program import Program
+from pysip.sdp.backends import first_choice
 
 REFINING_NODES = 20
 
@@ -92,7 +93,7 @@ def conclude(
         findings.history,
         time.monotonic() - began,
         options.method,
-        "+".join(sorted(backends)) or "none",
+        "+".join(sorted(backends)) or first_choice(options.backend),
         _certificate(program, sign, findings, best, bound) if options.certificate else None,
         problem,
     )

@@ -58,6 +58,11 @@ def check_backend(name: str) -> None:
         raise BackendError(f"{fault} {licence.ADVICE}")
 
 
+def first_choice(backend: str) -> str:
+    """The back end that would be given a small program."""
+    return _candidates(1, (), backend)[0]
+
+
 def estimate_bytes(rows: int, sides: Sequence[int], backend: str = "auto") -> int:
     """The peak memory of a solve, beyond the program itself."""
     return max(estimate(rows, sides, name).bytes for name in _candidates(rows, sides, backend))
