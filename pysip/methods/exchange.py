@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pysip.algebra.exact import evaluate, rational
 from pysip.methods.evaluation import Pattern, PolyMap, stacked
 from pysip.methods.index_sets import IndexSet, Peak
 from pysip.methods.local import Smooth, descend
@@ -22,6 +23,7 @@ class Landscape:
 
     def __init__(self, program: Program) -> None:
         self.program = program
+        self._pieces: dict[tuple[int, ...], Landscape] = {}
 
     @cached_property
     def plain(self) -> Smooth:
@@ -30,6 +32,24 @@ class Landscape:
     @cached_property
     def sets(self) -> list[IndexSet]:
         return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+
+    def piece_at(self, x: Floats) -> "Landscape":
+        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""
+        program = self.program
+        if not program.choices or not np.isfinite(x).all():
+            return self
+        values = program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
+        nearest = tuple(
+            min(range(len(choice)), key=[evaluate(p, values) for p in choice].__getitem__)
+            for choice in program.choices
+        )
+        if nearest not in self._pieces:
+            zeros = [choice[at] for choice, at in zip(program.choices, nearest, strict=True)]
+            others = tuple(p for p in program.inequalities if p not in zeros)
+            piece = replace(program, inequalities=others, equalities=(*program.equalities, *zeros), choices=())
+            self._pieces[nearest] = Landscape(piece)
+            self._pieces[nearest].sets = self.sets
+        return self._pieces[nearest]
 
     def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
         by_block: dict[int, list[Floats]] = {}

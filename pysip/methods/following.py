@@ -48,7 +48,13 @@ class Design:
         for y in self._deep_points():
             paths = [IndexMap(self.peak, y, self._level_slope(y)), *self._paths]
             maps += [self._with_miss(replace(path, y=y)) for path in paths if path.bend is None]
-        return max(((self.removes(found), found) for found in maps), key=lambda pair: pair[0], default=None)
+        shares = [(self.removes(found), found) for found in maps if not self._grazes(found)]
+        return max(shares, key=lambda pair: pair[0], default=None)
+
+    def _grazes(self, index_map: IndexMap) -> bool:
+        """Whether the peak's x would need only a tiny step to meet the cut, and be cut again just the same."""
+        values = self._rows(index_map, self.wanted[:, self.part.variables])[0]
+        return self._excess(index_map) < 0.05 * self.peak.excess and bool((values[:, 0] >= 0).any())
 
     def removes(self, index_map: IndexMap) -> float:
         values, y = self._rows(index_map, self.wanted[:, self.part.variables])

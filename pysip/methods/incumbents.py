@@ -57,7 +57,7 @@ class Incumbents:
 
     def search_from(self, start: Floats) -> None:
         plain = self.landscape.plain
-        x = descend(plain, start, self.settings.deadline)
+        x = descend(self.landscape.piece_at(start).plain, start, self.settings.deadline)
         if plain.values(x)[0] <= self.cutoff:
             self.offer_tidied(x)
 

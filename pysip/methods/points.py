@@ -90,7 +90,8 @@ class RobustIncumbents(Incumbents):
         """Approach the edge of the feasible set from inside, since it may not belong to that set."""
         for margin in (1e-4, 1e-7, 1e-10):
             version = self.version
-            x, _ = exchange(by_depth(self.landscape, x, margin), x, [], margin / 2, self.settings.deadline)
+            depths = by_depth(self.landscape.piece_at(x), x, margin)
+            x, _ = exchange(depths, x, [], margin / 2, self.settings.deadline)
             self.offer(x)
             if version == self.version or self._exchange_from(x, tolerance) is None:
                 return
@@ -98,7 +99,8 @@ class RobustIncumbents(Incumbents):
     def _exchange_from(self, start: Floats, tolerance: float) -> Floats | None:
         """Returns where the exchange got stuck, if that is short of the feasible set."""
         for _ in range(4):
-            start, holding = exchange(self.landscape, start, self._known, tolerance, self.settings.deadline)
+            piece = self.landscape.piece_at(start)
+            start, holding = exchange(piece, start, self._known, tolerance, self.settings.deadline)
             version, self.missed = self.version, None
             if self.landscape.plain.values(start)[0] <= self.cutoff or self.landscape.program.epigraph:
                 self.offer_tidied(start)

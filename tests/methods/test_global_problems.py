@@ -59,6 +59,12 @@ def test_infeasibility_is_proved(rows):
     assert (result.x, result.objective, result.bound, result.minimizers) == (None, None, None, [])
 
 
+def test_local_search_keeps_to_one_side_of_a_kink_that_it_could_gain_from():
+    """The first point is already polished, before any relaxation has been solved."""
+    problem = Problem(maximize=abs(x1 + 7) - x1**2 - (x2 - x1) ** 2)
+    assert pysip.solve(problem, callback=lambda record: True).objective == pytest.approx(7.25, abs=1e-9)
+
+
 def test_a_constant_objective_asks_for_any_feasible_point():
     solved_at(7, Problem(minimize=7, subject_to=for_all([y], (x1 - 3 * y) ** 2 + (x2 - y**2) ** 2 <= 2.501)))
 

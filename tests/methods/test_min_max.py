@@ -76,6 +76,13 @@ def test_the_adversary_may_be_confined_by_the_decision():
     assert result.x["spent"] == pytest.approx(0.5, abs=2e-3)
 
 
+def test_an_adversary_whose_interval_drifts_and_widens():
+    """A cut deep inside the interval would be met by the slightest rise of the worst case."""
+    drifting = (y + x * z / 4) ** 2 <= (2 + x) / 4
+    problem = Problem(minimize=worst_over([y], y + (x - 1) ** 2 + z**2, where=drifting), subject_to=x <= 0.25)
+    solved_at(0.75 + 0.75**2 - 1 / 1024, problem, max_iterations=40)
+
+
 def test_either_player_may_be_absent():
     solved_at(0, Problem(minimize=worst_over([y], (x - 0.3) ** 2)))
     solved_at(2 / math.sqrt(27), Problem(minimize=worst_over([y], y**3 - y), variables=[x]))
