@@ -86,14 +86,30 @@ class Design:
         radius = (self.high - self.low)[part.variables] / 2
         tangent = part.tangent(peak)[0] * (radius > 0)
         paths = []
-        for slope in (self._carried(radius) if part.moves else None, tangent):
+        carried, centre = (self._carried(radius) if part.moves else None) or (None, None)
+        for slope in (carried, tangent):
             if slope is not None:
                 slope[np.abs(slope) * radius <= 1e-13 * part.scale[:, None]] = 0.0
                 paths += [IndexMap(peak, peak.y, slope)] if slope.any() else []
         # Where the set is carried exactly, nothing stays in it better.
         if len(paths) < 2 and (bend := self._bend(tangent, radius)) is not None:
             paths.append(IndexMap(peak, peak.y, tangent, bend))
+        if carried is not None and centre is not None:
+            paths += self._shrunk(IndexMap(peak, peak.y, carried), centre)
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
+
+    def _shrunk(self, rim: IndexMap, centre: IndexMap) -> list[IndexMap]:
+        """If the rim's point would pass the index variables' bounds, one on the way to it that does not."""
+        assert rim.slope is not None and centre.slope is not None
+        part, variables = self.part, self.part.variables
+        middle, radius = (self.high + self.low)[variables] / 2, (self.high - self.low)[variables] / 2
+        for share in (1.0, 0.8, 0.6, 0.4, 0.2):
+            slope = share * rim.slope + (1 - share) * centre.slope
+            found = IndexMap(self.peak, share * rim.y + (1 - share) * centre.y, slope)
+            y, reach = found.at((middle - self._anchor)[None])[0], np.abs(slope) @ radius
+            if (y - reach >= part.low).all() and (y + reach <= part.high).all():
+                return [found] if share < 1 else []
+        return []
 
     def _bend(self, tangent: Floats, radius: Floats) -> Floats | None:
         """Half the second derivative of the peak's path, from the change in its tangent."""
@@ -141,8 +157,8 @@ class Design:
     def _excess(self, index_map: IndexMap) -> float:
         return -float(self._rows(index_map, self._anchor[None])[0][0, 0])
 
-    def _carried(self, radius: Floats) -> Floats | None:
-        """The slope of a point that keeps its place on an ellipsoid while x moves and stretches that.
+    def _carried(self, radius: Floats) -> tuple[Floats, IndexMap] | None:
+        """The slope of a point that keeps its place on an ellipsoid that x moves and stretches, and the centre.
 
         The ellipsoid is the quadratic model of the one condition that the peak touches. For a ball or an
         ellipsoid whose centre and axes are linear in x, this map never leaves the set.
@@ -178,7 +194,9 @@ class Design:
         best: Floats = min(slopes, key=drift)
         # Differences lose five digits, which rounding gives back to the entries that are whole numbers.
         best = np.where(np.abs(best - np.round(best)) < 1e-8 * np.abs(best).max(), np.round(best), best)
-        return best if np.isfinite(best).all() else None
+        moved = to_centre[:, :, 0]
+        centre_slope = np.round((moved[1 : 1 + used] - moved[1 + used :]).T / (2 * steps) * (radius > 0), 8)
+        return (best, IndexMap(self.peak, self.peak.y + moved[0], centre_slope)) if np.isfinite(best).all() else None
 
     def _sunk(self, path: IndexMap) -> IndexMap | None:
         """The map, moved inward until the conditions that it touches hold on all samples."""
@@ -190,7 +208,7 @@ class Design:
             loss = abs(jacobian[0, len(part.variables) :] @ step)
             depth = min(self.slight / max(loss, 1e-100), 1e-6) + 2 * found.miss
             for _ in range(4):
-                found = replace(found, y=self.peak.y + depth * step)
+                found = replace(found, y=path.y + depth * step)
                 points = self._points(found, self._samples)
                 values = part.rows.batch(points)[:, rows]
                 if (values >= 0).all():

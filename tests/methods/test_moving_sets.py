@@ -37,6 +37,15 @@ def test_a_ball_that_touches_along_a_whole_circle():
     solved_at(math.sqrt(2) - 0.5, Problem(maximize=r, subject_to=bowl))
 
 
+def test_a_sheared_ellipse_that_could_reach_past_the_bounds_of_its_points():
+    p, q, shear = variables("p q shear", bounds=(-5, 5))
+    width, height = variables("width height", bounds=(0.1, 5))
+    u, v = variables("u v", bounds=(-10, 10))
+    ellipse = (height * (u - p) - shear * (v - q)) ** 2 + width**2 * (v - q) ** 2 <= (width * height) ** 2
+    region = for_all([u, v], u + v**2 >= 0, u + 4 * v <= 3, v >= -1, where=ellipse)
+    solved_at(32 / 27, Problem(maximize=width * height, subject_to=region), max_iterations=300)
+
+
 def test_a_set_that_is_empty_for_some_decisions_allows_those_without_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
