@@ -23,6 +23,7 @@ from pysip.methods.tree import Node
 from pysip.sdp.program import Floats
 
 MOST_ROUNDS = 40
+LONG_CHAIN = 12  # of divisions
 PATIENCE = 8  # rounds of cuts that gain little
 MOST_SPLIT = 30  # variables; with more, splitting is a last resort
 MOST_TIGHTENED = 8  # variables at a time
@@ -269,8 +270,10 @@ class Explorer:
         return radius / np.where(self._first_radius > 0, self._first_radius, 1.0)
 
     def _divide(self, node: Node, estimate: Estimate, violated: list[Peak]) -> None:
-        # A mean that breaks the cuts that there are will break another just as easily, so splits take turns.
+        # A mean that breaks the present cuts will break another as easily, so splits take turns.
         new = [peak for peak in violated if peak.excess > 100 * estimate.evasion or node.depth % 2 == 0]
+        if node.depth >= LONG_CHAIN and node.depth % 4 == 0:  # nor may disjunctions creep on for ever
+            new = []
         step: Step | None = self.separator.disjunction(node, new, self.target)
         if step is not None:
             try:

@@ -52,7 +52,7 @@ class Design:
         return max(shares, key=lambda pair: pair[0], default=None)
 
     def _grazes(self, index_map: IndexMap) -> bool:
-        """Whether the peak's x would need only a tiny step to meet the cut, and be cut again just the same."""
+        """Whether the peak's x could meet the cut by a tiny step, only to be cut again."""
         values = self._rows(index_map, self.wanted[:, self.part.variables])[0]
         return self._excess(index_map) < 0.05 * self.peak.excess and bool((values[:, 0] >= 0).any())
 
@@ -99,11 +99,15 @@ class Design:
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
 
     def _shrunk(self, rim: IndexMap, centre: IndexMap) -> list[IndexMap]:
-        """If the rim's point would pass the index variables' bounds, one on the way to it that does not."""
+        """A point short of the rim, if the rim's would pass the bounds or be hard to prove."""
         assert rim.slope is not None and centre.slope is not None
         part, variables = self.part, self.part.variables
         middle, radius = (self.high + self.low)[variables] / 2, (self.high - self.low)[variables] / 2
-        for share in (1.0, 0.8, 0.6, 0.4, 0.2):
+        (row,), pattern = part.active(self.peak)[0], part.rows.pattern
+        on_rim, at_centre = (np.abs(self._rows(each, self._samples)[0][:, row]).max() for each in (rim, centre))
+        # Carried exactly, the point leaves no margin, and above degree two its proof needs one.
+        delicate = on_rim < 1e-6 * at_centre and (pattern.factors[pattern.rows == row] >= 0).sum(axis=1).max() > 2
+        for share in (0.9 if delicate else 1.0, 0.8, 0.6, 0.4, 0.2):
             slope = share * rim.slope + (1 - share) * centre.slope
             found = IndexMap(self.peak, share * rim.y + (1 - share) * centre.y, slope)
             y, reach = found.at((middle - self._anchor)[None])[0], np.abs(slope) @ radius
@@ -158,7 +162,7 @@ class Design:
         return -float(self._rows(index_map, self._anchor[None])[0][0, 0])
 
     def _carried(self, radius: Floats) -> tuple[Floats, IndexMap] | None:
-        """The slope of a point that keeps its place on an ellipsoid that x moves and stretches, and the centre.
+        """The slope of a point that keeps its place on an ellipsoid as x changes that, and its centre.
 
         The ellipsoid is the quadratic model of the one condition that the peak touches. For a ball or an
         ellipsoid whose centre and axes are linear in x, this map never leaves the set.

@@ -183,7 +183,7 @@ class Separator:
 
 
 def refute_strict_facts(node: Node, near: Floats) -> bool:
-    """Close a node whose strict fact only just fails, near a point. No relaxation can tell that from holding."""
+    """Close a node whose strict fact only just fails near a point, which no relaxation can show."""
     return any(_refuted(node, j, near) for j in node.active if node.region.facts[j].relation == ">")
 
 

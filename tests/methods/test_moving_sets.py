@@ -37,10 +37,11 @@ def test_a_ball_that_touches_along_a_whole_circle():
     solved_at(math.sqrt(2) - 0.5, Problem(maximize=r, subject_to=bowl))
 
 
-def test_a_sheared_ellipse_that_could_reach_past_the_bounds_of_its_points():
+@pytest.mark.parametrize("reach", [10, 20], ids=["can pass the bounds", "stays within them"])
+def test_the_largest_sheared_ellipse(reach):
     p, q, shear = variables("p q shear", bounds=(-5, 5))
     width, height = variables("width height", bounds=(0.1, 5))
-    u, v = variables("u v", bounds=(-10, 10))
+    u, v = variables("u v", bounds=(-reach, reach))
     ellipse = (height * (u - p) - shear * (v - q)) ** 2 + width**2 * (v - q) ** 2 <= (width * height) ** 2
     region = for_all([u, v], u + v**2 >= 0, u + 4 * v <= 3, v >= -1, where=ellipse)
     solved_at(32 / 27, Problem(maximize=width * height, subject_to=region), max_iterations=300)
