@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from pysip.errors import BackendError, CertificateError, InputError, LimitError, PysipError, PysipWarning
     from pysip.formats.problem_file import load, save
     from pysip.formats.symbolic import from_sympy
-    from pysip.methods.regions import Box, Ellipsoid, Simplex
     from pysip.methods.relaxation import Relaxation
     from pysip.methods.result import Result
-    from pysip.methods.value_function import value_function
+    from pysip.methods.values.regions import Box, Ellipsoid, Simplex
+    from pysip.methods.values.value_function import value_function
     from pysip.methods.worst_case import worst_case
     from pysip.model.polynomial import Polynomial, maximum, minimum
     from pysip.model.problem import Problem
@@ -63,10 +63,10 @@ _NAMES_BY_MODULE = {
     "errors": "BackendError CertificateError InputError LimitError PysipError PysipWarning",
     "formats.problem_file": "load save",
     "formats.symbolic": "from_sympy",
-    "methods.regions": "Box Ellipsoid Simplex",
+    "methods.values.regions": "Box Ellipsoid Simplex",
     "methods.relaxation": "Relaxation",
     "methods.result": "Result",
-    "methods.value_function": "value_function",
+    "methods.values.value_function": "value_function",
     "methods.worst_case": "worst_case",
     "model.polynomial": "Polynomial maximum minimum",
     "model.problem": "Problem",

@@ -15,8 +15,10 @@ from typing import NamedTuple
 import pytest
 
 import pysip
-from pysip.methods import incumbents, points, relaxation_result, search, worst_case
+from pysip.methods import relaxation_result, worst_case
+from pysip.methods.local import incumbents
 from pysip.methods.result import Record, WorstCase
+from pysip.methods.search import branch_and_bound, points
 from pysip.model import cases
 from pysip.model import limits as model
 from pysip.moments import plan, size
@@ -210,9 +212,9 @@ def test_the_stated_limits_are_those_of_the_code():
         "Memory for one relaxation": f"{size.MEMORY_LIMIT / 2**30:g} GiB",
         "Order": plan.HIGHEST_ORDER,
         "Side of the array from `moment_matrix`": relaxation_result.LARGEST_SIDE,
-        "Open nodes": search.MOST_OPEN_NODES,
-        "Failures of the back end in a row": search.MOST_FAILURES,
-        "Nodes far from the origin, for variables without bounds": search.MOST_CHART_NODES,
+        "Open nodes": branch_and_bound.MOST_OPEN_NODES,
+        "Failures of the back end in a row": branch_and_bound.MOST_FAILURES,
+        "Nodes far from the origin, for variables without bounds": branch_and_bound.MOST_CHART_NODES,
         "Nodes to prove one requirement at a candidate point": points.MOST_INNER_NODES,
         "Nodes for one requirement in `worst_case`": worst_case.MOST_NODES,
         "Points in `minimizers`": incumbents.MOST_MINIMIZERS,

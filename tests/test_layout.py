@@ -23,6 +23,15 @@ MAY_IMPORT = {
     "methods": {"algebra", "sdp", "model", "certificate", "moments"},
     "ui": {"algebra", "sdp", "model", "formats", "certificate", "moments", "methods", "__version__"},
 }
+# Inside methods/, each group imports only from those before it. The files beside them run the groups.
+LAYERS = [
+    {"settings", "options", "result", "progress"},
+    {"local"},
+    {"nodes"},
+    {"values", "free"},
+    {"search"},
+    {"paper"},
+]
 ENTRY_POINTS = {"__init__", "__main__"}
 DISTRIBUTIONS = {"flint": "python-flint", "distributed": "dask"}
 
@@ -61,6 +70,15 @@ def test_imports_point_downwards(part):
     allowed = tuple(f"pysip.{other}." for other in {part} | FOR_ALL | MAY_IMPORT[part])
     ours = [(path, name) for path, name in imports_of(part) if name.split(".")[0] == "pysip"]
     assert [(path, name) for path, name in ours if not f"{name}.".startswith(allowed)] == []
+
+
+@pytest.mark.parametrize(
+    ("depth", "part"), [(at, part) for at, layer in enumerate(LAYERS) for part in sorted(layer)]
+)
+def test_the_methods_are_layered(depth, part):
+    allowed = {part}.union(*LAYERS[: max(depth, 1)])
+    ours = [(path, name) for path, name in imports_of(f"methods/{part}") if name.startswith("pysip.methods.")]
+    assert [(path, name) for path, name in ours if name.split(".")[2] not in allowed] == []
 
 
 def test_every_package_that_is_imported_is_declared():

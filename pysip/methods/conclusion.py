@@ -4,19 +4,20 @@ import math
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, Poly, float_above, rational
+from pysip.algebra.exact import ONE, float_above, rational
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
 from pysip.errors import PysipWarning
-from pysip.methods.incumbents import Point
+from pysip.methods.local.evaluation import exact_values
+from pysip.methods.local.incumbents import Point
 from pysip.methods.options import Options
-from pysip.methods.points import RobustPoint, with_bounds
-from pysip.methods.result import Record, Result, relative_gap
-from pysip.methods.search import Search
+from pysip.methods.result import Result, relative_gap
+from pysip.methods.search.branch_and_bound import Search
+from pysip.methods.search.findings import Findings
+from pysip.methods.search.points import RobustPoint, with_bounds
 from pysip.methods.worst_case import summarise
 from pysip.model.problem import Problem
 from pysip.model.program import Program
@@ -28,32 +29,11 @@ _STOPS = {
     "time_limit": "The time limit was reached; more time or a wider gap may help.",
     "iteration_limit": "The limit on iterations was reached; a higher one may help.",
     "size_limit": "A limit on size was reached.",
-    "stalled": "The search can make no further progress in floating point; a wider gap or narrower bounds may help.",
+    "stalled": "The search can get no further in floating point; a wider gap or narrower bounds may help.",
     "backend_failure": "The back end failed; another may do better.",
     "interrupted": "The run was interrupted.",
     "converged": "",
 }
-
-
-@dataclass(frozen=True)
-class Descent:
-    """A curve along which the objective falls without end, with the search that proves each block on it."""
-
-    curve: tuple[Poly, ...]
-    inner: tuple[Search, ...]
-
-
-@dataclass
-class Findings:
-    """What a method has proved, as a minimisation. `search` proves the bound; `advice` explains the stop."""
-
-    stop_reason: str
-    points: Sequence[Point] = ()
-    search: Search | None = None
-    descent: Descent | None = None
-    advice: str = ""
-    history: list[Record] = field(default_factory=list)
-    backends: set[str] = field(default_factory=set)
 
 
 def conclude(
@@ -109,7 +89,7 @@ def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPo
     for search in () if hurried else point.inner:
         search.run(nodes=REFINING_NODES)
         search.harvest()
-    values = program.complete([rational(entry) for entry in point.x[: len(program.names)].tolist()])
+    values = exact_values(program, point.x)
     return with_bounds(program, point.x, values, point.inner) or point
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from pysip.errors import PysipWarning
 from pysip.methods.conclusion import conclude
 from pysip.methods.global_method import global_method
-from pysip.methods.joint_marginal import joint_marginal
 from pysip.methods.options import METHODS, Options
+from pysip.methods.paper.joint_marginal import joint_marginal
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
 from pysip.methods.settings import Settings

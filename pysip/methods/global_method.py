@@ -2,14 +2,14 @@
 
 import math
 
-from pysip.methods.conclusion import Findings
-from pysip.methods.descent import Pursuit
-from pysip.methods.exchange import Landscape
+from pysip.methods.local.exchange import Landscape
 from pysip.methods.options import Options
-from pysip.methods.parallel import Crew
-from pysip.methods.points import incumbents_for
 from pysip.methods.progress import Progress
-from pysip.methods.search import Search
+from pysip.methods.search.branch_and_bound import Search
+from pysip.methods.search.descent import Pursuit
+from pysip.methods.search.findings import Findings
+from pysip.methods.search.parallel import Crew
+from pysip.methods.search.points import incumbents_for
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pysip.methods.exchange import Landscape
+from pysip.methods.local.exchange import Landscape
 from pysip.methods.options import check_problem
-from pysip.methods.points import inner_search
 from pysip.methods.result import WorstCase
-from pysip.methods.search import Search
+from pysip.methods.search.branch_and_bound import Search
+from pysip.methods.search.points import inner_search
 from pysip.methods.settings import Settings
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem

@@ -66,7 +66,9 @@ class Measure:
     def local_axis(self, variables: Ints) -> Floats:
         """The main axis of the covariance among a few variables, as long as its standard deviation."""
         known, places = self._covariance_by_pair, variables.tolist()
-        values, vectors = np.linalg.eigh([[known.get((min(a, b), max(a, b)), 0.0) for a in places] for b in places])
+        values, vectors = np.linalg.eigh(
+            [[known.get((min(a, b), max(a, b)), 0.0) for a in places] for b in places]
+        )
         axis: Floats = vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
         return axis
 

@@ -8,7 +8,7 @@ import pytest
 
 import pysip
 from pysip import Problem, for_all, worst_over
-from pysip.methods import points
+from pysip.methods.search import points
 from tests.methods.solving import bundled, certified, coordinates, solved_at
 
 x, y, z, w = pysip.variables("x y z w")
@@ -37,7 +37,10 @@ UNCONSTRAINED = {
 
 CONSTRAINED = {
     "shifted orthant": (-5 / 27, Problem(minimize=(p - q) ** 2 * (p + 1) + q - p)),
-    "complementarity": (2, Problem(minimize=p + 2 * q, subject_to=[p * r == 0, q * (r - 5) == 0, p + q >= 2])),
+    "complementarity": (
+        2,
+        Problem(minimize=p + 2 * q, subject_to=[p * r == 0, q * (r - 5) == 0, p + q >= 2]),
+    ),
     "line of vertices": (1, Problem(minimize=x + y, subject_to=[3 * x + 3 * y >= 3, x - 2 * y <= 4])),
     "above a parabola": (-0.25, Problem(minimize=y - x, subject_to=[y >= x**2])),
     "half lines": (3, Problem(minimize=p + q + r, subject_to=[p * q * r >= 1])),

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 import pysip
-from pysip.methods import common_polynomial, exchange, points
-from pysip.methods.inner_approximation import approximate_points
-from pysip.methods.outer_problem import OuterProblem
+from pysip.methods.local import exchange
+from pysip.methods.search import points
 from pysip.methods.settings import Settings
+from pysip.methods.values import common_polynomial
+from pysip.methods.values.inner_approximation import approximate_points
+from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.lifting import normal_form
 
 PROBLEMS = Path(__file__).parents[2] / "problems"

@@ -3,10 +3,10 @@ import pytest
 
 import pysip
 from pysip.algebra.exact import derivative, evaluate, rational
-from pysip.methods.evaluation import PolyMap
-from pysip.methods.exchange import Landscape, exchange
-from pysip.methods.local import MOST_DENSE, Smooth, descend
-from pysip.methods.newton import newton
+from pysip.methods.local.evaluation import PolyMap
+from pysip.methods.local.exchange import Landscape, exchange
+from pysip.methods.local.newton import newton
+from pysip.methods.local.smooth import MOST_DENSE, Smooth, descend
 from pysip.model.lifting import normal_form
 
 

@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 import pytest
 
 import pysip
-from pysip.methods import parallel
+from pysip.methods.search import parallel
 
 
 @pytest.fixture(autouse=True)

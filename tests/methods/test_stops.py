@@ -11,7 +11,7 @@ import pytest
 
 import pysip
 from pysip.errors import BackendError
-from pysip.methods import search
+from pysip.methods.search import branch_and_bound
 from pysip.moments import size
 from pysip.sdp import clarabel_backend
 from pysip.sdp.program import without_iterate
@@ -59,7 +59,7 @@ def test_a_callback_can_stop_the_run():
 
 
 def test_too_many_open_nodes_are_a_size_limit(monkeypatch):
-    monkeypatch.setattr(search, "MOST_OPEN_NODES", 2)
+    monkeypatch.setattr(branch_and_bound, "MOST_OPEN_NODES", 2)
     problem, reference = bundled(LONG)
     result = certified(problem)
     check_stopped(result, reference, "size_limit")

@@ -1,5 +1,6 @@
 """Each tactic of the global search, on a problem that takes hundreds of nodes without it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,9 +8,9 @@ import pytest
 
 import pysip
 from pysip.algebra.exact import rational
-from pysip.methods import points
-from pysip.methods.narrowing import narrow
-from pysip.methods.tree import Node
+from pysip.methods.nodes.narrowing import narrow
+from pysip.methods.nodes.tree import Node
+from pysip.methods.search import points
 from pysip.model.lifting import normal_form
 
 
@@ -61,7 +62,7 @@ def test_a_maximum_of_three_that_must_be_large_is_branched_on():
 
 def test_the_value_function_gives_a_point_where_local_search_gives_none(monkeypatch):
     monkeypatch.setattr(points.RobustIncumbents, "search_from", lambda self, start: None)
-    monkeypatch.setattr("pysip.methods.scouting.APPROXIMATE_AFTER", 0)
+    monkeypatch.setattr("pysip.methods.search.scouting.APPROXIMATE_AFTER", 0)
     x, y = pysip.variable("x", bounds=(-2, 2)), pysip.variable("y", bounds=(0, 1))
     problem = pysip.Problem(maximize=x, subject_to=[pysip.for_all([y], x * y - y**2 <= 0.25)])
     # The second record follows the first relaxation, which has no cut, so its own point x = 2 is violated.
@@ -79,8 +80,7 @@ def test_each_block_of_a_chain_gets_its_own_cuts():
     x = pysip.vector("x", 36, bounds=(-2, 2))
     c, s = pysip.variables("c s", bounds=(-1, 1))
     discs = [
-        pysip.for_all([c, s], a * c + b * s <= 1, where=[c**2 + s**2 == 1])
-        for a, b in zip(x, x[1:], strict=False)
+        pysip.for_all([c, s], a * c + b * s <= 1, where=[c**2 + s**2 == 1]) for a, b in itertools.pairwise(x)
     ]
     signs = np.random.default_rng(0).choice([-1, 1], len(x) - 1)
     problem = pysip.Problem(maximize=signs @ (x[:-1] * x[1:]), subject_to=discs)

@@ -5,7 +5,7 @@ import pytest
 
 import pysip
 from pysip import Problem, for_all, maximum, minimum, worst_over
-from pysip.methods import descent
+from pysip.methods.search import descent
 from tests.methods.solving import bundled, certified, solved_at
 
 x, y, z = pysip.variables("x y z")

@@ -10,7 +10,7 @@ from flint import fmpq
 
 import pysip
 from pysip.algebra import exact
-from pysip.methods import common_polynomial
+from pysip.methods.values import common_polynomial
 from pysip.model.evaluation import evaluate_exactly, variables_in
 from pysip.sdp.program import ConicSolution
 

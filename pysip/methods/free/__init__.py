@@ -1,0 +1,1 @@
+"""Variables without bounds: charts, exact sums of squares, and curves that run away."""

@@ -1,0 +1,154 @@
+"""Variables without bounds: deriving bounds where facts imply them, and charts for the rest of the space."""
+
+import math
+from math import lcm
+
+import numpy as np
+
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Poly,
+    Substitution,
+    add,
+    affine,
+    by_powers,
+    constant,
+    evaluate,
+    multiply,
+    rational,
+    scale,
+    substitute,
+    support,
+)
+from pysip.algebra.intervals import is_bounded
+from pysip.certificate.region import Region, fails
+from pysip.certificate.steps import Derive, Identity, Multiple, Outside, Refute, Split, Square
+from pysip.methods.local.evaluation import float_sides, to_float
+from pysip.methods.nodes.branching import split_near
+from pysip.methods.nodes.narrowing import narrow
+from pysip.methods.nodes.tree import Node
+from pysip.model.program import Program
+from pysip.sdp.program import Floats
+
+MOST_TERMS = 2_000
+
+
+def open_variables(program: Program, node: Node) -> list[int]:
+    """The variables whose missing bound matters. One that can run off to satisfy its facts does not."""
+    box = node.region.box
+    free = {v for v, side in enumerate(box) if not is_bounded(side)}
+    if not free:
+        return []
+    needed = set() if node.region.charts else support(program.objective)
+    if not node.region.charts:
+        needed.update(v for block in program.blocks for v in program.block_variables(block))
+    directions: dict[int, set[bool]] = {}
+    for fact in (node.region.facts[j] for j in node.active):
+        for monomial, coefficient in fact.poly.items():
+            if len(monomial) > 1 or fact.relation == "==":
+                needed.update(monomial)
+            elif monomial:
+                directions.setdefault(monomial[0], set()).add(coefficient > 0)
+    needed.update(v for v, ups in directions.items() if len(ups) > 1 or box[v][True in ups] is not None)
+    return sorted(free & needed)
+
+
+def derive_bounds(program: Program, node: Node) -> None:
+    """Remove unbounded variables from each fact, where that is exact, and narrow by what is left."""
+    kept = list(node.active)
+    for number in kept:
+        while not node.finished and (step := _eliminated(node.region, number)) is not None:
+            known = len(node.region.facts)
+            node.take(program, step)
+            if len(node.region.facts) == known:
+                break
+            number = known
+    if not node.finished and len(node.active) > len(kept):
+        narrow(program, node, reversed(node.active))
+        if not open_variables(program, node):
+            node.active = kept
+
+
+def _eliminated(region: Region, number: int) -> Derive | None:
+    """The fact at its best over one unbounded variable, if it is linear or a concave square in that."""
+    fact = region.facts[number]
+    free = [v for v in sorted(support(fact.poly), reverse=True) if not is_bounded(region.box[v])]
+    if len(free) < 2 or len(fact.poly) > MOST_TERMS:
+        return None
+    for variable in free:
+        parts = by_powers(fact.poly, variable)
+        top = max(parts)
+        if top > 2 or support(parts[top]):
+            continue
+        lead = parts[top][()]
+        sign = -ONE if fact.relation == "==" and top == 2 and lead > 0 else ONE
+        whole = Identity((), (Multiple(number, constant(sign)),)) if sign < 0 else _times_one(number)
+        if top == 1 and (end := region.box[variable][lead > 0]) is not None:
+            return Derive(substitute(fact.poly, {variable: constant(end)}), whole)
+        if top == 2 and sign * lead < 0 and len(parts.get(1, ())) ** 2 <= MOST_TERMS:
+            root, weight = add(affine(ZERO, 2 * lead, variable), parts.get(1, {})), 1 / (4 * abs(lead))
+            poly = add(scale(fact.poly, sign), scale(multiply(root, root), weight))
+            unit = Substitution({v: region.unit_image(v) for v in support(root)})(root)
+            common = lcm(*(int(c.q) for c in unit.values()))
+            square = Square(
+                (), weight / common**2, tuple(unit), [[int((c * common).p) for c in unit.values()]]
+            )
+            return Derive(poly, Identity((*whole.squares, square), whole.multiples))
+    return None
+
+
+def _times_one(number: int) -> Identity:
+    return Identity((Square((number,), ONE, ((),), [[1]]),))
+
+
+def outside_step(program: Program, node: Node, variables: list[int], points: list[Floats]) -> Outside:
+    """Charts beyond a box that holds the known points with room to spare.
+
+    Variables that appear only linearly are left for later, since bounds on the others often give theirs.
+    """
+    polys: list[Poly] = [program.objective, *(node.region.facts[j].poly for j in node.active)]
+    curved = {v for p in polys for m in p if len(m) > 1 for v in m}
+    chosen = [v for v in variables if v in curved] or variables
+    low, high = float_sides(node.region.box)
+    known = np.array(points or [np.clip(0.0, low, high)])[:, chosen]
+    centres, radii = [], []
+    for column in known.T:
+        size = float(np.abs(column).max())
+        centre = float(column.mean()) if size > 1e3 and np.ptp(column) < size / 2 else 0.0
+        radii.append(2.0 ** math.frexp(max(2 * size if not centre else size / 4, 2.0))[1])
+        centres.append(round(centre))
+    return Outside(tuple(chosen), tuple(map(rational, centres)), tuple(map(rational, radii)))
+
+
+def refute_by_horner(node: Node) -> None:
+    """Horner's rule can close a node whose facts fail only just, as at infinity, which no relaxation can."""
+    for number in reversed(node.active):
+        fact = node.region.facts[number]
+        for lead in sorted(support(fact.poly)) if len(fact.poly) <= MOST_TERMS else ():
+            if fails(fact, node.region.box, lead, {}):
+                node.close(math.inf, Refute(number, lead))
+                return
+
+
+def chart_split(node: Node, scores: Floats) -> Split:
+    """Alternate between peeling off the near part of a chart and dividing its directions."""
+    low, high = float_sides(node.region.box)
+    unit = node.region.charts[-1].unit
+    if low[unit] <= 0 and node.depth % 2 == 0:
+        return split_near(unit, high[unit] / 4, high[unit])
+    variable = int(scores.argmax()) if scores.max() > 0 else unit
+    start, end = low[variable], high[variable]
+    return split_near(variable, 0.0 if start < 0 < end else (start + end) / 2, (end - start) / 2)
+
+
+def uncharted(region: Region, point: Floats) -> Floats:
+    """A point of the region in the program's coordinates. One at infinity is brought a little nearer."""
+    x = np.clip(np.nan_to_num(point), -1e100, 1e100)
+    for chart in reversed(region.charts):
+        top = region.box[chart.unit][1]
+        x[chart.unit] = unit = max(x[chart.unit], 1e-2 * to_float(ONE if top is None else top), 1e-12)
+        values = [rational(entry) for entry in x.tolist()]
+        for variable, numerator in chart.numerators.items():
+            x[variable] = to_float(evaluate(numerator, values)) / unit
+    return x

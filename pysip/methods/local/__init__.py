@@ -1,0 +1,1 @@
+"""Floating-point search for points and worst index points, and the exact check of plain points."""

@@ -1,0 +1,168 @@
+"""Evaluates lists of polynomials and their derivatives in floating point, for local search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import ONE, Poly, Substitution, affine, float_above, float_below, rational
+from pysip.algebra.intervals import Box
+from pysip.model.program import Program
+from pysip.sdp.program import Floats, Ints
+
+_LARGEST = 1e300
+
+
+def float_sides(box: Box) -> tuple[Floats, Floats]:
+    """The box in floats, rounded inward where it has room, so that a clipped point lies in it."""
+    low = np.array([-np.inf if end is None else float_above(end) for end, _ in box])
+    high = np.array([np.inf if end is None else float_below(end) for _, end in box])
+    return np.minimum(low, high), np.maximum(low, high)
+
+
+def far_origin(low: Floats, high: Floats) -> Floats:
+    """The centre of each side that lies far from zero, where expanded powers would cancel."""
+    with np.errstate(invalid="ignore"):
+        centre = low / 2 + high / 2
+        return np.where(np.abs(centre) > 4 * (high - low), centre, 0.0)
+
+
+def to_float(value: fmpq) -> float:
+    """The nearest float, or a huge one in place of an overflow."""
+    try:
+        return float(value)
+    except OverflowError:
+        return _LARGEST if value > 0 else -_LARGEST
+
+
+def exact_values(program: Program, x: Floats) -> list[fmpq]:
+    """All variables of the program, from the user's variables in x."""
+    return program.complete([rational(entry) for entry in x[: len(program.names)].tolist()])
+
+
+def settle_lifted(program: Program, x: Floats) -> list[fmpq]:
+    """As `exact_values`, and correct the lifted variables in x, which local search can leave too high."""
+    values = exact_values(program, x)
+    lifted = slice(len(program.names), len(program.names) + len(program.lifted))
+    x[lifted] = list(map(to_float, values[lifted]))
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Which monomial each term has, and the row it adds to. The factor -1 stands for 1."""
+
+    rows: Ints
+    factors: Ints
+    height: int
+    count: int
+
+    @cached_property
+    def derivative(self) -> tuple["Pattern", Ints, Ints]:
+        """The Jacobian's pattern, row by row, with the source and the multiplicity of each term."""
+        first = self.factors >= 0
+        first[:, 1:] &= self.factors[:, 1:] != self.factors[:, :-1]
+        source, place = np.nonzero(first)
+        factors = self.factors[source]
+        variable = self.factors[source, place]
+        multiplicity = (factors == variable[:, None]).sum(axis=1)
+        factors[np.arange(len(source)), place] = -1
+        rows = self.rows[source] * self.count + variable
+        return Pattern(rows, factors, self.height * self.count, self.count), source, multiplicity
+
+    @cached_property
+    def columns(self) -> Ints:
+        """The factors with terms along the last axis, over which NumPy multiplies fastest."""
+        return np.ascontiguousarray(self.factors.T)
+
+
+@dataclass(frozen=True, eq=False)
+class PolyMap:
+    """Polynomials in x - origin."""
+
+    pattern: Pattern
+    coefficients: Floats
+    origin: Floats
+
+    @classmethod
+    def of(cls, polys: Sequence[Poly], origin: Floats) -> "PolyMap":
+        if origin.any():
+            moved = np.flatnonzero(origin).tolist()
+            shift = Substitution({v: affine(rational(float(origin[v])), ONE, v) for v in moved})
+            polys = [shift(p) for p in polys]
+        monomials = [m for p in polys for m in p]
+        width = max(1, max(map(len, monomials), default=1))
+        factors = np.array([(-1,) * (width - len(m)) + m for m in monomials], dtype=np.int64).reshape(
+            -1, width
+        )
+        rows = np.repeat(np.arange(len(polys)), [len(p) for p in polys])
+        coefficients = np.array([to_float(c) for p in polys for c in p.values()])
+        return cls(Pattern(rows, factors, len(polys), len(origin)), coefficients, origin)
+
+    def terms(self, x: Floats) -> Floats:
+        padded = np.empty(len(x) + 1)
+        padded[-1] = 1.0
+        np.subtract(x, self.origin, out=padded[:-1])
+        values: Floats = np.multiply.reduce(padded[self.pattern.columns]) * self.coefficients
+        return values
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.bincount(self.pattern.rows, self.terms(x), self.pattern.height).astype(float, copy=False)
+
+    def batch(self, points: Floats) -> Floats:
+        """One row of values for each row of points."""
+        padded = np.ones((self.pattern.count + 1, len(points)))
+        padded[:-1] = (points - self.origin).T
+        terms = self.coefficients[:, None] * padded[self.pattern.columns[0]]
+        for column in self.pattern.columns[1:]:
+            terms *= padded[column]
+        places = self.pattern.rows[:, None] + self.pattern.height * np.arange(len(points))
+        sums = np.bincount(places.ravel(), terms.ravel(), self.pattern.height * len(points))
+        return sums.astype(float, copy=False).reshape(len(points), self.pattern.height)
+
+    @cached_property
+    def derivative(self) -> "PolyMap":
+        pattern, source, multiplicity = self.pattern.derivative
+        return PolyMap(pattern, self.coefficients[source] * multiplicity, self.origin)
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self.derivative(x).reshape(self.pattern.height, self.pattern.count)
+
+    def jacobians(self, points: Floats) -> Floats:
+        return self.derivative.batch(points).reshape(len(points), self.pattern.height, self.pattern.count)
+
+    def hessians(self, x: Floats) -> Floats:
+        count = self.pattern.count
+        return self.derivative.derivative(x).reshape(self.pattern.height, count, count)
+
+    def gradient(self, x: Floats, weights: Floats) -> Floats:
+        """The gradient of weights @ self, without a dense Jacobian."""
+        rows, variables = np.divmod(self.derivative.pattern.rows, self.pattern.count)
+        return np.bincount(variables, self.derivative.terms(x) * weights[rows], self.pattern.count).astype(
+            float
+        )
+
+    def slopes(self, x: Floats, scale: Floats) -> Floats:
+        """For each row, the largest change to first order when one variable moves by its scale."""
+        entries, places = np.unique(self.derivative.pattern.rows, return_inverse=True)
+        rows, variables = np.divmod(entries, self.pattern.count)
+        largest = np.zeros(self.pattern.height)
+        sums = np.bincount(places, self.derivative.terms(x), len(entries))
+        np.maximum.at(largest, rows, np.abs(sums) * scale[variables])
+        return largest
+
+
+def stacked(maps: Sequence[PolyMap], origin: Floats) -> PolyMap:
+    """The rows of several maps, whose variables are all numbered and centred as `origin`."""
+    width = max(part.pattern.factors.shape[1] for part in maps)
+    factors = np.full((sum(len(part.coefficients) for part in maps), width), -1)
+    rows, height, at = [], 0, 0
+    for part in maps:
+        terms, used = part.pattern.factors.shape
+        factors[at : at + terms, :used] = part.pattern.factors
+        rows.append(part.pattern.rows + height)
+        height, at = height + part.pattern.height, at + terms
+    pattern = Pattern(np.concatenate(rows), factors, height, len(origin))
+    return PolyMap(pattern, np.concatenate([part.coefficients for part in maps]), origin)

@@ -1,0 +1,180 @@
+"""Local solution of a semi-infinite program, by exchanging the index points that stand in for each block."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pysip.algebra.exact import evaluate
+from pysip.methods.local.evaluation import Pattern, PolyMap, exact_values, stacked
+from pysip.methods.local.index_sets import IndexSet, Peak
+from pysip.methods.local.smooth import Smooth, descend
+from pysip.model.program import Program
+from pysip.sdp.program import Floats
+
+MOST_ROUNDS = 30
+
+
+class Landscape:
+    """A program in floating point, compiled when first needed."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._pieces: dict[tuple[int, ...], Landscape] = {}
+
+    @cached_property
+    def plain(self) -> Smooth:
+        return Smooth.of(self.program)
+
+    @cached_property
+    def sets(self) -> list[IndexSet]:
+        return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+
+    def piece_at(self, x: Floats) -> "Landscape":
+        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""
+        program = self.program
+        if not program.choices or not np.isfinite(x).all():
+            return self
+        values = exact_values(program, x)
+        nearest = tuple(
+            min(range(len(choice)), key=[evaluate(p, values) for p in choice].__getitem__)
+            for choice in program.choices
+        )
+        if nearest not in self._pieces:
+            zeros = [choice[at] for choice, at in zip(program.choices, nearest, strict=True)]
+            others = tuple(p for p in program.inequalities if p not in zeros)
+            piece = replace(
+                program, inequalities=others, equalities=(*program.equalities, *zeros), choices=()
+            )
+            self._pieces[nearest] = Landscape(piece)
+            self._pieces[nearest].sets = self.sets
+        return self._pieces[nearest]
+
+    def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
+        by_block: dict[int, list[Floats]] = {}
+        for hint in hints:
+            by_block.setdefault(hint.block, []).append(hint.y)
+        most = min(len(x) + 2, 8)
+        return [
+            peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+        ]
+
+
+def exchange(
+    landscape: Landscape, start: Floats, known: Sequence[Peak], tolerance: float, deadline: float
+) -> tuple[Floats, list[Peak]]:
+    """The best point met that seems feasible, or else the last, with the peaks that hold it in place.
+
+    Points of a fixed index set are kept, since their cuts stay valid. Each newest peak also gets a cut
+    that follows it as x moves, which makes the rounds converge as Newton's method does. In a moving set
+    those are the only cuts, so they are kept too, for as long as they do not overstate the worst case.
+    """
+    plain, sets = landscape.plain, landscape.sets
+    x = plain.clip(start)
+    moving = any(part.moves for part in sets)
+    kept = [peak for peak in known if not sets[peak.block].moves]
+    peaks = landscape.peaks(x)
+    earlier: list[Peak] = []
+    best: tuple[float, Floats, list[Peak]] | None = None
+    reach, before, step = 0.5, math.inf, np.zeros(len(x))
+    violation_before = math.inf
+    for round_ in range(MOST_ROUNDS):
+        kept += [peak for peak in peaks if not sets[peak.block].moves]
+        followed = [peak for peak in peaks if round_ or sets[peak.block].moves]
+        model = _with_cuts(landscape, kept, [*followed, *earlier])
+        if moving:
+            radius = reach * np.where(
+                np.isfinite(plain.high - plain.low), plain.high - plain.low, 4 * plain.scale(x)
+            )
+            model = replace(
+                model, low=np.maximum(plain.low, x - radius), high=np.minimum(plain.high, x + radius)
+            )
+        previous, x = x, descend(model, x, deadline)
+        if followed and not moving and model.violation(x) > tolerance:
+            # A followed cut is only a local model, and far from its peak it can shut out every point.
+            followed, model = [], _with_cuts(landscape, kept, [])
+            x = descend(model, previous, deadline)
+        values = model.values(x)
+        slacks = values[plain.rows.pattern.height :]
+        holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= 100 * tolerance]
+        peaks = landscape.peaks(x, floor=-math.inf if moving else -100 * tolerance)
+        if moving:
+            tried = [peak for peak in (*followed, *earlier) if sets[peak.block].moves]
+            earlier = _still_useful(landscape, tried, peaks, x)
+        violation = max([plain.violation(x), *(peak.excess for peak in peaks)])
+        if violation <= tolerance:
+            if best is None or values[0] < best[0]:
+                best = values[0], x, [*peaks, *holding]
+            exact = not moving and (slacks[len(kept) :] > tolerance).all()
+            if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
+                break
+        stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
+        idle = np.abs((x - previous) / plain.scale(x)).max() < 1e-6 and violation > 0.9 * violation_before
+        stuck |= moving and idle and violation > tolerance
+        if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
+            break
+        if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
+            reach /= 3
+        before, step, violation_before = values[0], x - previous, violation
+        if len(kept) > 6 * len(x) + 10:
+            kept = [
+                kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])
+            ]
+    return (x, peaks) if best is None else best[1:]
+
+
+def _still_useful(landscape: Landscape, tried: list[Peak], peaks: list[Peak], x: Floats) -> list[Peak]:
+    """The newest of these peaks whose cuts, at x, lie below the worst case and apart from its peaks."""
+    tried = [
+        old
+        for old in tried
+        if all(
+            new.block != old.block or landscape.sets[old.block].distance(old.y, new.y) > 0.02 for new in peaks
+        )
+    ]
+    if not tried:
+        return []
+    excesses = -_with_cuts(landscape, [], tried).values(x)[-len(tried) :]
+    worst = {peak.block: peak.excess for peak in reversed(peaks)}
+    pairs = zip(tried, excesses, strict=True)
+    return [old for old, excess in pairs if excess <= worst.get(old.block, -math.inf)][: 2 * len(x)]
+
+
+def _with_cuts(landscape: Landscape, fixed: list[Peak], followed: list[Peak]) -> Smooth:
+    """The plain constraints, then a row for each fixed peak, then one for each followed one that moves."""
+    plain, count = landscape.plain, landscape.program.count
+    parts = [plain.rows, *(_fixed_row(landscape.sets[peak.block], peak.y) for peak in fixed)]
+    origins = [plain.rows.origin]
+    slopes: list[Floats] = []
+    offsets: list[Floats] = []
+    for peak in followed:
+        part = landscape.sets[peak.block]
+        slope, weights = part.tangent(peak)
+        if not part.moves and not slope.any():
+            continue
+        first = count + sum(map(len, offsets))
+        numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
+        pattern = part.rows.pattern
+        row = Pattern(np.zeros_like(pattern.rows), numbers[pattern.factors], 1, 0)
+        parts.append(PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin))
+        slopes.append(np.zeros((len(peak.y), count)))
+        slopes[-1][:, part.variables] = slope
+        offsets.append(peak.y - slopes[-1] @ peak.x)
+        origins.append(part.rows.origin[len(part.variables) :])
+    rows = stacked(parts, np.concatenate(origins))
+    if not slopes:
+        return replace(plain, rows=rows)
+    return replace(plain, rows=rows, slope=np.vstack(slopes), offset=np.concatenate(offsets))
+
+
+def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:
+    used, pattern = len(part.variables), part.rows.pattern
+    terms = pattern.rows == 0
+    factors = pattern.factors[terms]
+    values = np.concatenate([np.ones(used), y - part.rows.origin[used:], [1.0]])
+    numbers = np.concatenate([part.variables, np.full(len(y) + 1, -1)])
+    row = Pattern(pattern.rows[terms], numbers[factors], 1, 0)
+    return PolyMap(row, part.rows.coefficients[terms] * values[factors].prod(axis=1), part.rows.origin)

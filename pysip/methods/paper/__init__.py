@@ -1,0 +1,1 @@
+"""Lasserre's joint+marginal algorithm."""

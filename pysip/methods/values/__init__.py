@@ -1,0 +1,1 @@
+"""Value functions: polynomials that lie above a worst case, and the plain programs that they give."""
