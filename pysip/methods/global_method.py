@@ -2,7 +2,7 @@
 
 import math
 
-from pysip.methods.local.exchange import Landscape
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
 from pysip.methods.search.branch_and_bound import Search

@@ -29,7 +29,7 @@ def accept_atoms(
 def _accept(
     program: Program, measure: Measure, scaling: Scaling, bound: float, tolerance: float
 ) -> tuple[list[Floats], str]:
-    from pysip.methods.local.smooth import polish
+    from pysip.methods.local.minimization import polish
 
     atoms = measure.atoms(tolerance)
     gap = GAP * len(measure.cliques)

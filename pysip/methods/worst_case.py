@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pysip.methods.local.exchange import Landscape
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.options import check_problem
 from pysip.methods.result import WorstCase
 from pysip.methods.search.branch_and_bound import Search

@@ -4,9 +4,11 @@ import pytest
 import pysip
 from pysip.algebra.exact import derivative, evaluate, rational
 from pysip.methods.local.evaluation import PolyMap
-from pysip.methods.local.exchange import Landscape, exchange
+from pysip.methods.local.exchange import exchange
+from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.minimization import MOST_DENSE, descend
 from pysip.methods.local.newton import newton
-from pysip.methods.local.smooth import MOST_DENSE, Smooth, descend
+from pysip.methods.local.smooth import Smooth
 from pysip.model.lifting import normal_form
 
 

@@ -33,7 +33,8 @@ from pysip.algebra.exact import (
 )
 from pysip.algebra.factoring import factorise
 from pysip.methods.local.evaluation import PolyMap
-from pysip.methods.local.smooth import Smooth, descend
+from pysip.methods.local.minimization import descend
+from pysip.methods.local.smooth import Smooth
 from pysip.methods.settings import Settings
 from pysip.sdp.program import Floats
 

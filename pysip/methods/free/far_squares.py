@@ -24,8 +24,8 @@ from pysip.methods.free.far import open_variables
 from pysip.methods.free.whole_space import WholeSpace
 from pysip.methods.local.evaluation import PolyMap
 from pysip.methods.local.incumbents import Incumbents
-from pysip.methods.local.index_sets import spread_over
-from pysip.methods.local.smooth import descend
+from pysip.methods.local.minimization import descend
+from pysip.methods.local.sampling import spread_over
 from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program

@@ -8,9 +8,10 @@ import numpy as np
 
 from pysip.algebra.exact import evaluate, single, subtract
 from pysip.methods.local.evaluation import exact_values
-from pysip.methods.local.exchange import Landscape, exchange
+from pysip.methods.local.exchange import exchange
 from pysip.methods.local.index_sets import Peak
-from pysip.methods.local.smooth import descend
+from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.minimization import descend
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 from pysip.sdp.program import Floats

@@ -12,8 +12,9 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, Poly, add, constant, rational, scale, single, subtract, support
-from pysip.methods.local.exchange import Landscape
-from pysip.methods.local.index_sets import IndexSet, spread_over
+from pysip.methods.local.index_sets import IndexSet
+from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.sampling import spread_over
 from pysip.model.program import Block, Program
 from pysip.sdp.program import Floats
 

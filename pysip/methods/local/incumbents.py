@@ -9,9 +9,9 @@ from flint import fmpq
 from pysip.algebra.exact import evaluate, float_above, rational
 from pysip.certificate.verify import plain_violation
 from pysip.methods.local.evaluation import settle_lifted
-from pysip.methods.local.exchange import Landscape
 from pysip.methods.local.index_sets import Peak
-from pysip.methods.local.smooth import descend
+from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.minimization import descend
 from pysip.methods.settings import Settings
 from pysip.sdp.program import Floats
 

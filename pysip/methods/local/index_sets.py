@@ -1,6 +1,5 @@
 """Finds the worst points of a block's index set by sampling and local search, and how they follow x."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +9,10 @@ from flint import fmpq
 
 from pysip.algebra.exact import negate, rename, support
 from pysip.methods.local.evaluation import Pattern, PolyMap, far_origin, float_sides
+from pysip.methods.local.minimization import descend
 from pysip.methods.local.newton import newton
-from pysip.methods.local.smooth import INSIDE, Smooth, descend
+from pysip.methods.local.sampling import spread_over
+from pysip.methods.local.smooth import INSIDE, Smooth
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
@@ -26,24 +27,6 @@ class Peak:
     x: Floats
     y: Floats
     excess: float
-
-
-def spread_over(low: Floats, high: Floats, size: int, seed: int = 0) -> Floats:
-    """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
-    count = len(low)
-    random = np.random.default_rng(seed)
-    if count == 1:
-        unit = np.linspace(-1, 1, size | 1)[:, None]
-    else:
-        lattice = [0.0, -1.0, 1.0] if 3**count <= size / 2 else [-1.0, 1.0] if 2**count <= size / 2 else [0.0]
-        marks = np.array(list(itertools.product(lattice, repeat=count)))
-        steps = np.tile(np.linspace(-1.1, 1.1, max(size - len(marks), 1)), (count, 1))
-        unit = np.vstack([marks, np.clip(random.permuted(steps, axis=1).T, -1, 1)])
-    bounded = np.isfinite(low) & np.isfinite(high)
-    if bounded.all():
-        return np.clip(low / 2 + high / 2 + unit * (high / 2 - low / 2), low, high)
-    near = np.clip(0.0, low, high) + np.sinh(4 * unit) / 2
-    return np.clip(np.where(bounded, low / 2 + high / 2 + unit * (high / 2 - low / 2), near), low, high)
 
 
 def _climbed(inner: Smooth, start: Floats) -> Floats | None:

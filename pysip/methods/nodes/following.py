@@ -7,7 +7,8 @@ import numpy as np
 from flint import fmpq
 
 from pysip.methods.local.evaluation import to_float
-from pysip.methods.local.index_sets import IndexSet, Peak, spread_over
+from pysip.methods.local.index_sets import IndexSet, Peak
+from pysip.methods.local.sampling import spread_over
 from pysip.methods.nodes.cutting import IndexMap, inward
 from pysip.sdp.program import Floats
 

@@ -1,26 +1,23 @@
 """Adds cuts to a node, at index points that its relaxation violates or that hold the best point."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
 
-from pysip.algebra.exact import degree, evaluate, negate, rational, support
+from pysip.algebra.exact import evaluate, negate, rational
 from pysip.certificate.cuts import implication
-from pysip.certificate.region import fails
-from pysip.certificate.rules import branches
-from pysip.certificate.steps import Cut, Refute, Step
+from pysip.certificate.steps import Cut
 from pysip.errors import CertificateError
-from pysip.methods.local.exchange import Landscape
-from pysip.methods.local.index_sets import Peak, spread_over
+from pysip.methods.local.index_sets import Peak
+from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.sampling import spread_over
 from pysip.methods.nodes.cutting import exact_cut, fixed_cuts
+from pysip.methods.nodes.dismissal import take_cut
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.following import Design
-from pysip.methods.nodes.narrowing import narrow
-from pysip.methods.nodes.relaxer import CHEAP, Relaxer
-from pysip.methods.nodes.tree import Node, proof_of
+from pysip.methods.nodes.relaxer import Relaxer
+from pysip.methods.nodes.tree import Node
 from pysip.sdp.program import Floats
 
 MOST_FOLLOWED = 3
@@ -70,7 +67,7 @@ class Separator:
             ):
                 known = len(node.region.facts)
                 added += any(
-                    self._take(node, cut, peak.x, target)
+                    take_cut(self.landscape.program, self.relaxer, node, cut, peak.x, target)
                     for cut in fixed_cuts(self.landscape.program, part, peak)
                 )
                 if len(node.region.facts) > known:
@@ -87,7 +84,10 @@ class Separator:
         program, part = self.landscape.program, self.landscape.sets[peak.block]
         least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
         maps = self._design(node, peak, target).inside(least)[:2]
-        return any(self._take(node, exact_cut(program, part, found), peak.x, target) for found in maps)
+        return any(
+            take_cut(program, self.relaxer, node, exact_cut(program, part, found), peak.x, target)
+            for found in maps
+        )
 
     def disjunction(self, node: Node, peaks: Sequence[Peak], target: float) -> Cut | None:
         """A cut with branches that removes enough of the node to be worth them."""
@@ -144,54 +144,3 @@ class Separator:
             if chosen.sum() >= 8:
                 break
         return Design(part, peak, unit.low, unit.high, unit.point(z[chosen]), self.slight)
-
-    def _take(self, node: Node, cut: Cut, near: Floats, target: float) -> bool:
-        """Apply the cut if each branch in which its point leaves the index set can be closed at once."""
-        try:
-            *sides, main = branches(self.landscape.program, node.region.copy(), cut)
-        except CertificateError:
-            return False
-        steps: list[Step] = [cut]
-        ceiling = node.ceiling
-        for region in sides:
-            if not region.empty:
-                side = node.child(region)
-                side.bound = -math.inf
-                if len(region.facts) == len(node.region.facts) or not self._dismiss(side, near, target):
-                    return False
-                steps += proof_of(side, side.bound)
-                ceiling = min(ceiling, side.bound)
-        node.ceiling = ceiling
-        node.advance(main, len(node.region.facts), steps)
-        return True
-
-    def _dismiss(self, side: Node, near: Floats, target: float) -> bool:
-        """Try to close a branch whose last fact says that the index point has left its set."""
-        number = len(side.region.facts) - 1
-        # The point is nearest to leaving at the x that it was made for, so that is where to expand.
-        if _refuted(side, number, near):
-            return True
-        self.relaxer.screen(side, self.relaxer.task(side))
-        if not side.finished:
-            narrow(self.landscape.program, side, [number])
-        if not side.finished and side.bound < target:
-            task = self.relaxer.task(side)
-            order = self.relaxer.first_order(task, math.inf, 2 * CHEAP)
-            if self.relaxer.cost(task, order) <= 2 * CHEAP:
-                self.relaxer.bound(side, task, order, target)
-        return side.finished or side.bound >= target
-
-
-def refute_strict_facts(node: Node, near: Floats) -> bool:
-    """Close a node whose strict fact only just fails near a point, which no relaxation can show."""
-    return any(_refuted(node, j, near) for j in node.active if node.region.facts[j].relation == ">")
-
-
-def _refuted(node: Node, number: int, near: Floats) -> bool:
-    fact = node.region.facts[number]
-    centred = {v: fmpq(round(near[v] * 1000), 1000) for v in sorted(support(fact.poly))}
-    for anchor in ({}, centred) if degree(fact.poly) > 1 and not node.region.charts else ({},):
-        if fails(fact, node.region.box, None, anchor):
-            node.close(math.inf, Refute(number, None, tuple(anchor.items())))
-            return True
-    return False

@@ -8,8 +8,8 @@ from flint import fmpq
 
 from pysip.algebra.exact import evaluate
 from pysip.methods.local.evaluation import exact_values, to_float
-from pysip.methods.local.exchange import Landscape
 from pysip.methods.local.incumbents import Incumbents
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.paper.epsilon_rules import Trial
 from pysip.methods.search.points import RobustIncumbents, inner_search
 from pysip.methods.settings import Settings

@@ -12,10 +12,11 @@ from pysip.methods.free.far_squares import FarSquares
 from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.index_sets import Peak
 from pysip.methods.nodes.branching import open_factor, peeling_split
+from pysip.methods.nodes.dismissal import refute_strict_facts
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.relaxer import CHEAP, Relaxer
-from pysip.methods.nodes.separation import MOST_FOLLOWED, Separator, refute_strict_facts
+from pysip.methods.nodes.separation import MOST_FOLLOWED, Separator
 from pysip.methods.nodes.tree import Node
 from pysip.methods.search.allowance import Ledger
 from pysip.methods.search.divider import Divider

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pysip.methods.local.incumbents import Incumbents
-from pysip.methods.local.smooth import MOST_DENSE
+from pysip.methods.local.minimization import MOST_DENSE
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.relaxer import CHEAP, Relaxer
 from pysip.methods.nodes.tree import Node

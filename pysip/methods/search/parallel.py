@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pysip.methods.local.exchange import Landscape
 from pysip.methods.local.incumbents import Point
 from pysip.methods.local.index_sets import Peak
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.nodes.tree import Node
 from pysip.methods.search.allowance import Ledger
 from pysip.methods.search.branch_and_bound import Search

@@ -11,9 +11,10 @@ from pysip.algebra.exact import evaluate, rational
 from pysip.certificate.verify import plain_violation
 from pysip.methods.local.escape import by_depth, can_escape
 from pysip.methods.local.evaluation import settle_lifted
-from pysip.methods.local.exchange import Landscape, exchange
+from pysip.methods.local.exchange import exchange
 from pysip.methods.local.incumbents import Incumbents, Point
 from pysip.methods.local.index_sets import Peak
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.search.branch_and_bound import Search
 from pysip.methods.settings import Settings
 from pysip.model.program import Block, Program

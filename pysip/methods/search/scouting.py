@@ -8,7 +8,8 @@ import numpy as np
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.methods.free import far
 from pysip.methods.local.incumbents import Incumbents
-from pysip.methods.local.smooth import MOST_DENSE, Smooth, descend
+from pysip.methods.local.minimization import MOST_DENSE, descend
+from pysip.methods.local.smooth import Smooth
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.tree import Node
 from pysip.methods.search.allowance import Ledger

@@ -11,7 +11,8 @@ from pysip.algebra.arrays import normalised
 from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.intervals import enclosure
 from pysip.methods.local.evaluation import exact_values
-from pysip.methods.local.smooth import Smooth, descend
+from pysip.methods.local.minimization import descend
+from pysip.methods.local.smooth import Smooth
 from pysip.methods.nodes.bounding import Scaled
 from pysip.methods.settings import Settings
 from pysip.model.program import Program

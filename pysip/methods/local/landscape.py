@@ -1,0 +1,60 @@
+"""A whole program in floating point: its plain part, and an index set for each block."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pysip.algebra.exact import evaluate
+from pysip.methods.local.evaluation import exact_values
+from pysip.methods.local.index_sets import IndexSet, Peak
+from pysip.methods.local.smooth import Smooth
+from pysip.model.program import Program
+from pysip.sdp.program import Floats
+
+
+class Landscape:
+    """A program in floating point, compiled when first needed."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._pieces: dict[tuple[int, ...], Landscape] = {}
+
+    @cached_property
+    def plain(self) -> Smooth:
+        return Smooth.of(self.program)
+
+    @cached_property
+    def sets(self) -> list[IndexSet]:
+        return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+
+    def piece_at(self, x: Floats) -> "Landscape":
+        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""
+        program = self.program
+        if not program.choices or not np.isfinite(x).all():
+            return self
+        values = exact_values(program, x)
+        nearest = tuple(
+            min(range(len(choice)), key=[evaluate(p, values) for p in choice].__getitem__)
+            for choice in program.choices
+        )
+        if nearest not in self._pieces:
+            zeros = [choice[at] for choice, at in zip(program.choices, nearest, strict=True)]
+            others = tuple(p for p in program.inequalities if p not in zeros)
+            piece = replace(
+                program, inequalities=others, equalities=(*program.equalities, *zeros), choices=()
+            )
+            self._pieces[nearest] = Landscape(piece)
+            self._pieces[nearest].sets = self.sets
+        return self._pieces[nearest]
+
+    def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
+        by_block: dict[int, list[Floats]] = {}
+        for hint in hints:
+            by_block.setdefault(hint.block, []).append(hint.y)
+        most = min(len(x) + 2, 8)
+        return [
+            peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+        ]

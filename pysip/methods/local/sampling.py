@@ -1,0 +1,25 @@
+"""Points that cover a box, from which local searches start."""
+
+import itertools
+
+import numpy as np
+
+from pysip.sdp.program import Floats
+
+
+def spread_over(low: Floats, high: Floats, size: int, seed: int = 0) -> Floats:
+    """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
+    count = len(low)
+    random = np.random.default_rng(seed)
+    if count == 1:
+        unit = np.linspace(-1, 1, size | 1)[:, None]
+    else:
+        lattice = [0.0, -1.0, 1.0] if 3**count <= size / 2 else [-1.0, 1.0] if 2**count <= size / 2 else [0.0]
+        marks = np.array(list(itertools.product(lattice, repeat=count)))
+        steps = np.tile(np.linspace(-1.1, 1.1, max(size - len(marks), 1)), (count, 1))
+        unit = np.vstack([marks, np.clip(random.permuted(steps, axis=1).T, -1, 1)])
+    bounded = np.isfinite(low) & np.isfinite(high)
+    if bounded.all():
+        return np.clip(low / 2 + high / 2 + unit * (high / 2 - low / 2), low, high)
+    near = np.clip(0.0, low, high) + np.sinh(4 * unit) / 2
+    return np.clip(np.where(bounded, low / 2 + high / 2 + unit * (high / 2 - low / 2), near), low, high)
