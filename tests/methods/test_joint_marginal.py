@@ -9,6 +9,7 @@ import pytest
 
 import pysip
 from pysip.methods.local import exchange
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.search import points
 from pysip.methods.settings import Settings
 from pysip.methods.values import common_polynomial
@@ -158,7 +159,7 @@ def test_without_a_point_it_says_why(constraints, words):
 
 
 def test_a_spike_that_local_search_misses_is_not_believed(monkeypatch):
-    monkeypatch.setattr(exchange.Landscape, "peaks", lambda *_, **__: [])
+    monkeypatch.setattr(Landscape, "peaks", lambda *_, **__: [])
     result = pysip.solve(pysip.Problem(maximize=b, subject_to=[DIAMOND]), method="joint_marginal")
     assert abs(result.x["a"]) + result.x["b"] <= 1 + 1e-6
 

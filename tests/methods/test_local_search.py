@@ -8,6 +8,7 @@ from pysip.methods.local.exchange import exchange
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import MOST_DENSE, descend
 from pysip.methods.local.newton import newton
+from pysip.methods.local.sensitivity import tangent
 from pysip.methods.local.smooth import Smooth
 from pysip.model.lifting import normal_form
 
@@ -73,7 +74,7 @@ def test_the_tangent_is_the_derivative_of_the_worst_point():
     (part,) = Landscape(normal_form(problem)).sets
     (peak,) = part.peaks(np.array([1.2, 1.6]))
     assert peak.y == pytest.approx([0.6, 0.8])
-    assert part.tangent(peak)[0] == pytest.approx((np.eye(2) - np.outer(peak.y, peak.y)) / 2)
+    assert tangent(part, peak)[0] == pytest.approx((np.eye(2) - np.outer(peak.y, peak.y)) / 2)
 
 
 def test_exchange_finds_the_best_line_through_a_parabola():

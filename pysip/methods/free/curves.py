@@ -30,6 +30,7 @@ from pysip.methods.free.runaway import Trend
 from pysip.methods.local.evaluation import to_float
 from pysip.methods.local.index_sets import Peak
 from pysip.methods.local.landscape import Landscape
+from pysip.methods.local.sensitivity import tangent
 from pysip.model.printing import formula_text
 from pysip.model.program import Program
 from pysip.model.symbols import Variable
@@ -52,7 +53,7 @@ def fitting_degrees(trend: Trend) -> Iterator[list[int]]:
 def peak_cuts(landscape: Landscape, peak: Peak) -> list[Poly]:
     """The requirement at a simple point that follows the peak, and at a fixed one if that is valid."""
     part, block = landscape.sets[peak.block], landscape.program.blocks[peak.block]
-    slope, _ = part.tangent(peak)
+    slope, _ = tangent(part, peak)
     slopes = [slope] * (part.moves or bool(slope.any())) + [0 * slope] * (not part.moves)
     cuts = []
     for rates in slopes:

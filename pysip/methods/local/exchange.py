@@ -11,6 +11,7 @@ from pysip.methods.local.evaluation import Pattern, PolyMap, stacked
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
+from pysip.methods.local.sensitivity import tangent
 from pysip.methods.local.smooth import Smooth
 from pysip.sdp.program import Floats
 
@@ -106,7 +107,7 @@ def _with_cuts(landscape: Landscape, fixed: list[Peak], followed: list[Peak]) ->
     offsets: list[Floats] = []
     for peak in followed:
         part = landscape.sets[peak.block]
-        slope, weights = part.tangent(peak)
+        slope, weights = tangent(part, peak)
         if not part.moves and not slope.any():
             continue
         first = count + sum(map(len, offsets))

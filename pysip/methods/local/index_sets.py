@@ -1,4 +1,4 @@
-"""Finds the worst points of a block's index set by sampling and local search, and how they follow x."""
+"""Finds the worst points of a block's index set by sampling and local search."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +12,9 @@ from pysip.methods.local.evaluation import Pattern, PolyMap, far_origin, float_s
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.newton import newton
 from pysip.methods.local.sampling import spread_over
-from pysip.methods.local.smooth import INSIDE, Smooth
+from pysip.methods.local.smooth import Smooth
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
-
-ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +36,7 @@ def _climbed(inner: Smooth, start: Floats) -> Floats | None:
     return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
 
 
-def _defined(program: Program, number: int) -> list[tuple[int, fmpq]]:
+def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
     """For each equality in turn, a coordinate that it gives by a formula, and that one's coefficient.
 
     Empty unless they all have one, which no earlier equality uses.
@@ -65,7 +63,7 @@ class IndexSet:
         self.equalities = len(block.equalities)
         conditions = [*block.equalities, *block.inequalities]
         self.moves = any(v < program.count for p in conditions for v in support(p))
-        self._defined = _defined(program, number) if self.moves else []
+        self.solved_for = _solved_for(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
         self.rows = PolyMap.of(
@@ -176,61 +174,3 @@ class IndexSet:
             step = downhill[every, worst] * (np.minimum(distance, 10.0) / lengths[every, worst])[:, None]
             points = inner.clip(points + np.nan_to_num(step) * self.scale)
         return points[distance <= 1e-3]
-
-    def active(self, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floats]:
-        """The rows that are zero at a peak, its coordinates that are off their bounds, and the Jacobian."""
-        point = self.joint(peak.x, peak.y)
-        jacobian = self.rows.jacobian(point)
-        slopes = np.abs(jacobian[:, len(self.variables) :] * self.scale).max(axis=1, initial=0.0)
-        rows = self.rows(point) <= ACTIVE * slopes + 1e-12
-        rows[: 1 + self.equalities] = True
-        rows[0] = False
-        free = np.minimum(peak.y - self.low, self.high - peak.y) > INSIDE * self.scale
-        if rows.any() and not free.all() and np.isfinite(jacobian).all():
-            # Bounds that only touch a ball do not hold a peak on it in place.
-            in_y = jacobian[:, len(self.variables) :] * self.scale
-            pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=1e-9)[0]
-            if np.abs(pulls @ in_y[rows] - in_y[0]).max() < 1e-6 * slopes[0]:
-                free = self.high > self.low
-        return np.flatnonzero(rows), np.flatnonzero(free), jacobian
-
-    def defined(self, peak: Peak) -> list[tuple[int, fmpq]]:
-        """The coordinates that follow x by their formulas, unless a bound holds one and others can move."""
-        if not self._defined:
-            return []
-        _, free, jacobian = self.active(peak)
-        normals = np.nan_to_num(jacobian[1 : 1 + self.equalities, len(self.variables) + free])
-        held = any(j not in free for j, _ in self._defined)
-        return (
-            [] if held and len(free) and np.linalg.matrix_rank(normals) == self.equalities else self._defined
-        )
-
-    def tangent(self, peak: Peak) -> tuple[Floats, Floats]:
-        """How a peak moves with the block's decision variables, and the rows' weights in its Lagrangian."""
-        used = len(self.variables)
-        rows, free, jacobian = self.active(peak)
-        slope, weights = np.zeros((len(peak.y), used)), np.zeros(len(jacobian))
-        weights[0] = 1.0
-        if not len(free) or not np.isfinite(jacobian).all():
-            return slope, weights
-        scale = self.scale[free]
-        normals = jacobian[rows][:, used + free] * scale
-        lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), 1e-100)
-        normals /= lengths[:, None]
-        if len(rows):
-            weights[rows] = (
-                -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=1e-9)[0] / lengths
-            )
-        hessian = np.tensordot(weights, self.rows.hessians(self.joint(peak.x, peak.y)), 1)[used + free]
-        curvature = hessian[:, used + free] * np.outer(scale, scale)
-        unit = max(np.abs(curvature).max(), 1e-100)
-        system = np.zeros((len(free) + len(rows),) * 2)
-        system[: len(free), : len(free)] = curvature / unit
-        system[len(free) :, : len(free)] = normals
-        system[: len(free), len(free) :] = normals.T
-        drift = np.vstack(
-            [hessian[:, :used] * scale[:, None] / unit, jacobian[rows, :used] / lengths[:, None]]
-        )
-        if np.isfinite(system).all() and np.isfinite(drift).all():
-            slope[free] = -np.linalg.lstsq(system, drift, rcond=1e-8)[0][: len(free)] * scale[:, None]
-        return slope, weights

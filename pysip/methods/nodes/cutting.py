@@ -23,6 +23,7 @@ from pysip.algebra.exact import (
 )
 from pysip.certificate.steps import Cut, Spread
 from pysip.methods.local.index_sets import IndexSet, Peak
+from pysip.methods.local.sensitivity import active_set, defined_coordinates
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
@@ -52,7 +53,7 @@ class IndexMap:
 
 def inward(part: IndexSet, peak: Peak) -> Floats | None:
     """The step from a peak that takes it one unit inside each inequality that it touches, if there is any."""
-    rows, free, jacobian = part.active(peak)
+    rows, free, jacobian = active_set(part, peak)
     if not (rows > part.equalities).any():
         return None
     gradients = jacobian[:, len(part.variables) :] * part.scale
@@ -107,7 +108,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
                 coordinate = collect((coordinate | {(): _short(offset, 1e-11 * part.scale[j])}).items())
         coordinates.append(coordinate)
     images = dict(enumerate(coordinates, program.count))
-    for (j, coefficient), equality in zip(part.defined(peak), block.equalities, strict=False):
+    for (j, coefficient), equality in zip(defined_coordinates(part, peak), block.equalities, strict=False):
         correction = scale(substitute(equality, images), -1 / coefficient)
         coordinates[j] = images[program.count + j] = add(coordinates[j], correction)
     if not any(substitute(equality, images) for equality in block.equalities):

@@ -9,6 +9,7 @@ from flint import fmpq
 from pysip.methods.local.evaluation import to_float
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.sampling import spread_over
+from pysip.methods.local.sensitivity import active_set, defined_coordinates, tangent
 from pysip.methods.nodes.cutting import IndexMap, inward
 from pysip.sdp.program import Floats
 
@@ -77,7 +78,7 @@ class Design:
 
     @cached_property
     def _defined(self) -> list[tuple[int, fmpq]]:
-        return self.part.defined(self.peak)
+        return defined_coordinates(self.part, self.peak)
 
     @cached_property
     def _step(self) -> Floats | None:
@@ -87,16 +88,16 @@ class Design:
     def _paths(self) -> list[IndexMap]:
         part, peak = self.part, self.peak
         radius = (self.high - self.low)[part.variables] / 2
-        tangent = part.tangent(peak)[0] * (radius > 0)
+        velocity = tangent(part, peak)[0] * (radius > 0)
         paths = []
         carried, centre = (self._carried(radius) if part.moves else None) or (None, None)
-        for slope in (carried, tangent):
+        for slope in (carried, velocity):
             if slope is not None:
                 slope[np.abs(slope) * radius <= 1e-13 * part.scale[:, None]] = 0.0
                 paths += [IndexMap(peak, peak.y, slope)] if slope.any() else []
         # Where the set is carried exactly, nothing stays in it better.
-        if len(paths) < 2 and (bend := self._bend(tangent, radius)) is not None:
-            paths.append(IndexMap(peak, peak.y, tangent, bend))
+        if len(paths) < 2 and (bend := self._bend(velocity, radius)) is not None:
+            paths.append(IndexMap(peak, peak.y, velocity, bend))
         if carried is not None and centre is not None:
             paths += self._shrunk(IndexMap(peak, peak.y, carried), centre)
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
@@ -106,7 +107,7 @@ class Design:
         assert rim.slope is not None and centre.slope is not None
         part, variables = self.part, self.part.variables
         middle, radius = (self.high + self.low)[variables] / 2, (self.high - self.low)[variables] / 2
-        (row,), pattern = part.active(self.peak)[0], part.rows.pattern
+        (row,), pattern = active_set(part, self.peak)[0], part.rows.pattern
         on_rim, at_centre = (
             np.abs(self._rows(each, self._samples)[0][:, row]).max() for each in (rim, centre)
         )
@@ -122,20 +123,20 @@ class Design:
                 return [found] if share < 1 else []
         return []
 
-    def _bend(self, tangent: Floats, radius: Floats) -> Floats | None:
+    def _bend(self, velocity: Floats, radius: Floats) -> Floats | None:
         """Half the second derivative of the peak's path, from the change in its tangent."""
         part, peak = self.part, self.peak
         moving = np.flatnonzero(part.coupled & (radius > 0))
-        if not tangent.any() or len(moving) > MOST_BENT:
+        if not velocity.any() or len(moving) > MOST_BENT:
             return None
-        if not np.abs(tangent) @ radius @ (1 / part.scale) < 2:  # too far for any expansion
+        if not np.abs(velocity) @ radius @ (1 / part.scale) < 2:  # too far for any expansion
             return None
-        bend = np.zeros((*tangent.shape, len(radius)))
+        bend = np.zeros((*velocity.shape, len(radius)))
         for a in moving:
             step, x = 1e-4 * radius[a], peak.x.copy()
             x[part.variables[a]] += step
-            nearby = replace(peak, x=x, y=peak.y + step * tangent[:, a])
-            bend[:, moving, a] = (part.tangent(nearby)[0] - tangent)[:, moving] / (2 * step)
+            nearby = replace(peak, x=x, y=peak.y + step * velocity[:, a])
+            bend[:, moving, a] = (tangent(part, nearby)[0] - velocity)[:, moving] / (2 * step)
         bend = np.triu(bend + bend.transpose(0, 2, 1)) - bend * np.eye(len(radius))
         bend = np.where(np.abs(np.round(bend, 3) - bend) < 1e-7 * np.abs(bend), np.round(bend, 3), bend)
         bend[~(np.abs(bend) * np.outer(radius, radius) > 1e-9 * part.scale[:, None, None])] = 0.0
@@ -175,7 +176,7 @@ class Design:
         ellipsoid whose centre and axes are linear in x, this map never leaves the set.
         """
         part, used = self.part, len(radius)
-        rows = part.active(self.peak)[0]
+        rows = active_set(part, self.peak)[0]
         if len(rows) != 1 or used * (used + len(self.peak.y)) ** 2 > MOST_DERIVATIVES:
             return None
         steps = 1e-5 * np.minimum(np.where(radius > 0, radius, 1.0), np.maximum(np.abs(self._anchor), 1.0))
@@ -223,7 +224,7 @@ class Design:
         part, step = self.part, self._step
         found = self._with_miss(path)
         if step is not None:
-            rows, _, jacobian = part.active(self.peak)
+            rows, _, jacobian = active_set(part, self.peak)
             rows = rows[rows > part.equalities]
             loss = abs(float(jacobian[0, len(part.variables) :] @ step))
             depth = min(self.slight / max(loss, 1e-100), 1e-6) + 2 * found.miss
