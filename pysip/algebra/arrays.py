@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
 
-from pysip.algebra.exact import Poly, degree
+from pysip.algebra.exact import TWO, Poly, degree
 from pysip.algebra.monomials import Floats, Ints, padded
 
 
@@ -31,7 +30,7 @@ def normalised(poly: Poly) -> tuple[ArrayPoly, int]:
         return to_arrays(poly), 0
     largest = max(map(abs, poly.values()))
     exponent = int(largest.p.bit_length() - largest.q.bit_length())
-    factor = fmpq(2) ** -exponent
+    factor = TWO**-exponent
     if largest * factor > 1:
         exponent, factor = exponent + 1, factor / 2
     coefficients = np.array([float(c * factor) for c in poly.values()])

@@ -7,7 +7,7 @@ A polynomial is a dict from monomial to nonzero coefficient, and is never change
 import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, combinations_with_replacement
 
 from flint import fmpq
 
@@ -18,6 +18,7 @@ Poly = dict[Monomial, fmpq]
 
 ZERO = fmpq(0)
 ONE = fmpq(1)
+TWO = fmpq(2)
 
 
 def rational(value: float | int | fmpq) -> fmpq:
@@ -60,6 +61,11 @@ def powers(monomial: Monomial) -> list[tuple[int, int]]:
     for variable in monomial:
         exponents[variable] += 1
     return list(exponents.items())
+
+
+def monomials_up_to(variables: Sequence[int], top: int) -> Iterator[Monomial]:
+    """All monomials in these sorted variables up to degree `top`, by degree and then lexicographically."""
+    return (m for length in range(top + 1) for m in combinations_with_replacement(variables, length))
 
 
 def collect(terms: Iterable[tuple[Monomial, fmpq]]) -> Poly:

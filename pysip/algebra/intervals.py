@@ -51,6 +51,12 @@ def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = Non
     return nested([(ordered(monomial), coefficient) for monomial, coefficient in p.items()], 0)
 
 
+def unit_range(p: Poly) -> tuple[fmpq, fmpq]:
+    """An interval that holds p on the unit box, from the sizes of its coefficients alone."""
+    centre, radius = p.get((), ZERO), sum((abs(c) for m, c in p.items() if m), ZERO)
+    return centre - radius, centre + radius
+
+
 def _univariate(coefficients: dict[int, Interval], side: Interval) -> Interval:
     """The range of a sum of positive powers, taken on either side of zero by itself."""
     low, high = side

@@ -6,10 +6,11 @@ x0^2*x3 is [0, 0, 3, -1]. Its length follows the degree, not the number of varia
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pysip.algebra.exact import monomials_up_to
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -34,8 +35,7 @@ def resized(factors: Ints, width: int) -> Ints:
 @lru_cache(maxsize=256)
 def basis(count: int, degree: int) -> Ints:
     """All monomials in `count` variables up to `degree`, by degree and then lexicographically."""
-    monomials = [m for d in range(degree + 1) for m in combinations_with_replacement(range(count), d)]
-    table = padded(monomials, degree)
+    table = padded(list(monomials_up_to(range(count), degree)), degree)
     table.flags.writeable = False
     return table
 

@@ -12,7 +12,7 @@ from flint import fmpq
 
 from pysip.algebra import exact, monomials
 from pysip.algebra.arrays import normalised, to_arrays
-from pysip.algebra.exact import ONE, ZERO, Poly
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
 from pysip.errors import InputError, LimitError
@@ -218,7 +218,7 @@ class Relaxation:
             economy=False,
             unboxed=[v for v in range(count) if not scaled or v not in self._ranges],
         )
-        return _Planned(planned, objective.get((), ZERO), fmpq(2) ** exponent)
+        return _Planned(planned, objective.get((), ZERO), TWO**exponent)
 
     def _restore(self, value: float) -> float:
         """A value of the scaled objective in the program's units, rounded down."""

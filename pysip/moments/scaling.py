@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra import monomials
-from pysip.algebra.exact import ONE, ZERO, Poly, Substitution, affine, powers
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly, Substitution, affine, powers
 from pysip.algebra.intervals import Box, Interval, is_bounded
 from pysip.algebra.monomials import PAD, Floats, Ints
 
@@ -85,7 +85,7 @@ def _frame(side: Interval, exponent: int) -> tuple[fmpq, fmpq]:
     low, high = side
     if low is not None and high is not None:
         return (low + high) / 2, (high - low) / 2 if high > low else ONE
-    radius = fmpq(2) ** min(exponent, LARGEST_EXPONENT) if exponent >= SMALLEST_EXPONENT else ONE
+    radius = TWO ** min(exponent, LARGEST_EXPONENT) if exponent >= SMALLEST_EXPONENT else ONE
     if low is not None:
         return max(low, ZERO), radius
     return ZERO if high is None else min(high, ZERO), radius

@@ -9,7 +9,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
@@ -32,6 +31,7 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.factoring import factorise
+from pysip.algebra.rounding import nearest_fraction
 from pysip.methods.local.evaluation import PolyMap
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.smooth import Smooth
@@ -104,10 +104,10 @@ def exact_curve(ansatz: Ansatz, settings: Settings) -> list[Poly] | None:
 def simple_near(value: float, tolerance: float) -> fmpq:
     """A fraction of few digits within the tolerance."""
     for digits in range(16):
-        near = Fraction(value).limit_denominator(10**digits)
-        if abs(near - value) <= tolerance:
+        near = nearest_fraction(value, 10**digits)
+        if abs(float(near) - value) <= tolerance:
             break
-    return fmpq(near.numerator, near.denominator)
+    return near
 
 
 def _eliminated(ansatz: Ansatz) -> Ansatz | None:

@@ -23,11 +23,12 @@ from pysip.algebra.exact import (
     substitute,
     subtract,
 )
+from pysip.algebra.rounding import to_float
 from pysip.certificate.curves import check_curve
 from pysip.errors import CertificateError
 from pysip.methods.free.asymptotics import Ansatz, series, simple_near
 from pysip.methods.free.runaway import Trend
-from pysip.methods.local.evaluation import to_float
+from pysip.methods.local.evaluation import middle
 from pysip.methods.local.index_sets import Peak
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.sensitivity import tangent
@@ -72,12 +73,11 @@ def escape_cuts(landscape: Landscape, trend: Trend) -> list[Poly]:
     escapes = []
     for part, block in zip(landscape.sets, landscape.program.blocks, strict=True):
         if part.moves and block.inequalities and all(peak.block != part.number for peak in trend.peaks):
-            bounded = np.isfinite(part.high - part.low)
-            middle = np.where(bounded, part.low / 2 + part.high / 2, np.clip(0.0, part.low, part.high))
-            values = part.rows(part.joint(trend.x, middle))[1 + part.equalities :]
+            centre = middle(part.low, part.high)
+            values = part.rows(part.joint(trend.x, centre))[1 + part.equalities :]
             if values.min() < 0:
                 point = {
-                    j: constant(rational(y)) for j, y in enumerate(middle.tolist(), landscape.program.count)
+                    j: constant(rational(y)) for j, y in enumerate(centre.tolist(), landscape.program.count)
                 }
                 escapes.append(negate(substitute(block.inequalities[int(values.argmin())], point)))
     return escapes

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
-from pysip.algebra.exact import ONE, ZERO, Poly, add, rational, scale
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, rational, scale
 from pysip.methods.free.faces import Solver
 from pysip.methods.free.gram_system import GramSystem, Part, packed_identity, spans, unpacked
 from pysip.sdp.program import Floats
 
 MOST_REFINEMENTS = 3
-_TWO = fmpq(2)
 _PRIME = 2**61 - 1
 
 
@@ -129,7 +128,7 @@ def _split(gram: Floats) -> tuple[fmpq, list[list[int]], list[fmpq]]:
     root = np.linalg.cholesky(unit - spare * np.eye(len(gram))).T * lengths
     exponent = math.frexp(spare * lengths.min())[1] - 32
     integers = [[round(math.ldexp(entry, -exponent)) for entry in row] for row in root.tolist()]
-    return _TWO ** (2 * exponent), integers, list(map(rational, (spare * lengths**2).tolist()))
+    return TWO ** (2 * exponent), integers, list(map(rational, (spare * lengths**2).tolist()))
 
 
 def _corrections(system: GramSystem, values: list[fmpq], room: Floats) -> list[fmpq]:
@@ -168,7 +167,7 @@ def _dominated(part: Part, spare: list[fmpq], corrections: list[fmpq]) -> list[S
         if i == j:
             left[i] += correction
         elif correction:
-            ratio = _TWO ** (math.frexp(float(spare[i] / spare[j]))[1] // 2) * (1 if correction > 0 else -1)
+            ratio = TWO ** (math.frexp(float(spare[i] / spare[j]))[1] // 2) * (1 if correction > 0 else -1)
             squares.append(
                 Squares(part.label, correction / ratio, [add(scale(part.basis[i], ratio), part.basis[j])])
             )

@@ -5,12 +5,12 @@ out of the bases. A wrong guess costs the proof and nothing else.
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import Poly, add, scale
+from pysip.algebra.rounding import nearest_fraction
 from pysip.methods.free.gram_system import GramSystem, packed_identity, unpacked
 from pysip.sdp.backends import estimate_seconds, solve_conic
 from pysip.sdp.program import ConicProgram, Effort, Floats
@@ -121,6 +121,5 @@ def _range(basis: tuple[Poly, ...], gram: Floats) -> list[Poly]:
 
 def _likeliest(value: float) -> fmpq:
     """The fraction whose nearness is least likely to be chance."""
-    options = {Fraction(value).limit_denominator(4**k) for k in range(8)}
-    best = min(options, key=lambda q: (abs(q - value) + 1e-10) * q.denominator**2)
-    return fmpq(best.numerator, best.denominator)
+    options = [nearest_fraction(value, 4**k) for k in range(8)]
+    return min(options, key=lambda near: (abs(float(near) - value) + 1e-10) * int(near.q) ** 2)

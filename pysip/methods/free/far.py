@@ -22,9 +22,10 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.intervals import is_bounded
+from pysip.algebra.rounding import power_of_two_above, to_float
 from pysip.certificate.region import Region, fails
 from pysip.certificate.steps import Derive, Identity, Multiple, Outside, Refute, Split, Square
-from pysip.methods.local.evaluation import float_sides, to_float
+from pysip.methods.local.evaluation import float_sides
 from pysip.methods.nodes.branching import split_near
 from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.tree import Node
@@ -116,7 +117,7 @@ def outside_step(program: Program, node: Node, variables: list[int], points: lis
     for column in known.T:
         size = float(np.abs(column).max())
         centre = float(column.mean()) if size > 1e3 and np.ptp(column) < size / 2 else 0.0
-        radii.append(2.0 ** math.frexp(max(2 * size if not centre else size / 4, 2.0))[1])
+        radii.append(power_of_two_above(max(2 * size if not centre else size / 4, 2.0)))
         centres.append(round(centre))
     return Outside(tuple(chosen), tuple(map(rational, centres)), tuple(map(rational, radii)))
 

@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_mat
 
 from pysip.algebra.exact import (
     ONE,
+    TWO,
     ZERO,
     Monomial,
     Poly,
@@ -27,7 +28,7 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.factoring import factorise
-from pysip.methods.local.evaluation import to_float
+from pysip.algebra.rounding import to_float
 from pysip.sdp.program import Floats
 
 MOST_FACTORED_TERMS = 500
@@ -139,4 +140,4 @@ def _balanced(polys: list[Poly], count: int) -> list[fmpq]:
             exponents = exponents - exponents.mean(axis=0)
             normal += exponents.T @ exponents
             rhs -= exponents.T @ np.log2([max(abs(to_float(c)), 1e-300) for _, c in terms])
-    return [fmpq(2) ** (round(e) if abs(e) > 2.5 else 0) for e in np.linalg.solve(normal, rhs).tolist()]
+    return [TWO ** (round(e) if abs(e) > 2.5 else 0) for e in np.linalg.solve(normal, rhs).tolist()]

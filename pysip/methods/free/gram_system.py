@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.exact import Monomial, Poly, add, multiply
-from pysip.methods.local.evaluation import to_float
+from pysip.algebra.rounding import to_float
 from pysip.sdp.program import Floats
 
 

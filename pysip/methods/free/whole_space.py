@@ -19,6 +19,7 @@ from pysip.algebra.exact import (
     constant,
     degree,
     evaluate,
+    monomials_up_to,
     multiply,
     negate,
     rational,
@@ -125,10 +126,14 @@ class WholeSpace:
             return None
         self._units = [1 / max(map(abs, p.values()), default=ONE) for p in polys]
         parts = [
-            Part(label, scale(polys[label], self._units[label]), tuple({m: ONE} for m in _monomials(c, d)))
+            Part(
+                label, scale(polys[label], self._units[label]), tuple({m: ONE} for m in monomials_up_to(c, d))
+            )
             for label, c, d in shapes
         ]
-        self._multiples = [(j, m) for j, p in zeros.items() for m in _monomials(host(p), top - degree(p))]
+        self._multiples = [
+            (j, m) for j, p in zeros.items() for m in monomials_up_to(host(p), top - degree(p))
+        ]
         return GramSystem(goal, tuple(parts), tuple(multiply({m: ONE}, zeros[j]) for j, m in self._multiples))
 
     def _proved(self, system: GramSystem, value: float) -> tuple[fmpq, Identity] | None:
@@ -197,14 +202,10 @@ def _rising(corner: dict[int, tuple[fmpq, fmpq]], top: int) -> Iterator[Generato
     """Monomials that are least at the ends of their half lines, which `corner` gives after each direction."""
     ends = {v: end for v, (_, end) in corner.items()}
     signed = tuple(v for v, (way, end) in corner.items() if way * end >= ZERO)
-    curved = itertools.islice((m for m in _monomials(signed, top) if len(m) > 1), MOST_PRODUCTS)
+    curved = itertools.islice((m for m in monomials_up_to(signed, top) if len(m) > 1), MOST_PRODUCTS)
     for monomial in curved:
         term = {monomial: math.prod((corner[v][0] for v in monomial), start=ONE)}
         yield Generator(subtract(term, constant(evaluate(term, ends))), None)
-
-
-def _monomials(variables: tuple[int, ...], top: int) -> Iterator[Monomial]:
-    return (m for d in range(top + 1) for m in itertools.combinations_with_replacement(variables, d))
 
 
 def _square(factors: tuple[int, ...], weight: fmpq, roots: list[Poly]) -> Square:

@@ -9,9 +9,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from flint import fmpq
 
-from pysip.algebra.exact import ONE, Poly, add, constant, rational, scale, single, subtract, support
+from pysip.algebra.exact import ONE, TWO, Poly, add, constant, rational, scale, single, subtract, support
 from pysip.methods.local.index_sets import IndexSet
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.sampling import spread_over
@@ -43,7 +42,7 @@ def _deepest(program: Program, block: Block, part: IndexSet, x: Floats, margin: 
     sizes = np.abs(part.at(x).rows.batch(spread_over(part.low, part.high, 40))).max(axis=0)
 
     def above_depth(p: Poly, size: float) -> Poly:
-        return subtract(scale(p, fmpq(2) ** -math.frexp(size)[1]), depth)
+        return subtract(scale(p, TWO ** -math.frexp(size)[1]), depth)
 
     conditions = zip(block.inequalities, sizes[1 + part.equalities :], strict=True)
     inequalities = [above_depth(h, size) if _moves(program, h) else h for h, size in conditions]

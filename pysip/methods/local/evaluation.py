@@ -9,10 +9,9 @@ from flint import fmpq
 
 from pysip.algebra.exact import ONE, Poly, Substitution, affine, float_above, float_below, rational
 from pysip.algebra.intervals import Box
+from pysip.algebra.rounding import to_float
 from pysip.model.program import Program
 from pysip.sdp.program import Floats, Ints
-
-_LARGEST = 1e300
 
 
 def float_sides(box: Box) -> tuple[Floats, Floats]:
@@ -22,19 +21,17 @@ def float_sides(box: Box) -> tuple[Floats, Floats]:
     return np.minimum(low, high), np.maximum(low, high)
 
 
+def middle(low: Floats, high: Floats) -> Floats:
+    """The centre of each bounded side, and the point nearest zero of each other."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(low) & np.isfinite(high), low / 2 + high / 2, np.clip(0.0, low, high))
+
+
 def far_origin(low: Floats, high: Floats) -> Floats:
     """The centre of each side that lies far from zero, where expanded powers would cancel."""
     with np.errstate(invalid="ignore"):
         centre = low / 2 + high / 2
         return np.where(np.abs(centre) > 4 * (high - low), centre, 0.0)
-
-
-def to_float(value: fmpq) -> float:
-    """The nearest float, or a huge one in place of an overflow."""
-    try:
-        return float(value)
-    except OverflowError:
-        return _LARGEST if value > 0 else -_LARGEST
 
 
 def exact_values(program: Program, x: Floats) -> list[fmpq]:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from pysip.methods.local.evaluation import middle
 from pysip.sdp.program import Floats
 
 
@@ -19,7 +20,5 @@ def spread_over(low: Floats, high: Floats, size: int, seed: int = 0) -> Floats:
         steps = np.tile(np.linspace(-1.1, 1.1, max(size - len(marks), 1)), (count, 1))
         unit = np.vstack([marks, np.clip(random.permuted(steps, axis=1).T, -1, 1)])
     bounded = np.isfinite(low) & np.isfinite(high)
-    if bounded.all():
-        return np.clip(low / 2 + high / 2 + unit * (high / 2 - low / 2), low, high)
-    near = np.clip(0.0, low, high) + np.sinh(4 * unit) / 2
-    return np.clip(np.where(bounded, low / 2 + high / 2 + unit * (high / 2 - low / 2), near), low, high)
+    reach = np.where(bounded, unit * (high / 2 - low / 2), np.sinh(4 * unit) / 2)
+    return np.clip(middle(low, high) + reach, low, high)

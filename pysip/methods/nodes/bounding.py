@@ -9,16 +9,15 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.arrays import ArrayPoly, normalised
-from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, Substitution, float_below, rational, support
+from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, Substitution, float_below, rational, support
 from pysip.algebra.intervals import is_bounded
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Multiple, Square
-from pysip.methods.local.evaluation import Pattern, PolyMap, float_sides, stacked
+from pysip.methods.local.evaluation import Pattern, PolyMap, float_sides, middle, stacked
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
 from pysip.sdp.program import Floats, Ints
 
-_TWO = fmpq(2)
 _ROUNDING = 1e-12  # exceeds the relative error of a float sum over a fact's terms
 
 
@@ -51,7 +50,7 @@ class Scaled:
         """A value of `arrays` in the polynomial's own units, rounded down."""
         if not math.isfinite(value):
             return value
-        return float_below(self.offset + rational(value) * _TWO**self.exponent)
+        return float_below(self.offset + rational(value) * TWO**self.exponent)
 
     def share(self, difference: float) -> float:
         """A difference in the polynomial's own units, in those of `arrays`."""
@@ -75,7 +74,7 @@ class UnitBox:
         self.to_unit = Substitution({v: region.unit_image(v) for v in range(len(self.box))})
         self._facts: dict[Fact, Scaled | None] = {}
         bounded = np.isfinite(self.low) & np.isfinite(self.high)
-        self.centre = np.where(bounded, self.low / 2 + self.high / 2, np.clip(0.0, self.low, self.high))
+        self.centre = middle(self.low, self.high)
         self.radius = np.where(bounded, self.high / 2 - self.low / 2, 0.0)
 
     def point(self, z: Floats) -> Floats:
@@ -147,11 +146,11 @@ class Task:
             facts = [self.inequalities[j] for j in term.factors if j >= 0]
             exponent = self.objective.exponent + 2 * term.exponent - sum(s.exponent for _, s in facts)
             factors = (*(number for number, _ in facts), *(j for j in term.factors if j < 0))
-            squares.append(Square(factors, _TWO**exponent, _monomials(term.basis), term.root.tolist()))
+            squares.append(Square(factors, TWO**exponent, _monomials(term.basis), term.root.tolist()))
         multiples = []
         for index, multiplier in found.multiples:
             number, scaled = self.equalities[index]
-            unit = _TWO ** (self.objective.exponent - scaled.exponent)
+            unit = TWO ** (self.objective.exponent - scaled.exponent)
             terms = zip(_monomials(multiplier.factors), multiplier.coefficients.tolist(), strict=True)
             multiples.append(Multiple(number, {m: rational(c) * unit for m, c in terms if c}))
         return Identity(tuple(squares), tuple(multiples))

@@ -7,9 +7,11 @@ import numpy as np
 
 from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational, support
 from pysip.algebra.factoring import factorise
+from pysip.algebra.rounding import power_of_two_above, to_float
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Choose, Factor, Split
-from pysip.methods.local.evaluation import to_float
+from pysip.methods.local.evaluation import float_sides
+from pysip.methods.nodes.bounding import UnitBox
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
@@ -49,9 +51,17 @@ def peeling_split(estimate: Estimate, best: Floats) -> Split | None:
     return split_near(variable, value, size[variable])
 
 
+def widest_split(unit: UnitBox, program: Program, variables: set[int]) -> Split | None:
+    """Halve the side that has the largest share of its first width left."""
+    low, high = float_sides(program.box)
+    shares = unit.radius / np.minimum(high - low, 1e6 * (1 + unit.radius))
+    widest = max((v for v in sorted(variables) if unit.radius[v] > 0), key=shares.__getitem__, default=None)
+    return None if widest is None else split_near(widest, unit.centre[widest], unit.radius[widest])
+
+
 def split_near(variable: int, value: float, radius: float) -> Split:
     """A split at a short number, which keeps the exact arithmetic short too."""
-    grid = 2.0 ** math.frexp(radius / 32)[1]
+    grid = power_of_two_above(radius / 32)
     return Split(affine(-rational(round(value / grid) * grid), ONE, variable))
 
 

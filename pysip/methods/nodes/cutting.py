@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import (
     ONE,
+    TWO,
     ZERO,
     Poly,
     add,
@@ -21,6 +21,7 @@ from pysip.algebra.exact import (
     scale,
     substitute,
 )
+from pysip.algebra.rounding import nearest_fraction
 from pysip.certificate.steps import Cut, Spread
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.sensitivity import active_set, defined_coordinates
@@ -78,8 +79,7 @@ def fixed_cuts(program: Program, part: IndexSet, peak: Peak) -> Iterator[Cut]:
         y = peak.y if step is None else peak.y + depth * step
         yield exact_cut(program, part, IndexMap(peak, y, miss=depth / 10))
     # A set without an interior can still have simple points.
-    simple = [Fraction(value).limit_denominator(1000) for value in peak.y.tolist()]
-    yield Cut(part.number, tuple(constant(fmpq(q.numerator, q.denominator)) for q in simple))
+    yield Cut(part.number, tuple(constant(nearest_fraction(value, 1000)) for value in peak.y.tolist()))
 
 
 def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
@@ -143,4 +143,4 @@ def _short(value: float, error: float) -> fmpq:
 
 def _rough(value: float) -> fmpq:
     mantissa, exponent = math.frexp(value)
-    return round(mantissa * 1024) * fmpq(2) ** (exponent - 10) if value else ZERO
+    return round(mantissa * 1024) * TWO ** (exponent - 10) if value else ZERO

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from pysip.methods.local.evaluation import to_float
+from pysip.algebra.rounding import to_float
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.sampling import spread_over
 from pysip.methods.local.sensitivity import active_set, defined_coordinates, tangent
@@ -100,6 +100,9 @@ class Design:
             paths.append(IndexMap(peak, peak.y, velocity, bend))
         if carried is not None and centre is not None:
             paths += self._shrunk(IndexMap(peak, peak.y, carried), centre)
+            # Where the axes are not linear in x, a point that only moves with the centre has a simple cut.
+            if np.any(centre.slope) and not np.allclose(centre.slope, carried):
+                paths.append(replace(centre, y=peak.y))
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
 
     def _shrunk(self, rim: IndexMap, centre: IndexMap) -> list[IndexMap]:
@@ -268,8 +271,10 @@ class Design:
         depths = np.concatenate([[0.0], np.geomspace(1e-9, 2, 40)])
         for _ in range(8):
             values = along(depths)[1]
-            margin = values[:, 1 + part.equalities :].min(axis=1)
-            usable = np.logical_and.accumulate(-values[:, 0] >= least)
+            # A condition that x cannot move only has to hold.
+            margin = np.where(part.moving_rows, values, np.inf)[:, 1 + part.equalities :].min(axis=1)
+            holding = (values[:, 1 + part.equalities :] >= 0).all(axis=1) | (depths == 0)
+            usable = np.logical_and.accumulate((-values[:, 0] >= least) & holding)
             at = int(np.where(usable, margin, -np.inf).argmax())
             deepest = depths[at]
             if at + 1 == len(depths) or usable[at + 1]:

@@ -11,10 +11,10 @@ from flint import fmpq
 
 from pysip.algebra.exact import powers, rational, support
 from pysip.algebra.intervals import Interval
+from pysip.algebra.rounding import power_of_two_above, to_float
 from pysip.certificate.region import Fact, fails
 from pysip.certificate.steps import Narrow, Refute
 from pysip.errors import CertificateError
-from pysip.methods.local.evaluation import to_float
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
 
@@ -140,7 +140,7 @@ def _move(
         return False
     # The proposal is rounded outward: barely at first, and generously if the exact check asks for it.
     for share in (2.0**-32, 2.0**-10):
-        grid = 2.0 ** math.frexp(share * max(abs(end), min(room, 1.0), 1e-100))[1]
+        grid = power_of_two_above(share * max(abs(end), min(room, 1.0), 1e-100))
         value = (math.ceil(end / grid) + 1) * grid
         if value >= high or (math.isfinite(high) and high - value < WORTHWHILE * room / 2):
             break

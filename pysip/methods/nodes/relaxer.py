@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, affine, rational
+from pysip.algebra.rounding import power_of_two_above
 from pysip.certificate.steps import Bound, Contradict, Identity
 from pysip.errors import LimitError
 from pysip.methods.nodes.bounding import Scaled, Task, UnitBox
@@ -130,7 +131,7 @@ class Relaxer:
                     node.close(math.inf, Contradict(self._identity(estimate)))
                     continue
                 side = objective.restored(estimate.relaxed.bound)
-                grid = 2.0 ** math.frexp(unit.radius[variable] * 2.0**-24)[1]
+                grid = power_of_two_above(unit.radius[variable] * 2.0**-24)
                 if side - float(sign) * unit.centre[variable] > -0.9 * unit.radius[variable] < 0:
                     side = math.floor(side / grid) * grid
                     node.take_proved(affine(-rational(side), sign, variable), self._identity(estimate))

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from pysip.algebra.exact import ZERO
-from pysip.algebra.intervals import Interval
+from pysip.algebra.intervals import Interval, unit_range
+from pysip.algebra.rounding import to_float
 from pysip.errors import BackendError, InputError, LimitError
-from pysip.methods.local.evaluation import to_float
 from pysip.methods.options import Options
 from pysip.methods.paper.epsilon_rules import PRINTED_TOLERANCE, Bisection, HalveDouble, Trial
 from pysip.methods.paper.trials import Examiner, Fit
@@ -131,7 +130,7 @@ class _Run:
         if self.program.epigraph or not self.incumbents.points:
             return False
         centred = Scaling.of(sides, {}, ()).to_unit()(self.program.objective)
-        least = to_float(centred.get((), ZERO) - sum((abs(c) for m, c in centred.items() if m), ZERO))
+        least = to_float(unit_range(centred)[0])
         return self.incumbents.value - least <= self.settings.allowed_gap(self.incumbents.value)
 
     def _stage(self, sides: tuple[Interval, ...], centre: Floats) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import evaluate
-from pysip.methods.local.evaluation import exact_values, to_float
+from pysip.algebra.rounding import to_float
+from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.paper.epsilon_rules import Trial

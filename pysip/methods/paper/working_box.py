@@ -6,7 +6,8 @@ import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.algebra.intervals import Interval, enclosure
-from pysip.methods.local.evaluation import float_sides, to_float
+from pysip.algebra.rounding import to_float
+from pysip.methods.local.evaluation import float_sides
 from pysip.methods.values.enclosing import feasible_box
 from pysip.model.program import Program
 from pysip.moments.scaling import Scaling

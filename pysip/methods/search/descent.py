@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import (
+    TWO,
     ZERO,
     Poly,
     degree,
@@ -143,7 +144,7 @@ class Pursuit:
                 return Descent(tuple(without_lifted(self.program, whole)), tuple(searches))
             self._failed_nodes += searches[-1].nodes
             worst = max([0.0, *(point.x[0] for point in searches[-1].incumbents.points[:1])])
-            later = started_late(self.program, whole, fmpq(2) ** math.frexp(4 * worst + 1)[1])
+            later = started_late(self.program, whole, TWO ** math.frexp(4 * worst + 1)[1])
             if later is None or worst > RUNAWAY:
                 break
             whole = later

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.methods.free import far
+from pysip.methods.local.evaluation import middle
 from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.minimization import MOST_DENSE, descend
 from pysip.methods.local.smooth import Smooth
@@ -31,8 +32,7 @@ class Scout:
         self.incumbents.lenient = False
         if len(plain.low) > MOST_DENSE and self.incumbents.landscape.program.blocks:
             return  # from a blind start this costs many relaxations, and ends at a poor point
-        bounded = np.isfinite(plain.high - plain.low)
-        centre = np.where(bounded, plain.low / 2 + plain.high / 2, plain.clip(np.zeros(len(bounded))))
+        centre = middle(plain.low, plain.high)
         # The centre itself is often a stationary point, by symmetry.
         nudge = np.random.default_rng(0).uniform(-0.1, 0.1, len(centre))
         self.incumbents.search_from(centre + nudge * plain.scale(centre))

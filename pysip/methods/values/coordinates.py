@@ -9,7 +9,7 @@ from itertools import product
 from flint import fmpq, fmpq_mat
 
 from pysip.algebra import exact
-from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, affine, constant, single
+from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, affine, constant, single
 from pysip.algebra.intervals import Interval
 
 Row = Sequence[fmpq]
@@ -145,5 +145,5 @@ def _rising(start: int, length: int) -> int:
 
 def _root_above(square: fmpq) -> fmpq:
     """A short number just above the square root."""
-    step = fmpq(2) ** ((square.p.bit_length() - square.q.bit_length()) // 2 - 50)
+    step = TWO ** ((square.p.bit_length() - square.q.bit_length()) // 2 - 50)
     return step * (math.isqrt(int((square / step**2).floor())) + 1)

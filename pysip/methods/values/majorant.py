@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
 
 import numpy as np
 from flint import fmpq
 
 from pysip.algebra import exact
 from pysip.algebra.arrays import normalised, to_arrays
-from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, Substitution, rational, support
+from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, Substitution, rational, support
+from pysip.algebra.intervals import unit_range
 from pysip.algebra.monomials import padded
 from pysip.errors import BackendError
 from pysip.methods.values.common_polynomial import Part, solve_together
@@ -42,6 +42,10 @@ class _Piece:
     inequalities: tuple[Poly, ...] = ()
     equalities: tuple[Poly, ...] = ()
 
+    @property
+    def conditions(self) -> tuple[Poly, ...]:
+        return (*self.inequalities, *self.equalities)
+
 
 class Majorant:
     """Finds a polynomial that lies above the excess of each block, all over its index set.
@@ -60,13 +64,13 @@ class Majorant:
         self.direct = direct_terms(blocks, count, degree)
         self._pieces = [_piece(block, self.direct, count, coordinates) for block in blocks]
         self._floor = None
-        if any(piece.inequalities or piece.equalities for piece in self._pieces):
+        if any(piece.conditions for piece in self._pieces):
             # Where an index set is empty nothing holds q up. A floor does, and lets the result be negative.
-            ranges = [_range(piece.excess) for piece in self._pieces]
+            ranges = [unit_range(piece.excess) for piece in self._pieces]
             margin = max(high - low for low, high in ranges) / 4 or ONE
             self._floor = min(-reach, *(low for low, _ in ranges)) - margin
         self._offset = max(piece.excess.get((), ZERO) for piece in self._pieces)
-        self._unit = fmpq(2) ** max(normalised(self._shifted(piece.excess))[1] for piece in self._pieces)
+        self._unit = TWO ** max(normalised(self._shifted(piece.excess))[1] for piece in self._pieces)
         self._parts: dict[Level, list[Part]] = {}
 
     @property
@@ -77,7 +81,7 @@ class Majorant:
     @property
     def full_order(self) -> int:
         """The least order that holds every term. Below it, high terms are replaced by their worst case."""
-        polys = (p for piece in self._pieces for p in (piece.excess, *piece.inequalities, *piece.equalities))
+        polys = (p for piece in self._pieces for p in (piece.excess, *piece.conditions))
         return max(self.lowest_order, (max(map(exact.degree, polys)) + 1) // 2)
 
     @cached_property
@@ -88,7 +92,7 @@ class Majorant:
     @property
     def order_that_matters(self) -> int:
         """The least order that leaves out only negligible terms."""
-        polys = (p for piece in self._pieces for p in (piece.excess, *piece.inequalities, *piece.equalities))
+        polys = (p for piece in self._pieces for p in (piece.excess, *piece.conditions))
         return max(self.lowest_order, (max(self._degree_that_matters(p, len) for p in polys) + 1) // 2)
 
     def seconds(self, level: Level) -> float:
@@ -144,7 +148,7 @@ class Majorant:
             return Part(planned)
         count = len(self.coordinates.inverse)
         in_x = partial(bisect_left, x=count)
-        conditions = (m for p in (*piece.inequalities, *piece.equalities) for m in p)
+        conditions = (m for p in piece.conditions for m in p)
         degree = max(2, self.degree, self._degree_that_matters(piece.excess, in_x), *map(in_x, conditions))
         return Part(planned, (count, degree + degree % 2))
 
@@ -154,11 +158,7 @@ class Majorant:
         for groups in _groupings(self._pieces, len(self.coordinates.inverse)):
             if all(math.comb(len(group) + self.degree, self.degree) <= MOST_DENSE_TERMS for group in groups):
                 break
-        within = (
-            combinations_with_replacement(sorted(group), length)
-            for group in groups
-            for length in range(1, self.degree + 1)
-        )
+        within = (exact.monomials_up_to(sorted(group), self.degree) for group in groups)
         return sorted({()}.union(*within), key=lambda m: (len(m), m))
 
 
@@ -196,12 +196,6 @@ def _piece(block: Block, direct: Poly, count: int, coordinates: Coordinates) -> 
     )
 
 
-def _range(p: Poly) -> tuple[fmpq, fmpq]:
-    """An interval that holds p on the unit box."""
-    centre, radius = p.get((), ZERO), sum((abs(c) for m, c in p.items() if m), ZERO)
-    return centre - radius, centre + radius
-
-
 def _groupings(pieces: Sequence[_Piece], count: int) -> Iterator[set[frozenset[int]]]:
     """Ever finer groups of the first `count` variables, of which the first loses nothing.
 
@@ -211,16 +205,12 @@ def _groupings(pieces: Sequence[_Piece], count: int) -> Iterator[set[frozenset[i
     def outer(links: Iterable[Iterable[int]]) -> set[frozenset[int]]:
         return {frozenset(v for v in link if v < count) for link in links}
 
-    links = [
-        [*map(set, piece.excess), *map(support, (*piece.inequalities, *piece.equalities))] for piece in pieces
-    ]
+    links = [[*map(set, piece.excess), *map(support, piece.conditions)] for piece in pieces]
     if len(pieces) > 1:
         yield outer([range(count)])
     yield outer(group for own in links for group in _joined(own, count, chains=True))
     yield outer(group for own in links for group in _joined(own, count, chains=False))
-    yield outer(
-        m for piece in pieces for p in (piece.excess, *piece.inequalities, *piece.equalities) for m in p
-    )
+    yield outer(m for piece in pieces for p in (piece.excess, *piece.conditions) for m in p)
 
 
 def _joined(links: list[set[int]], count: int, *, chains: bool) -> list[set[int]]:

@@ -5,7 +5,7 @@ import math
 from flint import fmpq
 
 from pysip.algebra import exact
-from pysip.algebra.exact import ONE, ZERO, Poly
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
 from pysip.errors import InputError
 from pysip.methods.options import whole_number
@@ -137,5 +137,5 @@ def _shortened(p: Poly, sides: list[Interval]) -> Poly:
 def _rounded_up(number: fmpq) -> fmpq:
     if number.height_bits() <= 2 * COEFFICIENT_BITS:
         return number
-    step = fmpq(2) ** (number.p.bit_length() - number.q.bit_length() - COEFFICIENT_BITS)
+    step = TWO ** (number.p.bit_length() - number.q.bit_length() - COEFFICIENT_BITS)
     return step * (number / step).ceil()
