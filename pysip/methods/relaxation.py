@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from flint import fmpq
 
 from pysip.algebra import exact, monomials
 from pysip.algebra.arrays import normalised, to_arrays
-from pysip.algebra.exact import ONE, TWO, ZERO, Poly
+from pysip.algebra.exact import ONE, TWO, Poly
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
+from pysip.algebra.scaled import Scaled
 from pysip.errors import InputError, LimitError
 from pysip.files import FilePath, check_writable, write_atomically
 from pysip.methods.minimizers import accept_atoms
@@ -45,11 +45,10 @@ NO_MOMENTS = {
 
 @dataclass(frozen=True)
 class _Planned:
-    """A plan whose objective is (the program's - offset) / unit."""
+    """A plan, and its objective with the way back to the program's units."""
 
     plan: Plan
-    offset: fmpq
-    unit: fmpq
+    objective: Scaled
 
 
 class Relaxation:
@@ -109,10 +108,10 @@ class Relaxation:
         self._outline.check_memory(backend)
         scaled, program, sign = self._scaled, self._program, self.problem.sign
         relaxed = scaled.plan.solve(backend, THOROUGH if self.size.block_sides[0] <= SMALL_SIDE else Effort())
-        bound = None
+        restored, bound = scaled.objective.restored, None
         if all(map(is_bounded, program.box)) and (relaxed.empty or math.isfinite(relaxed.bound)):
-            bound = math.inf if relaxed.empty else self._restore(relaxed.bound)
-        value = self._restore(relaxed.value) if relaxed.has_moments or math.isinf(relaxed.value) else math.nan
+            bound = math.inf if relaxed.empty else restored(relaxed.bound)
+        value = restored(relaxed.value) if relaxed.has_moments or math.isinf(relaxed.value) else math.nan
 
         measure = relaxed.measure if math.isfinite(value) and bound != math.inf else None
         if measure is None:
@@ -206,10 +205,10 @@ class Relaxation:
         self, objective: Poly, inequalities: list[Poly], equalities: list[Poly], scaled: bool
     ) -> _Planned:
         count, auto = self._program.count, self.sparsity == "auto"
-        goal, exponent = normalised({m: c for m, c in objective.items() if m})
+        goal = Scaled.objective(objective)
         planned = plan(
             count,
-            goal,
+            goal.arrays,
             [normalised(p)[0] for p in inequalities],
             [normalised(p)[0] for p in equalities],
             self.order,
@@ -218,21 +217,15 @@ class Relaxation:
             economy=False,
             unboxed=[v for v in range(count) if not scaled or v not in self._ranges],
         )
-        return _Planned(planned, objective.get((), ZERO), TWO**exponent)
-
-    def _restore(self, value: float) -> float:
-        """A value of the scaled objective in the program's units, rounded down."""
-        if not math.isfinite(value):
-            return value
-        return exact.float_below(self._scaled.offset + self._scaled.unit * exact.rational(value))
+        return _Planned(planned, goal)
 
     def _gram_program(self) -> ConicProgram:
         """The program that `solve` gives a back end, with the objective's offset and unit put back."""
         scaled = self._scaled
         program = presolve(*scaled.plan.build()).program
-        rhs = program.rhs.copy()
+        rhs, unit = program.rhs.copy(), TWO**scaled.objective.exponent
         try:
-            rhs[0] += float(scaled.offset / scaled.unit)
-            return replace(program, cost=program.cost * float(scaled.unit), rhs=rhs)
+            rhs[0] += float(scaled.objective.offset / unit)
+            return replace(program, cost=program.cost * float(unit), rhs=rhs)
         except OverflowError:
             raise LimitError("the objective's range on the box is past the limit of floating point") from None

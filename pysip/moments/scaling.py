@@ -33,6 +33,10 @@ class Scaling:
         frames = [_frame(side, reach.get(v, 0)) for v, side in enumerate(box)]
         return cls(tuple(centre for centre, _ in frames), tuple(radius for _, radius in frames))
 
+    @classmethod
+    def of_box(cls, box: Box) -> "Scaling":
+        return cls.of(box, {}, ())
+
     def to_unit(self) -> Substitution:
         frames = enumerate(zip(self.centres, self.radii, strict=True))
         return Substitution({v: affine(c, r, v) for v, (c, r) in frames if c or r != 1})

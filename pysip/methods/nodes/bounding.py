@@ -1,67 +1,19 @@
 """Bounds a polynomial on a region: exact rescaling to the unit box, a relaxation, and the way back."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from flint import fmpq
 
-from pysip.algebra.arrays import ArrayPoly, normalised
-from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, Substitution, float_below, rational, support
+from pysip.algebra.exact import ONE, TWO, Monomial, Poly, Substitution, rational, support
 from pysip.algebra.intervals import is_bounded
+from pysip.algebra.scaled import Scaled
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Multiple, Square
 from pysip.methods.local.evaluation import Pattern, PolyMap, float_sides, middle, stacked
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
 from pysip.sdp.program import Floats, Ints
-
-_ROUNDING = 1e-12  # exceeds the relative error of a float sum over a fact's terms
-
-
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """A polynomial in unit coordinates, as offset + 2**exponent * arrays."""
-
-    arrays: ArrayPoly
-    exponent: int
-    offset: fmpq = ZERO
-
-    @cached_property
-    def degrees(self) -> Ints:
-        degrees: Ints = (self.arrays.factors >= 0).sum(axis=1)
-        return degrees
-
-    @cached_property
-    def norms(self) -> list[float]:
-        """The 1-norm of the terms of each degree."""
-        return [float(norm) for norm in np.bincount(self.degrees, np.abs(self.arrays.coefficients), 1)]
-
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        """An interval that holds `arrays` on the unit box."""
-        centre = float(self.arrays.coefficients[self.degrees == 0].sum())
-        reach = sum(self.norms[1:]) + _ROUNDING * sum(self.norms)
-        return centre - reach, centre + reach
-
-    def restored(self, value: float) -> float:
-        """A value of `arrays` in the polynomial's own units, rounded down."""
-        if not math.isfinite(value):
-            return value
-        return float_below(self.offset + rational(value) * TWO**self.exponent)
-
-    def share(self, difference: float) -> float:
-        """A difference in the polynomial's own units, in those of `arrays`."""
-        return difference * 2.0 ** -max(min(self.exponent, 1000), -1000)
-
-    def degree_that_matters(self, negligible: float) -> int:
-        """The least degree above which the terms sum to no more than `negligible`."""
-        degree, dropped = len(self.norms) - 1, 0.0
-        while degree > 1 and (dropped := dropped + self.norms[degree]) <= negligible:
-            degree -= 1
-        return degree
 
 
 class UnitBox:
@@ -84,14 +36,11 @@ class UnitBox:
         """None if the fact has a variable without bounds."""
         if fact not in self._facts:
             usable = not self.free or self.free.isdisjoint(support(fact.poly))
-            self._facts[fact] = Scaled(*normalised(self.to_unit(fact.poly))) if usable else None
+            self._facts[fact] = Scaled.constraint(self.to_unit(fact.poly)) if usable else None
         return self._facts[fact]
 
     def objective(self, poly: Poly) -> Scaled:
-        """The constant is kept apart and exact, so that a large one costs no accuracy."""
-        unit = dict(self.to_unit(poly))
-        offset = unit.pop((), ZERO)
-        return Scaled(*normalised(unit), offset)
+        return Scaled.objective(self.to_unit(poly))
 
 
 @dataclass(frozen=True, eq=False)

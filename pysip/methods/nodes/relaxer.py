@@ -8,9 +8,10 @@ from flint import fmpq
 
 from pysip.algebra.exact import ONE, affine, rational
 from pysip.algebra.rounding import power_of_two_above
+from pysip.algebra.scaled import Scaled
 from pysip.certificate.steps import Bound, Contradict, Identity
 from pysip.errors import LimitError
-from pysip.methods.nodes.bounding import Scaled, Task, UnitBox
+from pysip.methods.nodes.bounding import Task, UnitBox
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.tree import Node
 from pysip.methods.settings import Settings

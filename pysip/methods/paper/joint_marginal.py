@@ -129,7 +129,7 @@ class _Run:
         """Whether no point of the box can beat the best one by more than the gap."""
         if self.program.epigraph or not self.incumbents.points:
             return False
-        centred = Scaling.of(sides, {}, ()).to_unit()(self.program.objective)
+        centred = Scaling.of_box(sides).to_unit()(self.program.objective)
         least = to_float(unit_range(centred)[0])
         return self.incumbents.value - least <= self.settings.allowed_gap(self.incumbents.value)
 

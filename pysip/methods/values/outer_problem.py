@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.algebra import exact
-from pysip.algebra.arrays import normalised
 from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.intervals import enclosure
+from pysip.algebra.scaled import Scaled
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.smooth import Smooth
-from pysip.methods.nodes.bounding import Scaled
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 from pysip.moments.plan import Plan, plan
@@ -40,11 +39,9 @@ class OuterProblem:
         self.backends: set[str] = set()
         self._settings, self._seconds = settings, seconds
         self._program = program = _with_epigraph_side(program, values)
-        self._scaling = Scaling.of(program.box, {}, ())
+        self._scaling = Scaling.of_box(program.box)
         self._to_unit = self._scaling.to_unit()
-        goal = dict(self._to_unit(program.objective))
-        offset = goal.pop((), ZERO)
-        self._objective = Scaled(*normalised(goal), offset)
+        self._objective = Scaled.objective(self._to_unit(program.objective))
         self._inequalities = [self._scaled(p) for p in program.inequalities]
         self._equalities = [
             self._scaled(p) for p in (*program.equalities, *map(exact.product, program.choices))
@@ -104,7 +101,7 @@ class OuterProblem:
         return self._plan(inequalities, self._first_order(inequalities)).seconds
 
     def _scaled(self, p: Poly) -> Scaled:
-        return Scaled(*normalised(self._to_unit(p)))
+        return Scaled.constraint(self._to_unit(p))
 
     def _first_order(self, inequalities: Sequence[Scaled]) -> int:
         rows = (self._objective, *inequalities, *self._equalities)
@@ -156,7 +153,7 @@ def _with_epigraph_side(program: Program, values: dict[int, Poly]) -> Program:
     """The variable above a worst-case objective gets the range of the value functions that hold it up."""
     if not program.epigraph:
         return program
-    to_unit = Scaling.of(program.box[:-1], {}, ()).to_unit()
+    to_unit = Scaling.of_box(program.box[:-1]).to_unit()
     worst = [
         exact.add(q, program.objective) for k, q in values.items() if program.is_objective(program.blocks[k])
     ]

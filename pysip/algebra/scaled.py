@@ -1,0 +1,66 @@
+"""A polynomial on the unit box in floating point, with the exact way back to its own units."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.arrays import ArrayPoly, normalised
+from pysip.algebra.exact import TWO, ZERO, Poly, float_below, rational
+from pysip.algebra.monomials import Ints
+
+_ROUNDING = 1e-12  # exceeds the relative error of a float sum over a polynomial's terms
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A polynomial in unit coordinates, as offset + 2**exponent * arrays."""
+
+    arrays: ArrayPoly
+    exponent: int
+    offset: fmpq = ZERO
+
+    @classmethod
+    def constraint(cls, poly: Poly) -> "Scaled":
+        return cls(*normalised(poly))
+
+    @classmethod
+    def objective(cls, poly: Poly) -> "Scaled":
+        """The constant is kept apart and exact, so that a large one costs no accuracy."""
+        return cls(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
+
+    @cached_property
+    def degrees(self) -> Ints:
+        degrees: Ints = (self.arrays.factors >= 0).sum(axis=1)
+        return degrees
+
+    @cached_property
+    def norms(self) -> list[float]:
+        """The 1-norm of the terms of each degree."""
+        return [float(norm) for norm in np.bincount(self.degrees, np.abs(self.arrays.coefficients), 1)]
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """An interval that holds `arrays` on the unit box."""
+        centre = float(self.arrays.coefficients[self.degrees == 0].sum())
+        reach = sum(self.norms[1:]) + _ROUNDING * sum(self.norms)
+        return centre - reach, centre + reach
+
+    def restored(self, value: float) -> float:
+        """A value of `arrays` in the polynomial's own units, rounded down."""
+        if not math.isfinite(value):
+            return value
+        return float_below(self.offset + rational(value) * TWO**self.exponent)
+
+    def share(self, difference: float) -> float:
+        """A difference in the polynomial's own units, in those of `arrays`."""
+        return difference * 2.0 ** -max(min(self.exponent, 1000), -1000)
+
+    def degree_that_matters(self, negligible: float) -> int:
+        """The least degree above which the terms sum to no more than `negligible`."""
+        degree, dropped = len(self.norms) - 1, 0.0
+        while degree > 1 and (dropped := dropped + self.norms[degree]) <= negligible:
+            degree -= 1
+        return degree
