@@ -80,8 +80,7 @@ def conclude(
 
 
 def _moves(program: Program, origin: int) -> bool:
-    conditions = [p for b in program.blocks if b.origin == origin for p in (*b.inequalities, *b.equalities)]
-    return any(m and m[0] < program.count for p in conditions for m in p)
+    return any(program.moves(p) for b in program.blocks if b.origin == origin for p in b.conditions)
 
 
 def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:

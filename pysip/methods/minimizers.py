@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from pysip.algebra.exact import ZERO, evaluate, float_above, rational
+from pysip.algebra.exact import evaluate, float_above
 from pysip.algebra.monomials import Floats
+from pysip.certificate.verify import plain_violation
+from pysip.methods.local.evaluation import exact_values
+from pysip.methods.local.minimization import polish
 from pysip.model.program import Program
 from pysip.moments.extraction import RANK_TOLERANCE
 from pysip.moments.measure import Measure
@@ -29,8 +32,6 @@ def accept_atoms(
 def _accept(
     program: Program, measure: Measure, scaling: Scaling, bound: float, tolerance: float
 ) -> tuple[list[Floats], str]:
-    from pysip.methods.local.minimization import polish
-
     atoms = measure.atoms(tolerance)
     gap = GAP * len(measure.cliques)
     accepted: list[Floats] = []
@@ -50,12 +51,8 @@ def _objection(program: Program, point: Floats, bound: float, gap: float) -> str
     """What is wrong with the point as a minimiser of the problem as typed, if anything."""
     if not np.isfinite(point).all():
         return "is not finite"
-    values = program.complete([rational(x) for x in point[: len(program.names)].tolist()])
-    excesses = [-evaluate(p, values) for p in program.inequalities]
-    excesses += [abs(evaluate(p, values)) for p in program.equalities]
-    for x, (low, high) in zip(values, program.box, strict=True):
-        excesses += [ZERO if low is None else low - x, ZERO if high is None else x - high]
-    if (violation := float_above(max(excesses, default=ZERO))) > FEASIBILITY:
+    values = exact_values(program, point)
+    if (violation := float_above(plain_violation(program, values))) > FEASIBILITY:
         return f"breaks a constraint by {violation:.2g}"
     objective = float_above(evaluate(program.objective, values))
     if not abs(objective - bound) <= gap * max(1.0, abs(objective)):

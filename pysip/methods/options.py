@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from pysip.errors import InputError
 from pysip.methods.result import Record
+from pysip.model.names import suggestion
 from pysip.model.problem import Problem
 from pysip.sdp.backends import BACKENDS
 
@@ -113,6 +113,5 @@ def _switch(name: str, value: object) -> bool:
 def _check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if isinstance(value, str) and value in choices:
         return
-    close = get_close_matches(str(value).lower(), choices, n=1)
-    hint = f"; did you mean {close[0]!r}?" if close else ""
+    hint = suggestion(str(value), choices)
     raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}{hint}")

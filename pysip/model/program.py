@@ -24,6 +24,10 @@ class Block:
     excess: Poly
     origin: int
 
+    @property
+    def conditions(self) -> tuple[Poly, ...]:
+        return (*self.inequalities, *self.equalities)
+
 
 @dataclass(frozen=True)
 class Program:
@@ -61,9 +65,13 @@ class Program:
     def is_objective(self, block: Block) -> bool:
         return block.origin == self.requirements
 
+    def moves(self, condition: Poly) -> bool:
+        """Whether a block's condition has a decision variable."""
+        return any(v < self.count for v in support(condition))
+
     def block_variables(self, block: Block) -> list[int]:
         """The decision variables that a block uses."""
-        used = set().union(*map(support, (block.excess, *block.inequalities, *block.equalities)))
+        used = set().union(*map(support, (block.excess, *block.conditions)))
         return sorted(v for v in used if v < self.count)
 
     def inner(self, block: Block, values: Sequence[fmpq]) -> "Program":

@@ -73,15 +73,12 @@ def _largest_arguments(program: Program, x: Floats) -> list[int]:
 
 
 def _in_cases(landscape: Landscape, cases: list[int], low: Floats, high: Floats) -> Landscape:
-    """The program on a box. Local search knows no choices, so each is settled by an equality."""
+    """The program on a box, with each lifted variable tied to one of its arguments."""
     program = landscape.program
     pairs = enumerate(zip(program.lifted, cases, strict=True), len(program.names))
     ties = [subtract(single(variable), arguments[case]) for variable, (arguments, case) in pairs]
-    settled = [tie for tie in ties if any(tie in choice for choice in program.choices)]
-    others = tuple(p for p in program.inequalities if p not in settled)
-    boxed = Landscape(replace(program, inequalities=others, equalities=(*program.equalities, *settled)))
+    boxed = landscape.piece([tie for tie in ties if any(tie in choice for choice in program.choices)])
     boxed.plain = replace(boxed.plain, low=low, high=high)
-    boxed.sets = landscape.sets
     return boxed
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, TWO, Poly, add, constant, rational, scale, single, subtract, support
+from pysip.algebra.exact import ONE, TWO, Poly, add, constant, rational, scale, single, subtract
 from pysip.methods.local.index_sets import IndexSet
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.sampling import spread_over
@@ -29,11 +29,7 @@ def by_depth(landscape: Landscape, x: Floats, margin: float) -> Landscape:
 
 
 def can_escape(program: Program, block: Block) -> bool:
-    return not program.is_objective(block) and any(_moves(program, h) for h in block.inequalities)
-
-
-def _moves(program: Program, condition: Poly) -> bool:
-    return any(v < program.count for v in support(condition))
+    return not program.is_objective(block) and any(program.moves(h) for h in block.inequalities)
 
 
 def _deepest(program: Program, block: Block, part: IndexSet, x: Floats, margin: float) -> Block:
@@ -45,7 +41,7 @@ def _deepest(program: Program, block: Block, part: IndexSet, x: Floats, margin: 
         return subtract(scale(p, TWO ** -math.frexp(size)[1]), depth)
 
     conditions = zip(block.inequalities, sizes[1 + part.equalities :], strict=True)
-    inequalities = [above_depth(h, size) if _moves(program, h) else h for h, size in conditions]
+    inequalities = [above_depth(h, size) if program.moves(h) else h for h, size in conditions]
     return replace(
         block,
         names=(*block.names, "depth"),

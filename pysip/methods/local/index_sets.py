@@ -62,7 +62,8 @@ class IndexSet:
         self.low, self.high = float_sides(block.box)
         self.equalities = len(block.equalities)
         conditions = [*block.equalities, *block.inequalities]
-        self.moves = any(v < program.count for p in conditions for v in support(p))
+        self.moving_rows = np.array([False, *(program.moves(p) for p in conditions)])
+        self.moves = bool(self.moving_rows.any())
         self.solved_for = _solved_for(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]

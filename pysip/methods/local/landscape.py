@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysip.algebra.exact import evaluate
+from pysip.algebra.exact import Poly, evaluate
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.smooth import Smooth
@@ -42,13 +42,18 @@ class Landscape:
         )
         if nearest not in self._pieces:
             zeros = [choice[at] for choice, at in zip(program.choices, nearest, strict=True)]
-            others = tuple(p for p in program.inequalities if p not in zeros)
-            piece = replace(
-                program, inequalities=others, equalities=(*program.equalities, *zeros), choices=()
-            )
-            self._pieces[nearest] = Landscape(piece)
-            self._pieces[nearest].sets = self.sets
+            self._pieces[nearest] = self.piece(zeros)
         return self._pieces[nearest]
+
+    def piece(self, zeros: Sequence[Poly]) -> "Landscape":
+        """Local search knows no choices, so each is settled by making one alternative an equality."""
+        program = self.program
+        others = tuple(p for p in program.inequalities if p not in zeros)
+        piece = Landscape(
+            replace(program, inequalities=others, equalities=(*program.equalities, *zeros), choices=())
+        )
+        piece.sets = self.sets
+        return piece
 
     def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
         by_block: dict[int, list[Floats]] = {}

@@ -9,10 +9,9 @@ from flint import fmpq
 from pysip.algebra.exact import evaluate
 from pysip.algebra.rounding import to_float
 from pysip.methods.local.evaluation import exact_values
-from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.paper.epsilon_rules import Trial
-from pysip.methods.search.points import RobustIncumbents, inner_search
+from pysip.methods.search.points import RobustIncumbents, incumbents_for, inner_search
 from pysip.methods.settings import Settings
 from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.program import Program
@@ -41,7 +40,7 @@ class Examiner:
     def __init__(self, program: Program, settings: Settings) -> None:
         self.program = program
         self.landscape = Landscape(program)
-        self.incumbents = (RobustIncumbents if program.blocks else Incumbents)(self.landscape, settings)
+        self.incumbents = incumbents_for(self.landscape, settings)
         self.nearest: Trial | None = None
         self.unproved = 0
         self._seen: dict[bytes, dict[int, float]] = {}

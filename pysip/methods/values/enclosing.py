@@ -20,10 +20,9 @@ def feasible_box(program: Program) -> tuple[Interval, ...] | None:
 
 def with_index_box(block: Block, count: int, sides: Mapping[int, Interval]) -> Block | None:
     """The block with the least index box that can be shown while x is within `sides`, or None if empty."""
-    conditions = (*block.inequalities, *block.equalities)
-    if not conditions:
+    if not block.conditions:
         return block
-    moving = sorted({v for p in conditions for v in support(p) if v < count})
+    moving = sorted({v for p in block.conditions for v in support(p) if v < count})
     local = {v: at for at, v in enumerate([*range(count, count + len(block.box)), *moving])}
 
     def renamed(polys: tuple[Poly, ...]) -> tuple[Poly, ...]:

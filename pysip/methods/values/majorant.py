@@ -173,7 +173,7 @@ def variables_of(blocks: Sequence[Block], count: int, degree: int) -> set[int]:
         if m and len(m) <= degree and m[-1] < count and all(block.excess.get(m) == c for block in blocks)
     }
     needed = {v for block in blocks for m in block.excess if m not in plain for v in m}
-    needed.update(*(support(p) for block in blocks for p in (*block.inequalities, *block.equalities)))
+    needed.update(*(support(p) for block in blocks for p in block.conditions))
     while tied := {m for m in plain if not needed.isdisjoint(m)}:
         needed.update(*tied)
         plain -= tied

@@ -10,9 +10,8 @@ from pysip.algebra import exact
 from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.scaled import Scaled
-from pysip.methods.local.evaluation import exact_values
+from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
-from pysip.methods.local.smooth import Smooth
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 from pysip.moments.plan import Plan, plan
@@ -61,7 +60,8 @@ class OuterProblem:
         if any(s.span[1] < 0 for s in inequalities):
             return []
         program = replace(self._program, inequalities=(*self._program.inequalities, *margins), blocks=())
-        smooth = Smooth.of(program)
+        landscape = Landscape(program)
+        smooth = landscape.plain
         tolerance = math.ldexp(MEETS_BOUND, min(self._objective.exponent, 1000))
         order = self._first_order(inequalities)
         self._highest = min(self._highest, order + MOST_CLIMBS)
@@ -78,7 +78,9 @@ class OuterProblem:
             enough = self.bound + tolerance
             atoms = relaxed.atoms().points[:MOST_STARTS]
             for z in atoms if len(atoms) else _guesses(relaxed):
-                x = self._polish(program, smooth, self._scaling.points(np.clip(z, -1, 1)))
+                # A relaxation's point has few correct digits, and a local solver supplies the rest.
+                start = self._scaling.points(np.clip(z, -1, 1))
+                x = descend(landscape.piece_at(start).plain, start, self._settings.deadline)
                 if smooth.holds(x):
                     found.append((float(smooth.values(x)[0]), x))
                     if found[-1][0] <= enough and not len(atoms):
@@ -119,17 +121,6 @@ class OuterProblem:
             order,
             products=order == 1,
         )
-
-    def _polish(self, program: Program, smooth: Smooth, start: Floats) -> Floats:
-        """A relaxation's point has few correct digits, and a local solver supplies the rest."""
-        if program.choices:
-            values = exact_values(program, start)
-            zeros = [min(choice, key=lambda p: exact.evaluate(p, values)) for choice in program.choices]
-            others = tuple(p for p in program.inequalities if p not in zeros)
-            smooth = Smooth.of(
-                replace(program, inequalities=others, equalities=(*program.equalities, *zeros))
-            )
-        return descend(smooth, start, self._settings.deadline)
 
     def _distinct(self, points: list[Floats]) -> list[Floats]:
         near = 1e-4 * np.array([float(radius) for radius in self._scaling.radii])
