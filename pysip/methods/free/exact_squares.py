@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, rational, scale
-from pysip.methods.free.faces import Solver
+from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.gram_system import GramSystem, Part, packed_identity, spans, unpacked
 from pysip.sdp.program import Floats
 
@@ -36,7 +36,7 @@ class Decomposition:
     coefficients: list[fmpq]
 
 
-def largest_constant(system: GramSystem, solver: Solver) -> float | None:
+def largest_constant(system: GramSystem, solver: GramSolver) -> float | None:
     """About the most that can be taken from the goal. It is not proved."""
     goal, one = system.dense([system.goal, {(): ONE}]).T
     size = float(np.abs(goal[1:]).max(initial=0.0)) or 1.0
@@ -45,7 +45,7 @@ def largest_constant(system: GramSystem, solver: Solver) -> float | None:
     return None if found is None else float(found[0]) * size
 
 
-def decompose(system: GramSystem, solver: Solver) -> Decomposition | None:
+def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
     """The margin is often finer than the back end's accuracy. So each solution becomes the identity
     of new coordinates, in which the margin is wide, and is corrected there."""
     goal, free = system.dense([system.goal])[:, 0], len(system.free)

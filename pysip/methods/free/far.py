@@ -1,33 +1,22 @@
-"""Variables without bounds: deriving bounds where facts imply them, and charts for the rest of the space."""
+"""Variables without bounds: which of them matter, and charts for the far part of the space."""
 
 import math
-from math import lcm
 
 import numpy as np
 
 from pysip.algebra.exact import (
     ONE,
-    ZERO,
     Poly,
-    Substitution,
-    add,
-    affine,
-    by_powers,
-    constant,
     evaluate,
-    multiply,
     rational,
-    scale,
-    substitute,
     support,
 )
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.rounding import power_of_two_above, to_float
 from pysip.certificate.region import Region, fails
-from pysip.certificate.steps import Derive, Identity, Multiple, Outside, Refute, Split, Square
+from pysip.certificate.steps import Outside, Refute, Split
 from pysip.methods.local.evaluation import float_sides
 from pysip.methods.nodes.branching import split_near
-from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
@@ -53,54 +42,6 @@ def open_variables(program: Program, node: Node) -> list[int]:
                 directions.setdefault(monomial[0], set()).add(coefficient > 0)
     needed.update(v for v, ups in directions.items() if len(ups) > 1 or box[v][True in ups] is not None)
     return sorted(free & needed)
-
-
-def derive_bounds(program: Program, node: Node) -> None:
-    """Remove unbounded variables from each fact, where that is exact, and narrow by what is left."""
-    kept = list(node.active)
-    for number in kept:
-        while not node.finished and (step := _eliminated(node.region, number)) is not None:
-            known = len(node.region.facts)
-            node.take(program, step)
-            if len(node.region.facts) == known:
-                break
-            number = known
-    if not node.finished and len(node.active) > len(kept):
-        narrow(program, node, reversed(node.active))
-        if not open_variables(program, node):
-            node.active = kept
-
-
-def _eliminated(region: Region, number: int) -> Derive | None:
-    """The fact at its best over one unbounded variable, if it is linear or a concave square in that."""
-    fact = region.facts[number]
-    free = [v for v in sorted(support(fact.poly), reverse=True) if not is_bounded(region.box[v])]
-    if len(free) < 2 or len(fact.poly) > MOST_TERMS:
-        return None
-    for variable in free:
-        parts = by_powers(fact.poly, variable)
-        top = max(parts)
-        if top > 2 or support(parts[top]):
-            continue
-        lead = parts[top][()]
-        sign = -ONE if fact.relation == "==" and top == 2 and lead > 0 else ONE
-        whole = Identity((), (Multiple(number, constant(sign)),)) if sign < 0 else _times_one(number)
-        if top == 1 and (end := region.box[variable][lead > 0]) is not None:
-            return Derive(substitute(fact.poly, {variable: constant(end)}), whole)
-        if top == 2 and sign * lead < 0 and len(parts.get(1, ())) ** 2 <= MOST_TERMS:
-            root, weight = add(affine(ZERO, 2 * lead, variable), parts.get(1, {})), 1 / (4 * abs(lead))
-            poly = add(scale(fact.poly, sign), scale(multiply(root, root), weight))
-            unit = Substitution({v: region.unit_image(v) for v in support(root)})(root)
-            common = lcm(*(int(c.q) for c in unit.values()))
-            square = Square(
-                (), weight / common**2, tuple(unit), [[int((c * common).p) for c in unit.values()]]
-            )
-            return Derive(poly, Identity((*whole.squares, square), whole.multiples))
-    return None
-
-
-def _times_one(number: int) -> Identity:
-    return Identity((Square((number,), ONE, ((),), [[1]]),))
 
 
 def outside_step(program: Program, node: Node, variables: list[int], points: list[Floats]) -> Outside:

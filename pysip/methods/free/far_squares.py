@@ -19,8 +19,8 @@ from pysip.algebra.exact import (
     rational,
 )
 from pysip.certificate.steps import Bound, Contradict
-from pysip.methods.free.faces import Solver
 from pysip.methods.free.far import open_variables
+from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.whole_space import WholeSpace
 from pysip.methods.local.evaluation import PolyMap
 from pysip.methods.local.incumbents import Incumbents
@@ -57,7 +57,7 @@ class FarSquares:
         settings, count = self.incumbents.settings, len(open_variables(self._program, node))
         backend = "clarabel" if settings.backend == "auto" else settings.backend
         seconds = min(max(QUICK * count**2, THOROUGH * self.thorough), LONGEST)
-        solver = Solver(backend, settings.effort(), seconds, self.backends)
+        solver = GramSolver(backend, settings.effort(), seconds, self.backends)
         self._polish()
 
         def is_open() -> bool:
@@ -113,14 +113,14 @@ class FarSquares:
             if not incumbents.offer(best + descend(moved, 0 * best, incumbents.settings.deadline)):
                 return
 
-    def _bound(self, node: Node, solver: Solver, target: float, extra: int) -> None:
+    def _bound(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
         numbers = [j for j in node.active if j != node.level_fact]
         space = self._space(node, numbers, self._program.objective, solver, extra)
         if (found := space.bound(target, max(0.4 * self.incumbents.settings.gap, 1e-9))) is not None:
             node.close(float_below(found[0]), Bound(found[1]))
             self._unscattered = True
 
-    def _contradict(self, node: Node, solver: Solver, target: float, extra: int) -> None:
+    def _contradict(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
         """With the level among the facts, this multiplies the objective by a sum of squares."""
         if math.isfinite(target):
             node.take_level(self._program, target)
@@ -130,7 +130,7 @@ class FarSquares:
             node.close(math.inf, Contradict(found[1]))
             self._unscattered = True
 
-    def _enclose(self, node: Node, solver: Solver, extra: int) -> None:
+    def _enclose(self, node: Node, solver: GramSolver, extra: int) -> None:
         centre = self._centre(node)
         offsets = [affine(-rational(round(centre[v])), ONE, v) for v in open_variables(self._program, node)]
         nearness = negate(add(*(multiply(offset, offset) for offset in offsets)))
@@ -139,7 +139,9 @@ class FarSquares:
             if not node.finished:
                 narrow(self._program, node, reversed(node.active))
 
-    def _space(self, node: Node, numbers: list[int], goal: Poly, solver: Solver, extra: int) -> WholeSpace:
+    def _space(
+        self, node: Node, numbers: list[int], goal: Poly, solver: GramSolver, extra: int
+    ) -> WholeSpace:
         return WholeSpace(node.region, numbers, goal, self._centre(node), solver, extra=extra)
 
     def _centre(self, node: Node) -> Floats:

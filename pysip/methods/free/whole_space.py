@@ -29,11 +29,13 @@ from pysip.algebra.exact import (
 )
 from pysip.certificate.identity import lower_bound
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Identity, Multiple, Square
+from pysip.certificate.steps import Identity, Multiple
 from pysip.methods.free.exact_squares import Decomposition, Squares, decompose, largest_constant
-from pysip.methods.free.faces import Solver, reduced
+from pysip.methods.free.faces import reduced
 from pysip.methods.free.frames import Frame
+from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.gram_system import GramSystem, Part
+from pysip.methods.nodes.identities import integer_square
 from pysip.moments.cliques import find_cliques
 from pysip.sdp.backends import estimate_seconds
 from pysip.sdp.program import Floats
@@ -61,7 +63,14 @@ class WholeSpace:
     """
 
     def __init__(
-        self, region: Region, numbers: list[int], goal: Poly, centre: Floats, solver: Solver, *, extra: int
+        self,
+        region: Region,
+        numbers: list[int],
+        goal: Poly,
+        centre: Floats,
+        solver: GramSolver,
+        *,
+        extra: int,
     ) -> None:
         self.region, self.goal, self.solver = region, goal, solver
         seconds = solver.seconds / SOLVES
@@ -164,7 +173,7 @@ class WholeSpace:
             numbers = [self._linear[at] for at in self.frame.equalities]
             multipliers |= dict(zip(numbers, self.frame.quotients(rest), strict=True))
         written = [
-            _square(factors, s.weight, roots)
+            integer_square(factors, s.weight, roots)
             for s in squares
             if (factors := self._generators[s.label].factors) is not None
             and any(roots := list(map(to_unit, s.roots)))
@@ -206,10 +215,3 @@ def _rising(corner: dict[int, tuple[fmpq, fmpq]], top: int) -> Iterator[Generato
     for monomial in curved:
         term = {monomial: math.prod((corner[v][0] for v in monomial), start=ONE)}
         yield Generator(subtract(term, constant(evaluate(term, ends))), None)
-
-
-def _square(factors: tuple[int, ...], weight: fmpq, roots: list[Poly]) -> Square:
-    basis = tuple(dict.fromkeys(m for root in roots for m in root))
-    common = math.lcm(*(int(c.q) for root in roots for c in root.values()))
-    rows = [[int((root.get(m, ZERO) * common).p) for m in basis] for root in roots]
-    return Square(factors, weight / common**2, basis, rows)

@@ -11,6 +11,7 @@ from pysip.algebra.scaled import Scaled
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Multiple, Square
 from pysip.methods.local.evaluation import Pattern, PolyMap, float_sides, middle, stacked
+from pysip.methods.nodes.identities import fact_itself
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
 from pysip.sdp.program import Floats, Ints
@@ -81,7 +82,7 @@ class Task:
         """The proof, if one fact's constant outweighs its other terms on the wrong side."""
         for number, scaled in self.inequalities:
             if scaled.span[1] < 0:
-                return Identity((Square((number,), ONE, ((),), [[1]]),))
+                return fact_itself(number)
         for number, scaled in self.equalities:
             if scaled.span[1] < 0 or scaled.span[0] > 0:
                 return Identity((), (Multiple(number, {(): ONE if scaled.span[1] < 0 else -ONE}),))

@@ -8,10 +8,11 @@ import numpy as np
 
 from pysip.certificate.steps import Split
 from pysip.methods.free import far
+from pysip.methods.free.elimination import derive_bounds
 from pysip.methods.free.far_squares import FarSquares
 from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.index_sets import Peak
-from pysip.methods.nodes.branching import open_factor, peeling_split
+from pysip.methods.nodes.branching import open_factor, peeling_split, widest_split
 from pysip.methods.nodes.dismissal import refute_strict_facts
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.narrowing import narrow
@@ -23,6 +24,7 @@ from pysip.methods.search.divider import Divider
 from pysip.methods.search.scouting import Scout
 
 MOST_ROUNDS = 40
+FLOOR_DEPTH = 12
 PATIENCE = 8  # rounds of cuts that gain little
 MOST_SPLIT = 30  # variables; with more, splitting is a last resort
 MOST_TIGHTENED = 8  # variables at a time
@@ -195,12 +197,11 @@ class Explorer:
     def _enclose(self, node: Node) -> None:
         """Bound the variables by what the facts imply, or else split off a box from the rest of the space."""
         if self.program.blocks and not node.index_points:
-            guess = far.uncharted(node.region, self.relaxer.unit(node).centre)
-            self.separator.add(node, self.incumbents.landscape.peaks(guess), self.target)
+            self.separator.add(node, self._first_peaks(node), self.target)
             if not node.finished:
                 narrow(self.program, node)
         if not node.finished:
-            far.derive_bounds(self.program, node)
+            derive_bounds(self.program, node)
         if not node.finished and not node.region.charts and far.open_variables(self.program, node):
             self.squares.apply(node, lambda: self.target)
         variables = [] if self.is_closed(node) else far.open_variables(self.program, node)
@@ -208,9 +209,32 @@ class Explorer:
             node.branch(
                 self.program, factor
             )  # as in complementarity, where each branch has bounds of its own
+        elif variables and (split := self._split_for_floor(node, variables)):
+            node.branch(self.program, split)
         elif variables and len(node.region.charts) < 2:
             known = [] if node.region.charts else [point.x for point in self.incumbents.points]
             node.branch(self.program, far.outside_step(self.program, node, variables, known))
+
+    def _first_peaks(self, node: Node) -> list[Peak]:
+        """The worst index points at the node's centre, with a worst-case objective set below them all."""
+        landscape, guess = (
+            self.incumbents.landscape,
+            far.uncharted(node.region, self.relaxer.unit(node).centre),
+        )
+        peaks = landscape.peaks(guess)
+        if not self.program.epigraph or not peaks:
+            return peaks
+        guess[-1] -= 10 * (1 + abs(guess[-1]) + max(abs(peak.excess) for peak in peaks))
+        return landscape.peaks(guess)
+
+    def _split_for_floor(self, node: Node, variables: list[int]) -> Split | None:
+        """A worst case has a floor once some index point stays in its moving set, as on a smaller box."""
+        if not self.program.epigraph or variables != [self.program.count - 1] or node.depth >= FLOOR_DEPTH:
+            return None
+        sets = self.incumbents.landscape.sets
+        own = [sets[peak.block] for peak in self._first_peaks(node)]
+        moved = {int(v) for part in own if part.moves for v in part.variables} - set(variables)
+        return None if node.region.charts else widest_split(self.relaxer.unit(node), self.program, moved)
 
     def _peaks_to_cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> list[Peak]:
         if not self.program.blocks:
