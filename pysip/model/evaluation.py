@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
-from flint import fmpq
-
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
 from pysip.errors import InputError
@@ -35,18 +33,6 @@ def check_coefficients(terms: Poly) -> None:
     for p in (terms, *inner):
         if p:
             check_magnitude(max(map(abs, p.values())), "a coefficient")
-
-
-def evaluate_exactly(terms: Poly, values: Mapping[Variable, fmpq]) -> fmpq:
-    known: dict[int, fmpq] = {}
-    for symbol in sorted(symbols_in(terms)):  # a maximum sorts after all that it depends on
-        if isinstance(symbol, Maximum):
-            known[symbol] = max(exact.evaluate(p, known) for p in symbol.arguments)
-        elif isinstance(symbol, Variable):
-            if symbol not in values:
-                raise InputError(f"no value is given for {symbol.name}")
-            known[symbol] = values[symbol]
-    return exact.evaluate(terms, known)
 
 
 def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:

@@ -13,8 +13,8 @@ from flint import fmpq
 import pysip
 from pysip.certificate.steps import Bound, Cut, Identity, Split, Square
 from pysip.model.constraints import WorstOver
-from pysip.model.evaluation import evaluate_exactly
 from tests.certificate.samples import FOLDER, NAMES, objects_with, places, reference, sample
+from tests.model.oracle import evaluate_exactly
 
 SOLVED = [name for name in NAMES if "value" in reference(name)]
 HAIR = Fraction(1, 10**30)

@@ -12,7 +12,7 @@ import pysip
 from pysip import InputError, LimitError
 from pysip.formats.outline import Array, Table, read_outline
 from pysip.formats.writing import problem_text
-from pysip.model.evaluation import evaluate_exactly
+from tests.model.oracle import evaluate_exactly
 
 PROBLEMS = sorted((Path(__file__).parents[2] / "problems").glob("*/*.toml"))
 CLEAN = """\

@@ -108,8 +108,7 @@ def test_a_dead_worker_process_does_not_lose_the_batch():
     assert "pickle" in unpicklable.message
 
 
-def test_a_dask_cluster_survives_a_worker_lost_in_mid_run(tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_survives_a_worker_lost_in_mid_run(dask_executor, tmp_path):
     marker = tmp_path / "a worker died"
 
     def die_once(record):
@@ -119,16 +118,7 @@ def test_a_dask_cluster_survives_a_worker_lost_in_mid_run(tmp_path):
             return
         os._exit(1)
 
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path,
-    )
-    with cluster, distributed.Client(cluster) as client:
-        heights = [1, 2, 3, 4, 5]
-        results = pysip.solve_many(map(lowest_ceiling, heights), client.get_executor(), callback=die_once)
+    heights = [1, 2, 3, 4, 5]
+    results = pysip.solve_many(map(lowest_ceiling, heights), dask_executor, callback=die_once)
     assert marker.exists()
     assert_heights(results, heights)

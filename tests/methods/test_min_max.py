@@ -30,7 +30,7 @@ def as_worst_over(name, sign, folder):
 @pytest.mark.parametrize(
     "name", ["chebyshev_y6", *sorted(p.stem for p in PROBLEMS.glob("sip/minmax_*.toml"))]
 )
-def test_worst_over_gives_the_value_of_the_form_with_a_helper_variable(name, sign, tmp_path):
+def test_worst_over_gives_the_value_of_the_form_with_an_epigraph_variable(name, sign, tmp_path):
     original, reference = bundled(f"sip/{name}")
     result = solved_at(sign * reference["value"], as_worst_over(f"sip/{name}", sign, tmp_path))
     names = [each.name for each in original.variables if each.name != "t"]

@@ -5,15 +5,13 @@ import shutil
 import subprocess
 import sys
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pysip
 from pysip import InputError, LimitError, Problem, Relaxation
-
-PROBLEMS = Path(__file__).parents[2] / "problems"
+from tests.methods.solving import PROBLEMS
 
 
 def load(name):

@@ -11,8 +11,8 @@ from pysip.algebra.exact import ONE, ZERO, evaluate, support
 from pysip.certificate.verify import plain_violation
 from pysip.model import cases
 from pysip.model.constraints import WorstOver
-from pysip.model.evaluation import evaluate_exactly
 from pysip.model.lifting import normal_form
+from tests.model.oracle import evaluate_exactly
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysip.PysipWarning")
 

@@ -11,9 +11,10 @@ from flint import fmpq
 import pysip
 from pysip import InputError, LimitError, Polynomial
 from pysip.model import arithmetic
-from pysip.model.evaluation import evaluate_exactly, variables_in
+from pysip.model.evaluation import variables_in
 from pysip.model.numbers import exact_number
 from pysip.model.polynomial import as_variables
+from tests.model.oracle import evaluate_exactly
 
 x, y = pysip.variables("x y")
 X, Y = as_variables([x, y])

@@ -2,7 +2,6 @@
 
 import math
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +15,8 @@ from pysip.methods.values import common_polynomial
 from pysip.methods.values.inner_approximation import approximate_points
 from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.lifting import normal_form
+from tests.methods.solving import PROBLEMS
 
-PROBLEMS = Path(__file__).parents[2] / "problems"
 PRINTED = {"epsilon_rule": "halve_double", "refine": False}
 
 a, b = pysip.variables("a b", bounds=(-2, 2))

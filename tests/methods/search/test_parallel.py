@@ -89,8 +89,7 @@ def test_a_worker_that_never_answers_does_not_hold_up_a_stop(alone):
     assert pysip.verify(problem, result.certificate).bound >= alone.objective - 1e-6
 
 
-def test_a_dask_worker_is_lost_in_mid_search(alone, tmp_path):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_worker_is_lost_in_mid_search(alone, dask_executor, tmp_path):
     marker = tmp_path / "a worker died"
 
     def die_once(function, job):
@@ -102,18 +101,8 @@ def test_a_dask_worker_is_lost_in_mid_search(alone, tmp_path):
 
     class Fragile(Executor):
         def submit(self, function, job):
-            return executor.submit(die_once, function, job)
+            return dask_executor.submit(die_once, function, job)
 
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path,
-    )
-    with cluster, distributed.Client(cluster) as client:
-        executor = client.get_executor()
-        assert_solved_on(Fragile(), alone)
-        assert_solved_on(executor, alone)
+    assert_solved_on(Fragile(), alone)
+    assert_solved_on(dask_executor, alone)
     assert marker.exists()
