@@ -9,7 +9,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from pysip.algebra.exact import ZERO, Poly, negate, rename, scale, single, subtract, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Poly,
+    affine,
+    degree,
+    negate,
+    rename,
+    scale,
+    single,
+    substitute,
+    subtract,
+    support,
+)
 from pysip.algebra.exact import rational as exact
 from pysip.algebra.intervals import Interval, enclosure
 from pysip.model.cases import split_cases
@@ -17,6 +30,8 @@ from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
 from pysip.model.symbols import Maximum, Variable
+
+MOST_SHIFTED_TERMS = 100_000
 
 Numbering = dict[int, int]
 Arguments = tuple[Poly, ...]
@@ -135,12 +150,28 @@ def _needing_equality(maxima: Iterable[Maximum], pushed_down: list[Poly], rigid:
 
 
 def _range_of_maximum(arguments: Arguments, box: Sequence[Interval]) -> Interval:
-    ranges = [enclosure(argument, box) for argument in arguments]
+    ranges = [_centred_range(argument, box) for argument in arguments]
     lows = [low for low, _ in ranges if low is not None]
     highs = [high for _, high in ranges if high is not None]
     if len(arguments) == 2 and arguments[0] == negate(arguments[1]):
         lows.append(ZERO)
     return max(lows, default=None), max(highs) if len(highs) == len(ranges) else None
+
+
+def _centred_range(p: Poly, box: Sequence[Interval]) -> Interval:
+    """Far from zero, expanded powers cancel. So such a variable is measured from its low end."""
+    sides = {v: box[v] for v in support(p)}
+    far = {
+        v: (a, b)
+        for v, (a, b) in sides.items()
+        if a is not None and b is not None and abs(a + b) > 8 * (b - a)
+    }
+    if not far or len(p) * 2 ** degree(p) > MOST_SHIFTED_TERMS:
+        return enclosure(p, box)
+    shifted = substitute(p, {v: affine(low, ONE, v) for v, (low, _) in far.items()})
+    return enclosure(
+        shifted, [(ZERO, far[v][1] - far[v][0]) if v in far else side for v, side in enumerate(box)]
+    )
 
 
 def _blocks(

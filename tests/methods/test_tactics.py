@@ -93,3 +93,27 @@ def test_an_option_of_the_other_method_is_not_silently_ignored(option):
     x = pysip.variable("x", bounds=(0, 1))
     with pytest.warns(pysip.PysipWarning, match=f"{next(iter(option))}.*joint_marginal"):
         pysip.solve(pysip.Problem(minimize=x), **option)
+
+
+def test_an_absolute_value_far_from_zero_gets_a_tight_side():
+    x = pysip.variable("x", bounds=(999, 1001))
+    problem = pysip.Problem(maximize=abs((x - 1000) ** 3 - (x - 1000)))
+    assert normal_form(problem).box[1][1] < 20
+    assert_quickly(problem, 2 / 27**0.5)
+
+
+def test_a_deep_cut_may_lie_at_the_edge_of_a_fixed_condition():
+    a, b, y = pysip.variables("a b y", bounds=(-1, 1))
+    reach = pysip.maximum(3 * b**2 * y + b * y**2 - a**2 + 3 * y**3 - a * b, -4 - 2 * y)
+    # At y = -0.7 both arguments are below -0.15 for every a and b, so nothing is feasible.
+    problem = pysip.Problem(
+        minimize=a, subject_to=[pysip.for_all([y], reach >= -(1 + y) / 2, where=[y**2 <= 0.5])]
+    )
+    assert pysip.solve(problem, max_iterations=20).status == "infeasible"
+
+
+def test_a_worst_case_over_a_small_moving_set_finds_its_floor():
+    x, y = pysip.variable("x", bounds=(-1, 1)), pysip.variable("y", bounds=(-3, 3))
+    # The set is [x^3 - 0.1, x^3 + 0.1], which no line stays in from end to end.
+    worst = pysip.worst_over([y], (y - 0.5) ** 2, where=[(y - x**3) ** 2 <= 0.01])
+    assert_quickly(pysip.Problem(minimize=worst), 0.01, nodes=60)
