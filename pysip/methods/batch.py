@@ -12,7 +12,7 @@ from pysip.methods.options import Options, check_problem
 from pysip.methods.result import Record, Result
 from pysip.model.problem import Problem
 
-logger = logging.getLogger("pysip")
+_log = logging.getLogger("pysip")
 
 
 def run_many(problems: Sequence[Problem], options: Options, executor: Executor | None) -> list[Result]:
@@ -24,7 +24,7 @@ def run_many(problems: Sequence[Problem], options: Options, executor: Executor |
         else:
             _run_on(executor, problems, options, finished)
     except KeyboardInterrupt:
-        logger.info("the batch was interrupted after %d of %d problems", len(finished), len(problems))
+        _log.info("the batch was interrupted after %d of %d problems", len(finished), len(problems))
     skipped = _no_answer("interrupted", "The batch was interrupted before this problem was solved.", options)
     return [replace(finished.get(at, skipped), problem=problem) for at, problem in enumerate(problems)]
 
@@ -84,7 +84,7 @@ def _collect(future: Future[Result], options: Options) -> Result:
 def _run_isolated(problem: Problem, options: Options) -> Result:
     from concurrent.futures import ProcessPoolExecutor
 
-    logger.info("the executor is broken, so a problem of the batch runs in a process of its own")
+    _log.info("the executor is broken, so a problem of the batch runs in a process of its own")
     with ProcessPoolExecutor(1) as pool:
         return _collect(pool.submit(_run_one, problem, options), options)
 
@@ -99,7 +99,7 @@ def _run_one(problem: Problem, options: Options) -> Result:
 
 
 def _failure(error: Exception, options: Options) -> Result:
-    logger.info("a problem of the batch failed: %s", error, exc_info=error)
+    _log.info("a problem of the batch failed: %s", error, exc_info=error)
     reason = "size_limit" if isinstance(error, LimitError | MemoryError) else "backend_failure"
     return _no_answer(reason, f"The solve failed with {type(error).__name__}: {error}", options)
 

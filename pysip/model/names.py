@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from pysip.errors import InputError
 
+MOST_LISTED = 8
 SUPERSCRIPT_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NUMERALS = SUPERSCRIPT_DIGITS + r"\u00bc-\u00be\u2150-\u215f"  # word characters to `re`, but not to a reader
 NAME = rf"[^\W\d{_NUMERALS}](?:[^\W{_NUMERALS}]|[\u0300-\u036f])*+"
@@ -28,7 +29,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean '{candidates[nearest[0]]}'?" if nearest else ""
 
 
-def listing(names: Iterable[str], most: int = 8) -> str:
+def listing(names: Iterable[str]) -> str:
     """The first few names, for a message."""
     every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+    rest = len(every) - MOST_LISTED
+    return ", ".join(every[:MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")

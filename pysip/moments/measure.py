@@ -77,11 +77,11 @@ class Measure:
         left, right, covariances = (part.tolist() for part in self._covariances)
         return dict(zip(zip(left, right, strict=True), covariances, strict=True))
 
-    def ranks(self, tolerance: float = RANK_TOLERANCE) -> Ints:
+    def ranks(self) -> Ints:
         """The ranks of orders 0 to `order`, in one row for each clique."""
         ranks = np.zeros((len(self.cliques), self.order + 1), dtype=np.int64)
         for size, members, matrices in self._matrices():
-            ranks[members] = rank_profiles(matrices, size, self.order, tolerance)
+            ranks[members] = rank_profiles(matrices, size, self.order, RANK_TOLERANCE)
         return ranks
 
     def atoms(self, tolerance: float = RANK_TOLERANCE) -> Extraction:

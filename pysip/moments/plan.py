@@ -93,7 +93,7 @@ class Plan:
                 proof = self._improve(assembly, program, proof, effort)
             value = float(self.free.weights @ full.primal[: len(self.free.weights)])
         value = {"unbounded": math.inf, "infeasible": -math.inf}.get(solution.status, value)
-        return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, moments)
+        return Relaxed(value, solution.backend, self.count, assembly, self.data.origins, proof, moments)
 
     def _improve(self, assembly: Assembly, program: ConicProgram, proof: Proof, effort: Effort) -> Proof:
         if not TOLERABLE_LOSS * effort.tolerance < proof.residual[0] - proof.bound < math.inf:
@@ -154,8 +154,8 @@ def plan(
 
     With `free`, the constant bound becomes a polynomial q over free.monomials, of degree at most
     2 * order, and free.weights @ (its coefficients) is maximised; the moments of a measure as weights
-    maximise q's mean. `Relaxed.polynomial` then has coefficients with q <= objective proved on the
-    feasible set, and `bound` and `identity()` refer to the objective less q's nonconstant part.
+    maximise q's mean. Then `bound` and `identity()` refer to the objective less q's nonconstant part,
+    whose coefficients lead the proof's free multipliers.
     """
     check_order(order)
     if free is not CONSTANT:

@@ -8,22 +8,21 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Proof
-from pysip.moments.extraction import RANK_TOLERANCE, Extraction
+from pysip.moments.extraction import Extraction
 from pysip.moments.identity import Identity, write_identity
 from pysip.moments.measure import Measure
 from pysip.moments.shape import Origin
-from pysip.sdp.program import ConicSolution
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
-    """Only `bound`, `empty`, `polynomial` and `identity()` are proved; the rest is a guide.
+    """Only `bound`, `empty` and `identity()` are proved; the rest is a guide.
 
-    `value` is the back end's. `solution` is its last iterate, which can start it again.
+    `value` is the back end's.
     """
 
     value: float
-    solution: ConicSolution
+    backend: str
     _count: int
     _assembly: Assembly
     _origins: list[Origin]
@@ -49,16 +48,6 @@ class Relaxed:
         """Whether there are neither moments nor a proof of emptiness. `bound` holds even then."""
         return not (self.has_moments or self.empty)
 
-    @property
-    def backend(self) -> str:
-        return self.solution.backend
-
-    @property
-    def polynomial(self) -> Floats:
-        """The coefficients of a free polynomial that is at most the objective on the feasible set."""
-        head = len(self._assembly.layout.structure.shape.free.factors)
-        return np.where(self._assembly.rows[:head] == 0, self.bound, self._proof.multipliers.free[:head])
-
     @cached_property
     def measure(self) -> Measure:
         structure, table = self._assembly.layout.structure, self._assembly.monomials
@@ -77,12 +66,12 @@ class Relaxed:
         """At most that many main axes of the covariance, as rows scaled by their standard deviations."""
         return self.measure.axes(most)
 
-    def atoms(self, tolerance: float = RANK_TOLERANCE) -> Extraction:
-        """The points on which the moments sit, if the ranks at this relative tolerance are flat."""
+    def atoms(self) -> Extraction:
+        """The points on which the moments sit, if the ranks are flat."""
         if self.empty or self.failed:
             reason = "the feasible set is empty" if self.empty else "the back end returned no moments"
             return Extraction(np.zeros((0, self._count)), reason)
-        return self.measure.atoms(tolerance)
+        return self.measure.atoms()
 
     @cached_property
     def weights(self) -> Floats:

@@ -32,8 +32,12 @@ def assembly_bytes(layout: Layout) -> int:
     return 8 * layout.entries * (10 * layout.structure.shape.options.order + 12)
 
 
+def assembly_seconds(layout: Layout) -> float:
+    return 2e-7 * min(layout.entries, ASTRONOMICAL)
+
+
 def solving_seconds(layout: Layout, backend: str) -> float:
-    return estimate_seconds(*_dimensions(layout), backend) + 2e-7 * min(layout.entries, ASTRONOMICAL)
+    return estimate_seconds(*_dimensions(layout), backend) + assembly_seconds(layout)
 
 
 def check_memory(layout: Layout, needed: int) -> None:

@@ -11,6 +11,10 @@ import pysip
 PROBLEMS = Path(__file__).parents[2] / "problems"
 
 
+def load(name):
+    return pysip.load(PROBLEMS / f"{name}.toml")
+
+
 def bundled(name):
     """A bundled problem, such as "sip/watson_2", and its reference table."""
     path = PROBLEMS / f"{name}.toml"

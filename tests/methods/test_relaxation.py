@@ -11,11 +11,7 @@ import pytest
 
 import pysip
 from pysip import InputError, LimitError, Problem, Relaxation
-from tests.methods.solving import PROBLEMS
-
-
-def load(name):
-    return pysip.load(PROBLEMS / f"{name}.toml")
+from tests.methods.solving import load
 
 
 def points(result):

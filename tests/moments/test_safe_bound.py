@@ -153,13 +153,14 @@ def below_the_value_function(degree):
     means = np.array([0 if k % 2 else 1 / (k + 1) for k in range(degree + 1)])
     case = Case(2, poly((1, 0, 1)))
     relaxed = case.plan(degree // 2 + 1, free=FreePolynomial(table, means)).solve()
-    q = dict(zip(unpadded(table), map(exact.rational, relaxed.polynomial), strict=True))
+    coefficients = np.append(relaxed.bound, relaxed._proof.multipliers.free[1 : len(table)])
+    q = dict(zip(unpadded(table), map(exact.rational, coefficients), strict=True))
     assert (
         least(exact.add(case.objective, exact.negate(q), exact.negate(case.expand(relaxed.identity())))) >= 0
     )
     x = np.linspace(-1, 1, 201)
-    assert (values_at(table, x[:, None]) @ relaxed.polynomial <= -abs(x)).all()
-    return means @ relaxed.polynomial
+    assert (values_at(table, x[:, None]) @ coefficients <= -abs(x)).all()
+    return means @ coefficients
 
 
 def test_a_free_polynomial_rises_to_the_value_function():

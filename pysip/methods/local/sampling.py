@@ -8,10 +8,10 @@ from pysip.methods.local.evaluation import middle
 from pysip.sdp.program import Floats
 
 
-def spread_over(low: Floats, high: Floats, size: int, seed: int = 0) -> Floats:
+def spread_over(low: Floats, high: Floats, size: int) -> Floats:
     """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
     count = len(low)
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     if count == 1:
         unit = np.linspace(-1, 1, size | 1)[:, None]
     else:

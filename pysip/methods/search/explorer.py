@@ -114,11 +114,9 @@ class Explorer:
         self.scout.visit(node, estimate, mean, not visit.violated, self.target)
         if version == self.incumbents.version:
             return False
-        steps = len(node.steps)
+        with_new_level = len(node.steps) + 1
         self._catch_up(node)
-        return (
-            self.is_closed(node) or bool(node.region.charts) or len(node.steps) > steps + 1
-        )  # beyond its level
+        return self.is_closed(node) or bool(node.region.charts) or len(node.steps) > with_new_level
 
     def _strengthen(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
         """Try cuts, then a tighter box, then a higher order. Returns whether to relax the node again."""
@@ -206,9 +204,8 @@ class Explorer:
             self.squares.apply(node, lambda: self.target)
         variables = [] if self.is_closed(node) else far.open_variables(self.program, node)
         if variables and (factor := open_factor(node, variables)):
-            node.branch(
-                self.program, factor
-            )  # as in complementarity, where each branch has bounds of its own
+            # As in complementarity, where each branch has bounds of its own.
+            node.branch(self.program, factor)
         elif variables and (split := self._split_for_floor(node, variables)):
             node.branch(self.program, split)
         elif variables and len(node.region.charts) < 2:

@@ -11,6 +11,7 @@ from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Proof, into_cone, prove
 from pysip.moments.plan import Plan
 from pysip.moments.presolve import Presolved, presolve
+from pysip.moments.size import assembly_seconds
 from pysip.sdp.backends import estimate_seconds, solve_conic
 from pysip.sdp.program import ConicProgram, Effort, Floats, Ints
 
@@ -31,7 +32,7 @@ class Part:
         if self._trim is None:
             return self.plan.seconds
         program = self.built[2].program
-        return estimate_seconds(len(program.rhs), program.sides) + 2e-7 * self.plan.layout.entries
+        return estimate_seconds(len(program.rhs), program.sides) + assembly_seconds(self.plan.layout)
 
     def check_memory(self, backend: str) -> None:
         self.plan.check_memory(backend if self._trim is None else None)

@@ -15,17 +15,13 @@ from pysip.methods.values import common_polynomial
 from pysip.methods.values.inner_approximation import approximate_points
 from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.lifting import normal_form
-from tests.methods.solving import PROBLEMS
+from tests.methods.solving import load
 
 PRINTED = {"epsilon_rule": "halve_double", "refine": False}
 
 a, b = pysip.variables("a b", bounds=(-2, 2))
 y = pysip.variable("y", bounds=(-1, 1))
 DIAMOND = pysip.for_all(y, a * y + b <= 1)  # |a| + b <= 1
-
-
-def load(name):
-    return pysip.load(PROBLEMS / f"{name}.toml")
 
 
 def solve(problem, **options):
