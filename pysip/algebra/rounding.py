@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
+TINY = 1e-100  # keeps a divisor from zero
 _LARGEST = 1e300
 
 

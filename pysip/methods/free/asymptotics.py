@@ -31,12 +31,12 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.factoring import factorise
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.methods.local.evaluation import PolyMap
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.smooth import Smooth
 from pysip.methods.settings import Settings
-from pysip.sdp.program import Floats
 
 MOST_SOLVES = 40
 MOST_EQUATIONS = 2_000

@@ -23,6 +23,7 @@ from pysip.algebra.exact import (
     substitute,
     subtract,
 )
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.curves import check_curve
 from pysip.errors import CertificateError
@@ -35,7 +36,6 @@ from pysip.methods.local.sensitivity import tangent
 from pysip.model.printing import formula_text
 from pysip.model.program import Program
 from pysip.model.symbols import Variable
-from pysip.sdp.program import Floats
 
 MOST_DEGREE = 6
 MOST_TERMS = 100_000  # of a constraint along a curve whose coefficients are unknown

@@ -11,9 +11,9 @@ import numpy as np
 from flint import fmpq, fmpq_mat, fmpz_mat, nmod_mat
 
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, rational, scale
+from pysip.algebra.monomials import Floats
 from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.gram_system import GramSystem, Part, packed_identity, spans, unpacked
-from pysip.sdp.program import Floats
 
 MOST_REFINEMENTS = 3
 _PRIME = 2**61 - 1

@@ -8,10 +8,10 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import Poly, add, scale
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.gram_system import GramSystem, unpacked
-from pysip.sdp.program import Floats
 
 MOST_REDUCTIONS = 8
 DEFINITE = 1e-7  # an eigenvalue that is not noise, where their mean is 1

@@ -12,6 +12,7 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.intervals import is_bounded
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import power_of_two_above, to_float
 from pysip.certificate.region import Region, fails
 from pysip.certificate.steps import Outside, Refute, Split
@@ -19,7 +20,6 @@ from pysip.methods.local.evaluation import float_sides
 from pysip.methods.nodes.branching import split_near
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 MOST_TERMS = 2_000
 

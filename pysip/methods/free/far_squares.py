@@ -18,6 +18,7 @@ from pysip.algebra.exact import (
     negate,
     rational,
 )
+from pysip.algebra.monomials import Floats
 from pysip.certificate.steps import Bound, Contradict
 from pysip.methods.free.far import open_variables
 from pysip.methods.free.gram_solver import GramSolver
@@ -29,7 +30,6 @@ from pysip.methods.local.sampling import spread_over
 from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 QUICK = 0.2  # estimated seconds, times the square of the number of variables that would need charts
 THOROUGH = 5.0

@@ -28,8 +28,8 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.factoring import factorise
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
-from pysip.sdp.program import Floats
 
 MOST_FACTORED_TERMS = 500
 FAR_CENTRE = 16  # nearer than this the origin stays put, which keeps the polynomials sparse

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.free.gram_system import packed_identity
 from pysip.sdp.backends import estimate_seconds, solve_conic
-from pysip.sdp.program import ConicProgram, Effort, Floats
+from pysip.sdp.program import ConicProgram, Effort
 
 SECONDS_PER_NONZERO = 6e-6
 

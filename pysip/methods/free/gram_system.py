@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.exact import Monomial, Poly, add, multiply
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
-from pysip.sdp.program import Floats
 
 
 @dataclass(frozen=True, eq=False)

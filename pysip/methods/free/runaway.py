@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pysip.algebra.exact import evaluate, single, subtract
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.exchange import exchange
 from pysip.methods.local.index_sets import Peak
@@ -14,7 +15,6 @@ from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 GROWTH = 8.0  # from one box to the next
 LARGEST_BOX = 1e11

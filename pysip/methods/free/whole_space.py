@@ -27,6 +27,7 @@ from pysip.algebra.exact import (
     subtract,
     support,
 )
+from pysip.algebra.monomials import Floats
 from pysip.certificate.identity import lower_bound
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Identity, Multiple
@@ -38,7 +39,6 @@ from pysip.methods.free.gram_system import GramSystem, Part
 from pysip.methods.nodes.identities import integer_square
 from pysip.moments.cliques import find_cliques
 from pysip.sdp.backends import estimate_seconds
-from pysip.sdp.program import Floats
 
 MOST_VARIABLES = 120
 MOST_PRODUCTS = 300

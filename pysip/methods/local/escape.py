@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.algebra.exact import ONE, TWO, Poly, add, constant, rational, scale, single, subtract
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.index_sets import IndexSet
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.sampling import spread_over
 from pysip.model.program import Block, Program
-from pysip.sdp.program import Floats
 
 STEEPNESS = 100  # of the excess beside the conditions, or else its own flat top would be the depth
 

@@ -9,9 +9,9 @@ from flint import fmpq
 
 from pysip.algebra.exact import ONE, Poly, Substitution, affine, float_above, float_below, rational
 from pysip.algebra.intervals import Box
+from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import to_float
 from pysip.model.program import Program
-from pysip.sdp.program import Floats, Ints
 
 
 def float_sides(box: Box) -> tuple[Floats, Floats]:

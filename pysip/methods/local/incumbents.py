@@ -7,13 +7,13 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import evaluate, float_above, rational
+from pysip.algebra.monomials import Floats
 from pysip.certificate.verify import plain_violation
 from pysip.methods.local.evaluation import settle_lifted
 from pysip.methods.local.index_sets import Peak
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
 from pysip.methods.settings import Settings
-from pysip.sdp.program import Floats
 
 MOST_MINIMIZERS = 100
 MOST_REFLECTED = 20  # variables

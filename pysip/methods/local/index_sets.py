@@ -8,13 +8,13 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import negate, rename, support
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import Pattern, PolyMap, far_origin, float_sides
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.newton import newton
 from pysip.methods.local.sampling import spread_over
 from pysip.methods.local.smooth import Smooth
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.smooth import Smooth
-from pysip.sdp.program import Floats
 
 
 def augmented_lagrangian(smooth: Smooth, x: Floats, deadline: float) -> Floats:

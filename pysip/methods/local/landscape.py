@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.exact import Poly, evaluate
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.smooth import Smooth
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 
 class Landscape:

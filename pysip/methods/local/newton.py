@@ -6,8 +6,9 @@ than this takes in all, and remains the fallback.
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
 from pysip.methods.local.smooth import Smooth
-from pysip.sdp.program import Floats
 
 MOST_STEPS = 20
 LONGEST_STEP = 0.5
@@ -25,7 +26,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
     active, multipliers = None, np.zeros(len(normals))
     for _ in range(MOST_STEPS):
         normals[:height] = smooth.rows.jacobian(x) * scale
-        lengths = np.abs(normals).max(axis=1) + 1e-100
+        lengths = np.abs(normals).max(axis=1) + TINY
         slacks = (
             np.concatenate([smooth.rows(x), (x - smooth.low) / scale, (smooth.high - x) / scale]) / lengths
         )
@@ -79,7 +80,7 @@ def _step(
     from scipy.linalg.lapack import dgesv  # NumPy's wrapper costs more than these solves
 
     count = len(gradient)
-    size = np.abs(curvature).max() + np.abs(gradient).max() + 1e-100
+    size = np.abs(curvature).max() + np.abs(gradient).max() + TINY
     shift = 0.0
     while True:
         rows = np.flatnonzero(active)

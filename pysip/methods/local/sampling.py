@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import middle
-from pysip.sdp.program import Floats
 
 
 def spread_over(low: Floats, high: Floats, size: int) -> Floats:

@@ -3,9 +3,10 @@
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.smooth import INSIDE
-from pysip.sdp.program import Floats
 
 ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
 
@@ -48,13 +49,13 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
         return slope, weights
     scale = part.scale[free]
     normals = jacobian[rows][:, used + free] * scale
-    lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), 1e-100)
+    lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), TINY)
     normals /= lengths[:, None]
     if len(rows):
         weights[rows] = -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=1e-9)[0] / lengths
     hessian = np.tensordot(weights, part.rows.hessians(part.joint(peak.x, peak.y)), 1)[used + free]
     curvature = hessian[:, used + free] * np.outer(scale, scale)
-    unit = max(np.abs(curvature).max(), 1e-100)
+    unit = max(np.abs(curvature).max(), TINY)
     system = np.zeros((len(free) + len(rows),) * 2)
     system[: len(free), : len(free)] = curvature / unit
     system[len(free) :, : len(free)] = normals

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.smooth import Smooth
-from pysip.sdp.program import Floats
 
 
 class _OutOfTimeError(Exception):

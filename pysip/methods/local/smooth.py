@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import PolyMap, far_origin, float_sides
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in a set
 HORIZON = 1e12  # keeps the iterates finite where there are no bounds

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.algebra.exact import ONE, TWO, Monomial, Poly, Substitution, rational, support
 from pysip.algebra.intervals import is_bounded
+from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.scaled import Scaled
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Multiple, Square
@@ -14,7 +15,6 @@ from pysip.methods.local.evaluation import Pattern, PolyMap, float_sides, middle
 from pysip.methods.nodes.identities import fact_itself
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
-from pysip.sdp.program import Floats, Ints
 
 
 class UnitBox:

@@ -7,7 +7,8 @@ import numpy as np
 
 from pysip.algebra.exact import ONE, Poly, affine, constant, degree, evaluate, rational, support
 from pysip.algebra.factoring import factorise
-from pysip.algebra.rounding import power_of_two_above, to_float
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, power_of_two_above, to_float
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Choose, Factor, Split
 from pysip.methods.local.evaluation import float_sides
@@ -15,7 +16,6 @@ from pysip.methods.nodes.bounding import UnitBox
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.tree import Node
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 MOST_OPEN_FACTORS = 10
 MOST_FACTORED_TERMS = 200
@@ -24,7 +24,7 @@ MOST_FACTORED_TERMS = 200
 def spatial_split(estimate: Estimate, scores: Floats, *, blurred: bool) -> Split | None:
     """Divide the side with the highest score near the mean. None if no side has room left."""
     unit = estimate.task.unit
-    scores = np.where(unit.radius > 1e-14 * np.abs(unit.centre) + 1e-100, scores, 0.0)
+    scores = np.where(unit.radius > 1e-14 * np.abs(unit.centre) + TINY, scores, 0.0)
     if not scores.max(initial=0.0) > 0:
         return None
     variable = int(scores.argmax())

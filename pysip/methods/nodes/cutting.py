@@ -21,12 +21,12 @@ from pysip.algebra.exact import (
     scale,
     substitute,
 )
-from pysip.algebra.rounding import nearest_fraction
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, nearest_fraction
 from pysip.certificate.steps import Cut, Spread
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.sensitivity import active_set, defined_coordinates
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ def inward(part: IndexSet, peak: Peak) -> Floats | None:
         wanted = (rows > part.equalities) & (lengths > 0)
         step = np.zeros(len(peak.y))
         if wanted.any() and np.isfinite(normals).all():
-            normals = normals / np.maximum(lengths, 1e-100)[:, None]
+            normals = normals / np.maximum(lengths, TINY)[:, None]
             step[moving] = np.linalg.lstsq(normals, wanted.astype(float), rcond=1e-8)[0]
             if (normals @ step[moving])[wanted].min() > 0.5:
                 break

@@ -5,6 +5,7 @@ import math
 from flint import fmpq
 
 from pysip.algebra.exact import degree, support
+from pysip.algebra.monomials import Floats
 from pysip.certificate.region import fails
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Refute, Step
@@ -13,7 +14,6 @@ from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.relaxer import CHEAP, Relaxer
 from pysip.methods.nodes.tree import Node, proof_of
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 
 def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Floats, target: float) -> bool:

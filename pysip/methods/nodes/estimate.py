@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
 from pysip.methods.nodes.bounding import Task
 from pysip.moments.relaxed import Relaxed
-from pysip.sdp.program import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Estimate:
         """How much of the relaxation's error each variable may carry."""
         curvature, tail = self._curvature
         deviation = 0.0 if self.relaxed.failed else np.sqrt(np.maximum(self.relaxed.variance, 0.0))
-        blame: Floats = curvature * (deviation + 0.02 + min(tail / max(curvature.sum(), 1e-100), 1.0))
+        blame: Floats = curvature * (deviation + 0.02 + min(tail / max(curvature.sum(), TINY), 1.0))
         return blame
 
     @property

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.rounding import to_float
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, to_float
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.sampling import spread_over
 from pysip.methods.local.sensitivity import active_set, defined_coordinates, tangent
 from pysip.methods.nodes.cutting import IndexMap, inward
-from pysip.sdp.program import Floats
 
 MOST_BENT = 6  # decision variables in a quadratic map
 MOST_DERIVATIVES = 100_000
@@ -37,7 +37,7 @@ class Design:
         depths = np.array(
             [-self._rows(m, self.wanted[:, self.part.variables])[0][:, 0].mean() for m in useful]
         )
-        merits = 0.2 * depths / (np.abs(depths).max() + 1e-100) + [self.removes(m) for m in useful]
+        merits = 0.2 * depths / (np.abs(depths).max() + TINY) + [self.removes(m) for m in useful]
         # A map of lower degree gives a simpler cut, which is worth a little.
         merits -= [0.02 * ((m.slope is not None) + (m.bend is not None)) for m in useful]
         return [useful[at] for at in np.argsort(-merits, kind="stable")]
@@ -165,7 +165,7 @@ class Design:
             return np.zeros(len(slopes))
         slopes = slopes[:, len(self._anchor) :] * part.scale
         directions = np.linalg.pinv(slopes[1 : 1 + part.equalities])
-        cost: Floats = -np.abs(slopes @ (directions / (np.abs(directions).max(axis=0) + 1e-100))).sum(axis=1)
+        cost: Floats = -np.abs(slopes @ (directions / (np.abs(directions).max(axis=0) + TINY))).sum(axis=1)
         cost[0] *= -1
         return cost
 
@@ -230,7 +230,7 @@ class Design:
             rows, _, jacobian = active_set(part, self.peak)
             rows = rows[rows > part.equalities]
             loss = abs(float(jacobian[0, len(part.variables) :] @ step))
-            depth = min(self.slight / max(loss, 1e-100), 1e-6) + 2 * found.miss
+            depth = min(self.slight / max(loss, TINY), 1e-6) + 2 * found.miss
             for _ in range(4):
                 found = replace(found, y=path.y + depth * step)
                 points = self._points(found, self._samples)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from flint import fmpq
 
 from pysip.algebra.exact import rational
-from pysip.algebra.rounding import power_of_two_above
+from pysip.algebra.rounding import TINY, power_of_two_above
 from pysip.certificate.region import fails
 from pysip.certificate.steps import Narrow, Refute
 from pysip.errors import CertificateError
@@ -74,7 +74,7 @@ def _move(
         return False
     # The proposal is rounded outward: barely at first, and generously if the exact check asks for it.
     for share in (2.0**-32, 2.0**-10):
-        grid = power_of_two_above(share * max(abs(end), min(room, 1.0), 1e-100))
+        grid = power_of_two_above(share * max(abs(end), min(room, 1.0), TINY))
         value = (math.ceil(end / grid) + 1) * grid
         if value >= high or (math.isfinite(high) and high - value < WORTHWHILE * room / 2):
             break

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysip.algebra.exact import evaluate, negate, rational
+from pysip.algebra.monomials import Floats
 from pysip.certificate.cuts import implication
 from pysip.certificate.steps import Cut
 from pysip.errors import CertificateError
@@ -18,7 +19,6 @@ from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.following import Design
 from pysip.methods.nodes.relaxer import Relaxer
 from pysip.methods.nodes.tree import Node
-from pysip.sdp.program import Floats
 
 MOST_FOLLOWED = 3
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from pysip.algebra.exact import Poly, rational
+from pysip.algebra.monomials import Floats
 from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Choose, Derive, Factor, Identity, Level, Outside, Step
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from pysip.sdp.program import Floats
+from pysip.algebra.monomials import Floats
 
 PRINTED_TOLERANCE = 0.1
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from pysip.algebra.intervals import Interval, unit_range
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.errors import BackendError, InputError, LimitError
 from pysip.methods.options import Options
@@ -25,7 +26,6 @@ from pysip.model.limits import check_degree
 from pysip.model.program import Program
 from pysip.moments.plan import check_order
 from pysip.moments.scaling import Scaling
-from pysip.sdp.program import Floats
 
 MOST_ROUNDS = 50
 REFINED_STAGE_ROUNDS = 8

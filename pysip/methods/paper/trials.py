@@ -7,6 +7,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import evaluate
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.landscape import Landscape
@@ -15,7 +16,6 @@ from pysip.methods.search.points import RobustIncumbents, incumbents_for, inner_
 from pysip.methods.settings import Settings
 from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 MOST_MINIMISERS = 4
 MOST_NODES = 200

@@ -6,12 +6,12 @@ import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
 from pysip.algebra.intervals import Interval, enclosure
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.methods.local.evaluation import float_sides
 from pysip.methods.values.enclosing import feasible_box
 from pysip.model.program import Program
 from pysip.moments.scaling import Scaling
-from pysip.sdp.program import Floats
 
 FREE_RADIUS = 8.0  # times the size that the data suggest
 HORIZON = 1e12

@@ -15,6 +15,7 @@ from pysip.algebra.exact import (
     degree,
 )
 from pysip.algebra.intervals import enclosure
+from pysip.algebra.monomials import Floats
 from pysip.certificate.curves import check_curve
 from pysip.methods.free.asymptotics import exact_curve
 from pysip.methods.free.curves import (
@@ -38,7 +39,6 @@ from pysip.methods.search.branch_and_bound import Search
 from pysip.methods.search.findings import Descent, Findings
 from pysip.methods.settings import Settings
 from pysip.model.program import Block, Program
-from pysip.sdp.program import Floats
 
 RUNAWAY = 1e7  # a point this far out suggests that there is no optimum
 MOST_TRENDS = 4

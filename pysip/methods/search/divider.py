@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.certificate.steps import Split
 from pysip.errors import CertificateError
 from pysip.methods.free import far
@@ -13,7 +14,6 @@ from pysip.methods.nodes.branching import logical_split, spatial_split
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.separation import Separator
 from pysip.methods.nodes.tree import Node
-from pysip.sdp.program import Floats
 
 LONG_CHAIN = 12  # of divisions
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.incumbents import Incumbents
 from pysip.methods.local.minimization import MOST_DENSE
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.relaxer import CHEAP, Relaxer
 from pysip.methods.nodes.tree import Node
-from pysip.sdp.program import Floats
 
 MOST_KEPT = 50  # leaves
 

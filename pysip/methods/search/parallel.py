@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.incumbents import Point
 from pysip.methods.local.index_sets import Peak
 from pysip.methods.local.landscape import Landscape
@@ -21,7 +22,6 @@ from pysip.methods.search.branch_and_bound import Search
 from pysip.methods.search.points import incumbents_for
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 JOB_WORK = 0.3  # estimated seconds of relaxations: enough to outweigh the cost of sending a node
 JOBS_PER_WORKER = 3

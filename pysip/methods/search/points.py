@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import evaluate, rational
+from pysip.algebra.monomials import Floats
 from pysip.certificate.verify import plain_violation
 from pysip.methods.local.escape import by_depth, can_escape
 from pysip.methods.local.evaluation import settle_lifted
@@ -18,7 +19,6 @@ from pysip.methods.local.landscape import Landscape
 from pysip.methods.search.branch_and_bound import Search
 from pysip.methods.settings import Settings
 from pysip.model.program import Block, Program
-from pysip.sdp.program import Floats
 
 MOST_INNER_NODES = 3_000
 MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack of bounds on index variables

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.algebra.exact import constant, rational, subtract
+from pysip.algebra.monomials import Floats
 from pysip.methods.free import far
 from pysip.methods.local.evaluation import middle
 from pysip.methods.local.incumbents import Incumbents
@@ -14,7 +15,6 @@ from pysip.methods.local.smooth import Smooth
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.tree import Node
 from pysip.methods.search.allowance import Ledger
-from pysip.sdp.program import Floats
 
 APPROXIMATE_AFTER = 10  # relaxations without a point
 

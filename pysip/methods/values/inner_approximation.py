@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.algebra.exact import ONE, ZERO, Poly, add, rational, single, subtract
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
+from pysip.algebra.monomials import Floats
 from pysip.errors import LimitError
 from pysip.methods.settings import Settings
 from pysip.methods.values.coordinates import box_coordinates
@@ -14,7 +15,6 @@ from pysip.methods.values.enclosing import with_index_box
 from pysip.methods.values.majorant import Level, Majorant, direct_terms, variables_of
 from pysip.methods.values.outer_problem import OuterProblem
 from pysip.model.program import Block, Program
-from pysip.sdp.program import Floats
 
 DEGREE = 2
 BRIEF_SECONDS = 0.5

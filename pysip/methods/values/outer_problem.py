@@ -9,6 +9,7 @@ import numpy as np
 from pysip.algebra import exact
 from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.intervals import enclosure
+from pysip.algebra.monomials import Floats
 from pysip.algebra.scaled import Scaled
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
@@ -17,7 +18,6 @@ from pysip.model.program import Program
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
 from pysip.moments.scaling import Scaling
-from pysip.sdp.program import Floats
 
 CLIMB_SECONDS = 0.1  # the most that an order above the first may cost
 MOST_STARTS = 8
