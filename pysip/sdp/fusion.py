@@ -1,12 +1,10 @@
 """A conic program as a MOSEK Fusion model, in either of its two forms. Building needs no licence."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Var, Variable
 
-from pysip.errors import InputError
 from pysip.sdp.packing import merged, triangles, with_cost_row
 from pysip.sdp.program import ConicProgram, Floats, Ints
 
@@ -15,10 +13,13 @@ from pysip.sdp.program import ConicProgram, Floats, Ints
 class _Stack:
     """Blocks of one side, which Fusion takes in one call. `start` is their place in the layout."""
 
-    name: str
     side: int
     count: int
     start: int
+
+    @property
+    def name(self) -> str:
+        return f"side_{self.side}"
 
     @property
     def stop(self) -> int:
@@ -60,15 +61,12 @@ def gram_primal(model: Model, program: ConicProgram) -> Floats:
     return np.concatenate([model.getVariable(name).level() for name in names])[layout.place]
 
 
-def moment_model(
-    program: ConicProgram, objective: Floats, maximize: bool, names: Sequence[str] | None = None
-) -> Model:
+def moment_model(program: ConicProgram, objective: Floats, maximize: bool) -> Model:
     """The dual: cost + A' @ moments lies in the dual cone, for a variable named `moments`.
 
-    With `names`, one for each block, each block is a constraint of its own. Without them the
-    blocks of one side are stacked in the constraint `side_<side>`, which is quicker to build.
+    The blocks of one side are stacked in the constraint `side_<side>`, which is quick to build.
     """
-    layout = _layout(program, names)
+    layout = _layout(program)
     model = Model("moment")
     moments = model.variable("moments", len(program.rhs), Domain.unbounded())
 
@@ -89,8 +87,7 @@ def moment_model(
     if program.nonnegative:
         model.constraint("inequalities", entries(program.free, scalars), Domain.greaterThan(0.0))
     for stack in layout.stacks:
-        shape = [stack.count, stack.side, stack.side] if names is None else [stack.side, stack.side]
-        matrices = Expr.reshape(entries(stack.start, stack.stop), shape)
+        matrices = Expr.reshape(entries(stack.start, stack.stop), [stack.count, stack.side, stack.side])
         model.constraint(stack.name, matrices, Domain.inPSDCone())
     sense = ObjectiveSense.Maximize if maximize else ObjectiveSense.Minimize
     model.objective(sense, Expr.dot(np.asarray(objective, dtype=np.float64), moments))
@@ -118,21 +115,15 @@ class _LinearMap:
         return Expr.mul(matrix, self.variable)
 
 
-def _layout(program: ConicProgram, names: Sequence[str] | None = None) -> _Layout:
+def _layout(program: ConicProgram) -> _Layout:
     sides = np.array(program.sides, dtype=np.int64)
-    if names is None:
-        groups = {f"side_{side}": np.flatnonzero(sides == side) for side in dict.fromkeys(program.sides)}
-    elif len(names) == len(set(names)) == len(sides):
-        groups = {name: np.array([block]) for block, name in enumerate(names)}
-    else:
-        raise InputError(f"each of the {len(sides)} blocks needs a name of its own")
-
     size = program.free + program.nonnegative
     scalars = np.arange(size)
     stacks = []
     starts = np.zeros_like(sides)
-    for name, blocks in groups.items():
-        stack = _Stack(name, int(sides[blocks[0]]), len(blocks), size)
+    for own in dict.fromkeys(program.sides):
+        blocks = np.flatnonzero(sides == own)
+        stack = _Stack(int(own), len(blocks), size)
         starts[blocks] = size + stack.side**2 * np.arange(stack.count)
         stacks.append(stack)
         size = stack.stop

@@ -3,7 +3,6 @@ import pytest
 from mosek.fusion import Domain
 from numpy.testing import assert_allclose
 
-from pysip.errors import InputError
 from pysip.sdp.fusion import gram_model, moment_model
 from tests.sdp.conic_programs import SHAPES, assert_in_cone, matrix_of, planted, quartic
 
@@ -18,32 +17,21 @@ def test_gram_form_has_matrix_variables_and_a_row_for_each_monomial():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("named", [False, True])
 @pytest.mark.parametrize("sense", [1, -1])
-def test_moment_form_is_the_dual(shape, named, sense):
+def test_moment_form_is_the_dual(shape, sense):
     case = planted(**SHAPES[shape])
     program = case.program
-    names = [f"block {k}" for k in range(len(program.sides))] if named else None
-    with moment_model(program, sense * program.rhs, sense < 0, names) as model:
+    with moment_model(program, sense * program.rhs, sense < 0) as model:
         model.solve()
         assert model.primalObjValue() == pytest.approx(-sense * case.value, abs=1e-6)
         moments = model.getVariable("moments").level()
     assert_in_cone(program, program.cost + matrix_of(program).T @ moments, 1e-6, dual=True)
 
 
-def test_a_named_block_is_the_moment_matrix_and_users_may_add_constraints():
-    with moment_model(quartic(), quartic().rhs, False, ["moment_matrix"]) as model:
+def test_a_block_is_the_moment_matrix_and_users_may_add_constraints():
+    with moment_model(quartic(), quartic().rhs, False) as model:
         model.constraint(model.getVariable("moments").index(1), Domain.greaterThan(2.0))
         model.solve()
         assert model.primalObjValue() == pytest.approx(2**4 - 2 * 2**2, abs=1e-5)
         powers = 2.0 ** np.arange(3)
-        assert_allclose(
-            model.getConstraint("moment_matrix").level(), np.outer(powers, powers).ravel(), atol=1e-4
-        )
-
-
-@pytest.mark.parametrize("names", [["a"], ["a", "a"]])
-def test_each_block_needs_its_own_name(names):
-    program = planted(**SHAPES["no free"]).program
-    with pytest.raises(InputError, match="2 blocks"):
-        moment_model(program, program.rhs, False, names)
+        assert_allclose(model.getConstraint("side_3").level(), np.outer(powers, powers).ravel(), atol=1e-4)
