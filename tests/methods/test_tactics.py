@@ -117,3 +117,10 @@ def test_a_worst_case_over_a_small_moving_set_finds_its_floor():
     # The set is [x^3 - 0.1, x^3 + 0.1], which no line stays in from end to end.
     worst = pysip.worst_over([y], (y - 0.5) ** 2, where=[(y - x**3) ** 2 <= 0.01])
     assert_quickly(pysip.Problem(minimize=worst), 0.01, nodes=60)
+
+
+def test_a_fit_of_high_degree_is_not_lost_to_its_conditioning():
+    y, c = pysip.variable("y", bounds=(-1, 1)), pysip.vector("c", 14, bounds=(-10, 10))
+    error = 2**10 * (y**14 - sum(c[k] * y**k for k in range(14)))
+    # The best error of a monic polynomial is Chebyshev's, 2^(1 - 14).
+    assert_quickly(pysip.Problem(minimize=pysip.worst_over([y], abs(error))), 1 / 8, gap=1e-5)

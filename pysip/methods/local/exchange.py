@@ -35,10 +35,10 @@ def exchange(
     earlier: list[Peak] = []
     best: tuple[float, Floats, list[Peak]] | None = None
     reach, before, step = 0.5, math.inf, np.zeros(len(x))
-    violation_before = math.inf
+    violation_before, setbacks = math.inf, 0
     for round_ in range(MOST_ROUNDS):
         kept += [peak for peak in peaks if not sets[peak.block].moves]
-        followed = [peak for peak in peaks if round_ or sets[peak.block].moves]
+        followed = [peak for peak in peaks if (round_ and setbacks < 2) or sets[peak.block].moves]
         model = _with_cuts(landscape, kept, [*followed, *earlier])
         if moving:
             radius = reach * np.where(
@@ -50,7 +50,7 @@ def exchange(
         previous, x = x, descend(model, x, deadline)
         if followed and not moving and model.violation(x) > tolerance:
             # A followed cut is only a local model, and far from its peak it can shut out every point.
-            followed, model = [], _with_cuts(landscape, kept, [])
+            followed, model, setbacks = [], _with_cuts(landscape, kept, []), setbacks + 1
             x = descend(model, previous, deadline)
         values = model.values(x)
         slacks = values[plain.rows.pattern.height :]

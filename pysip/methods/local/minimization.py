@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from pysip.methods.local.lagrangian import augmented_lagrangian
+from pysip.methods.local.simplex import is_linear, simplex
 from pysip.methods.local.slsqp import sequential_quadratic
 from pysip.methods.local.smooth import HORIZON, Smooth
 from pysip.model.program import Program
 from pysip.sdp.program import Floats
 
+FEW = 8  # variables; up to here SLSQP is the quickest even on a linear problem
 MOST_DENSE = 80  # variables; beyond this a dense quadratic subproblem costs more than it saves
 
 
@@ -26,6 +28,8 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
         return x
+    if len(x) > FEW and is_linear(smooth) and (vertex := simplex(smooth, x, deadline)) is not None:
+        return vertex
     if len(x) > MOST_DENSE:
         return augmented_lagrangian(smooth, x, deadline)
     for _ in range(1 if brief else 3):

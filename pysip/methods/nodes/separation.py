@@ -130,6 +130,8 @@ class Separator:
         if node.region.charts or unit.free:
             reach = (1 + np.abs(peak.x)) / 2
             low, high = self.landscape.plain.clip(peak.x - reach), self.landscape.plain.clip(peak.x + reach)
+            if not node.region.charts:
+                low, high = np.where(unit.radius > 0, [unit.low, unit.high], [low, high])
             return Design(part, peak, low, high, spread_over(low, high, 60), self.slight)
         # The points that a cut should remove are those that the node still allows, above all near the peak.
         ones = np.ones(len(peak.x))
