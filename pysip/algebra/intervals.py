@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Monomial, Poly, powers, support
+from pysip.algebra.exact import ZERO, Monomial, Poly, constant, powers, subtract, support
 from pysip.algebra.work import active_meter, cost_of_number, spend
 
 Bound = fmpq | None  # None is an infinite end
@@ -16,6 +16,13 @@ _Term = tuple[list[tuple[int, int]], fmpq]
 
 def is_bounded(interval: Interval) -> bool:
     return interval[0] is not None and interval[1] is not None
+
+
+def side_slacks(p: Poly, side: Interval) -> list[Poly]:
+    """What must not be negative for p to lie in the interval: the lower end's, then the upper end's."""
+    low, high = side
+    above = [] if low is None else [subtract(p, constant(low))]
+    return above if high is None else [*above, subtract(constant(high), p)]
 
 
 def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = None) -> Interval:

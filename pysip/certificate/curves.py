@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, Substitution, constant, degree, subtract, support
+from pysip.algebra.exact import ZERO, Poly, Substitution, degree, subtract, support
+from pysip.algebra.intervals import side_slacks
 from pysip.errors import CertificateError
 from pysip.model.program import Program
 
@@ -37,9 +38,8 @@ def slacks(program: Program, whole: Sequence[Poly]) -> list[Poly]:
     if any(map(along, program.equalities)):
         raise CertificateError("the curve does not solve an equality")
     found = [along(p) for p in program.inequalities]
-    for x, (low, high) in zip(whole, program.box, strict=True):
-        found += [] if low is None else [subtract(x, constant(low))]
-        found += [] if high is None else [subtract(constant(high), x)]
+    for x, side in zip(whole, program.box, strict=True):
+        found += side_slacks(x, side)
     return found
 
 

@@ -13,7 +13,7 @@ from pysip.algebra.exact import (
     subtract,
     support,
 )
-from pysip.algebra.intervals import enclosure
+from pysip.algebra.intervals import enclosure, side_slacks
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Cut
 from pysip.errors import CertificateError
@@ -45,9 +45,8 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
     at_point = Substitution(dict(enumerate(point, count)))
 
     conditions = [at_point(h) for h in block.inequalities]
-    for y, (low, high) in zip(point, block.box, strict=True):
-        conditions += [] if low is None else [subtract(y, constant(low))]
-        conditions += [] if high is None else [subtract(constant(high), y)]
+    for y, side in zip(point, block.box, strict=True):
+        conditions += side_slacks(y, side)
     solved = {spread.equality: count + k for k, spread in enumerate(cut.spreads)}
     for number, equality in enumerate(map(at_point, block.equalities)):
         if number in solved:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, product, single, subtract, support
+from pysip.algebra.intervals import side_slacks
 from pysip.certificate.cuts import implication
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.limits import Ledger
@@ -151,9 +152,6 @@ def _in_chart(region: Region, chart: Chart) -> Region:
     for fact in region.facts:
         charted.assume(chart.clear(fact.poly), fact.relation)
     for v in chart.numerators:
-        low, high = region.box[v]
-        if low is not None:
-            charted.assume(chart.clear(subtract(single(v), constant(low))))
-        if high is not None:
-            charted.assume(chart.clear(subtract(constant(high), single(v))))
+        for slack in side_slacks(single(v), region.box[v]):
+            charted.assume(chart.clear(slack))
     return charted.assume(single(chart.unit), ">")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from numbers import Integral
+from numbers import Integral, Number
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
@@ -13,7 +13,7 @@ from pysip.algebra.exact import single
 from pysip.errors import InputError, LimitError
 from pysip.model.limits import MAX_VECTOR_LENGTH, check_magnitude
 from pysip.model.names import check_name
-from pysip.model.numbers import exact_number, is_number, read_number
+from pysip.model.numbers import exact_number, read_number
 from pysip.model.polynomial import Polynomial, as_variables
 from pysip.model.printing import range_text
 from pysip.model.symbols import Variable
@@ -70,7 +70,7 @@ def _bound(value: object, open_end: float) -> fmpq | None:
         value = float(value)
     if value is None:
         return None
-    if is_number(value) and value in (-math.inf, math.inf):
+    if isinstance(value, Number) and value in (-math.inf, math.inf):
         if value != open_end:
             raise InputError(f"the {'lower' if open_end < 0 else 'upper'} bound cannot be {value}")
         return None
@@ -79,14 +79,14 @@ def _bound(value: object, open_end: float) -> fmpq | None:
     return number
 
 
-def _is_sequence(value: object) -> bool:
+def is_sequence(value: object) -> bool:
     return (isinstance(value, Sequence) and not isinstance(value, str)) or getattr(value, "ndim", 0) > 0
 
 
 def _pair(bounds: Any) -> tuple[Any, Any]:
     if bounds is None:
         return None, None
-    if not _is_sequence(bounds) or len(bounds) != 2:
+    if not is_sequence(bounds) or len(bounds) != 2:
         raise InputError(f"bounds must be a pair (low, high), not {bounds!r:.60}")
     return bounds[0], bounds[1]
 
@@ -94,7 +94,7 @@ def _pair(bounds: Any) -> tuple[Any, Any]:
 def _several(names: list[str], bounds: Any) -> tuple[Polynomial, ...]:
     if _is_list_of_pairs(bounds, len(names)):
         return tuple(map(variable, names, bounds))
-    sides = [side if _is_sequence(side) else [side] * len(names) for side in _pair(bounds)]
+    sides = [side if is_sequence(side) else [side] * len(names) for side in _pair(bounds)]
     for side in sides:
         if len(side) != len(names):
             raise InputError(f"{len(side)} bounds are given on one side for {len(names)} variables")
@@ -102,7 +102,7 @@ def _several(names: list[str], bounds: Any) -> tuple[Polynomial, ...]:
 
 
 def _is_list_of_pairs(bounds: Any, count: int) -> bool:
-    if not _is_sequence(bounds) or len(bounds) != count or not all(map(_is_sequence, bounds)):
+    if not is_sequence(bounds) or len(bounds) != count or not all(map(is_sequence, bounds)):
         return False
     if count != 2:
         return True

@@ -21,8 +21,8 @@ from pysip.algebra.exact import (
     rename,
     single,
     substitute,
-    subtract,
 )
+from pysip.algebra.intervals import side_slacks
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.curves import check_curve
@@ -94,9 +94,8 @@ def ansatz_for(program: Program, trend: Trend, degrees: list[int], cuts: list[Po
             images[v] = {(0,) * power + (len(guess) + power,): ONE for power in range(top + 1)}
             guess += [0.0] * top + [float(trend.x[v]) / far**top]
     required = [*program.inequalities, *cuts]
-    for v, (low, high) in enumerate(program.box):
-        required += [] if low is None else [subtract(single(v), constant(low))]
-        required += [] if high is None else [subtract(constant(high), single(v))]
+    for v, side in enumerate(program.box):
+        required += side_slacks(single(v), side)
     polys = [program.objective, *required, *program.equalities]
     if sum(math.prod(len(images[v]) for v in m) for p in polys for m in p) > MOST_TERMS:
         return None

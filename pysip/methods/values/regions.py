@@ -1,7 +1,7 @@
 """The simple sets on which a value function can be asked for."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 from flint import fmpq
@@ -19,6 +19,7 @@ from pysip.methods.values.coordinates import (
 from pysip.model.limits import check_magnitude
 from pysip.model.numbers import exact_number, read_number
 from pysip.model.polynomial import as_variables
+from pysip.model.variables import is_sequence
 
 
 class SimpleSet(ABC):
@@ -47,7 +48,7 @@ class SimpleSet(ABC):
             if set(values) != set(names):
                 raise InputError(f"{what} must give a value for each of {', '.join(names):.60}, and no other")
             values = [values[name] for name in names]
-        point = _numbers(values, what) if _is_list(values) else _numbers([values], what) * len(names)
+        point = _numbers(values, what) if is_sequence(values) else _numbers([values], what) * len(names)
         if len(point) != len(names):
             raise InputError(f"{what} has {len(point)} entries for {len(names)} variables")
         return point
@@ -78,8 +79,8 @@ class Ellipsoid(SimpleSet):
         super().__init__(variables)
         self._centre = self._point(center, "the Ellipsoid's center")
         count = len(self._variables)
-        rows = list(matrix) if _is_list(matrix) else []
-        if len(rows) != count or not all(map(_is_list, rows)):
+        rows = list(matrix) if is_sequence(matrix) else []
+        if len(rows) != count or not all(map(is_sequence, rows)):
             raise InputError(
                 f"the Ellipsoid's matrix must have {count} rows of numbers, one for each variable"
             )
@@ -100,7 +101,7 @@ class Simplex(SimpleSet):
 
     def __init__(self, variables: object, vertices: Any) -> None:
         super().__init__(variables)
-        listed = list(vertices) if _is_list(vertices) else []
+        listed = list(vertices) if is_sequence(vertices) else []
         if not listed or (len(self._variables) > 1 and not any(isinstance(v, Iterable) for v in listed)):
             raise InputError(f"the Simplex's vertices must be a list of points, not {vertices!r:.60}")
         self._vertices = [self._point(v, f"vertex {at} of the Simplex") for at, v in enumerate(listed, 1)]
@@ -118,10 +119,6 @@ class Simplex(SimpleSet):
 
     def _extent(self) -> list[Interval]:
         return [(min(column), max(column)) for column in zip(*self._vertices, strict=True)]
-
-
-def _is_list(value: object) -> bool:
-    return (isinstance(value, Sequence) and not isinstance(value, str)) or getattr(value, "ndim", 0) > 0
 
 
 def _numbers(values: Iterable[object], what: str) -> tuple[fmpq, ...]:
