@@ -124,3 +124,12 @@ def test_a_fit_of_high_degree_is_not_lost_to_its_conditioning():
     error = 2**10 * (y**14 - sum(c[k] * y**k for k in range(14)))
     # The best error of a monic polynomial is Chebyshev's, 2^(1 - 14).
     assert_quickly(pysip.Problem(minimize=pysip.worst_over([y], abs(error))), 1 / 8, gap=1e-5)
+
+
+def test_an_index_set_with_many_variables_is_searched_clique_by_clique():
+    x, y = pysip.variable("x", bounds=(0, 500)), pysip.vector("y", 101, bounds=(-1, 1))
+    discs = [a**2 + b**2 <= 1 for a, b in itertools.pairwise(y)]
+    problem = pysip.Problem(minimize=x, subject_to=[pysip.for_all(y, y[:-1] @ y[1:] <= x, where=discs)])
+    (worst,) = pysip.worst_case(problem, {"x": 0})
+    assert 50 <= worst.bound <= 50 + 1e-4
+    assert worst.value == pytest.approx(50)

@@ -130,9 +130,12 @@ class PolyMap:
     def jacobians(self, points: Floats) -> Floats:
         return self.derivative.batch(points).reshape(len(points), self.pattern.height, self.pattern.count)
 
-    def hessians(self, x: Floats) -> Floats:
-        count = self.pattern.count
-        return self.derivative.derivative(x).reshape(self.pattern.height, count, count)
+    def hessian(self, x: Floats, weights: Floats) -> Floats:
+        """The Hessian of weights @ self."""
+        count, second = self.pattern.count, self.derivative.derivative
+        rows, entries = np.divmod(second.pattern.rows, count * count)
+        sums = np.bincount(entries, second.terms(x) * weights[rows], count * count)
+        return sums.astype(float, copy=False).reshape(count, count)
 
     def gradient(self, x: Floats, weights: Floats) -> Floats:
         """The gradient of weights @ self, without a dense Jacobian."""
@@ -153,7 +156,7 @@ class PolyMap:
 
 def stacked(maps: Sequence[PolyMap], origin: Floats) -> PolyMap:
     """The rows of several maps, whose variables are all numbered and centred as `origin`."""
-    width = max(part.pattern.factors.shape[1] for part in maps)
+    width = max(1, *(part.pattern.factors.shape[1] for part in maps))
     factors = np.full((sum(len(part.coefficients) for part in maps), width), -1)
     rows, height, at = [], 0, 0
     for part in maps:

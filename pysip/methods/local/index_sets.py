@@ -10,7 +10,7 @@ from flint import fmpq
 from pysip.algebra.exact import negate, rename, support
 from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import Pattern, PolyMap, far_origin, float_sides
-from pysip.methods.local.minimization import descend
+from pysip.methods.local.minimization import MOST_DENSE, descend
 from pysip.methods.local.newton import newton
 from pysip.methods.local.sampling import spread_over
 from pysip.methods.local.smooth import Smooth
@@ -28,7 +28,7 @@ class Peak:
 
 
 def _climbed(inner: Smooth, start: Floats) -> Floats | None:
-    y = newton(inner, start)
+    y = newton(inner, start) if len(start) <= MOST_DENSE else None
     if y is not None and inner.holds(y):
         before, after = inner.values(start), inner.values(y)
         if after[0] <= before[0] + 1e-6 * (1 + abs(before[0])) or not inner.holds(start):
@@ -138,7 +138,7 @@ class IndexSet:
             return self._fixed_samples
         count = len(self.low)
         points = self._starts
-        if inner.rows.pattern.height > 1:
+        if inner.rows.pattern.height > 1 and count <= MOST_DENSE:  # the projection is dense
             points = self._projected(inner, points)
         unit = (points - points[:1]) / self.scale
         squares = (unit * unit).sum(axis=1)

@@ -18,7 +18,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
     """A local minimiser near x, or None at the first sign that the start was not close enough."""
     count, height = len(x), smooth.rows.pattern.height
     scale = smooth.scale(x)
-    square = np.outer(scale, scale).ravel()
+    square = np.outer(scale, scale)
     unit = np.eye(count)
     # The sides of the box follow the constraints, as further rows.
     normals = np.vstack([np.zeros((height, count)), unit, -unit])
@@ -39,8 +39,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         else:
             active[1:] |= slacks[1:] < -1e-9
         multipliers[0] = -1.0
-        hessians = smooth.rows.derivative.derivative(x).reshape(height, -1)
-        curvature = (-multipliers[:height] @ hessians * square).reshape(count, count)
+        curvature = smooth.rows.hessian(x, -multipliers[:height]) * square
         found = _step(curvature, normals[0], directions, slacks, active, one_sided)
         if found is None:
             return None

@@ -6,6 +6,7 @@ from flint import fmpq
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
 from pysip.methods.local.index_sets import IndexSet, Peak
+from pysip.methods.local.minimization import MOST_DENSE
 from pysip.methods.local.smooth import INSIDE
 
 ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
@@ -20,7 +21,7 @@ def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floa
     rows[: 1 + part.equalities] = True
     rows[0] = False
     free = np.minimum(peak.y - part.low, part.high - peak.y) > INSIDE * part.scale
-    if rows.any() and not free.all() and np.isfinite(jacobian).all():
+    if rows.any() and not free.all() and np.isfinite(slopes).all():
         # Bounds that only touch a ball do not hold a peak on it in place.
         in_y = jacobian[:, len(part.variables) :] * part.scale
         pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=1e-9)[0]
@@ -45,7 +46,10 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
     rows, free, jacobian = active_set(part, peak)
     slope, weights = np.zeros((len(peak.y), used)), np.zeros(len(jacobian))
     weights[0] = 1.0
-    if not len(free) or not np.isfinite(jacobian).all():
+    if (
+        not 0 < len(free) <= MOST_DENSE
+        or not np.isfinite(jacobian * np.append(np.ones(used), part.scale)).all()
+    ):
         return slope, weights
     scale = part.scale[free]
     normals = jacobian[rows][:, used + free] * scale
@@ -53,7 +57,7 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
     normals /= lengths[:, None]
     if len(rows):
         weights[rows] = -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=1e-9)[0] / lengths
-    hessian = np.tensordot(weights, part.rows.hessians(part.joint(peak.x, peak.y)), 1)[used + free]
+    hessian = part.rows.hessian(part.joint(peak.x, peak.y), weights)[used + free]
     curvature = hessian[:, used + free] * np.outer(scale, scale)
     unit = max(np.abs(curvature).max(), TINY)
     system = np.zeros((len(free) + len(rows),) * 2)

@@ -71,7 +71,10 @@ class Smooth:
         excesses = self.excesses(self.values(x))
         if not excesses.any():
             return True
-        slopes = np.abs(self.jacobian(x)[1:] * self.scale(x)).max(axis=1, initial=0.0)
+        if len(x) * self.rows.pattern.height > 100_000 and self.slope is None:
+            slopes = self.rows.slopes(x, self.scale(x))[1:]
+        else:
+            slopes = np.abs(self.jacobian(x)[1:] * self.scale(x)).max(axis=1, initial=0.0)
         return bool((excesses <= INSIDE * slopes + 1e-12 * self.least_units[1:]).all())
 
     def scale(self, x: Floats) -> Floats:

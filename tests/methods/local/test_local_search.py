@@ -35,7 +35,7 @@ def test_values_and_derivatives_agree_with_exact_arithmetic(seed, origin):
     assert rows(x) == pytest.approx([at(p) for p in polys])
     assert rows.batch(np.array([x, x]))[1] == pytest.approx(rows(x))
     assert rows.jacobian(x) == pytest.approx(jacobian)
-    assert rows.hessians(x) == pytest.approx(np.array(hessians))
+    assert rows.hessian(x, np.array([1.0, -2.0, 3.0])) == pytest.approx(np.tensordot([1, -2, 3], hessians, 1))
     assert rows.gradient(x, np.array([1.0, -2.0, 3.0])) == pytest.approx([1, -2, 3] @ jacobian)
 
 
