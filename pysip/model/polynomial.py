@@ -37,6 +37,7 @@ class Polynomial(Printable):
     """
 
     __slots__ = ("_content", "_length")
+    __sympy__ = False  # a SymPy number on the left of an operator then hands the operation back to us
 
     def __init__(self, terms: Poly) -> None:
         if not isinstance(terms, dict):
@@ -246,6 +247,11 @@ def _apply(
         return on_arrays(as_vector(left), as_vector(right))
     if isinstance(other, complex):
         raise InputError(f"coefficients are real numbers, and {other} is not")
+    if hasattr(other, "free_symbols"):
+        raise InputError(
+            f"{other!s:.60} is a SymPy expression: convert it with pysip.from_sympy, "
+            "or round a constant with .evalf()"
+        )
     return NotImplemented
 
 

@@ -1,3 +1,4 @@
+import operator
 from fractions import Fraction
 
 import pytest
@@ -52,3 +53,24 @@ def test_relations_and_collections():
 def test_mistakes_are_named(expression, message):
     with pytest.raises(pysip.InputError, match=message):
         pysip.from_sympy(expression, [x, y])
+
+
+@pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.le, operator.eq])
+@pytest.mark.parametrize("number", [sympy.Rational(1, 3), sympy.Integer(2), sympy.Float(0.5)])
+def test_a_sympy_number_may_stand_on_either_side(operation, number):
+    exact = Fraction(str(number))
+    assert repr(operation(number, x)) == repr(operation(exact, x))
+    assert repr(operation(x, number)) == repr(operation(x, exact))
+
+
+def test_sympy_numbers_scale_vectors_and_bound_variables():
+    v = pysip.vector("v", 2, bounds=(sympy.Rational(1, 3), sympy.oo))
+    assert repr(sympy.Rational(1, 3) * v) == "[1/3*v_0, 1/3*v_1]"
+    assert "v_1 in [1/3, inf]" in repr(pysip.Problem(minimize=v.sum()))
+
+
+@pytest.mark.parametrize("expression", [a, sympy.pi, sympy.sqrt(2)])
+def test_other_sympy_operands_get_the_mend(expression):
+    for left, right in ((expression, x), (x, expression)):
+        with pytest.raises(pysip.InputError, match=r"from_sympy.*evalf"):
+            left * right
