@@ -20,7 +20,7 @@ _INSIDE = 1e-6
 _SWEEPS = 25
 _STEP = 1e-7
 _REGION_SAMPLES = 400
-_MOVING_EQUALITY_SAMPLES = 24  # these are projected afresh for every x
+_FOLLOWING_SAMPLES = 24  # of a set that moves: these are projected afresh for every x
 
 
 def span(variable: Variable, marks: Sequence[float], *, zoom: bool = False) -> Span:
@@ -125,19 +125,25 @@ def objective_values(problem: Problem, mesh: Values, landmarks: Landmarks) -> Fl
 
 def _largest_over(block: ForAll | WorstOver, mesh: Values, landmarks: Landmarks, sign: int) -> Floats:
     """For each point of the grid, the largest value of sign * requirement on samples of its index set."""
-    requirements = block.requirements if isinstance(block, ForAll) else [Constraint(block.expression)]
     fixed = [c for c in block.where if variables_in(c.excess).issubset(block.variables)]
-    follows = any(c.equality for c in block.where if not variables_in(c.excess).issubset(block.variables))
-    count = _MOVING_EQUALITY_SAMPLES if follows else _REGION_SAMPLES
-    samples = project(fixed, block.variables, scatter(block.variables, landmarks.get(block, []), count))
+    still, following = (
+        project(fixed, block.variables, scatter(block.variables, landmarks.get(block, []), count))
+        for count in (_REGION_SAMPLES, _FOLLOWING_SAMPLES)
+    )
     rows = []
     for row in zip(*mesh.values(), strict=True):  # a row at a time keeps the arrays small
-        values = samples | {name: entries[:, None] for name, entries in zip(mesh, row, strict=True)}
-        if follows:
-            values = project(block.where, block.variables, values)
-        worst = np.full((len(row[0]), 1), -np.inf)
-        for requirement in requirements:
-            excess = sign * evaluate_on_arrays(requirement.excess, values)
-            worst = np.maximum(worst, abs(excess) if requirement.equality else excess)
-        rows.append(np.where(inside(block.where, values), worst, -np.inf).max(axis=1))
+        x = {name: entries[:, None] for name, entries in zip(mesh, row, strict=True)}
+        samples = [still | x]
+        if len(fixed) < len(block.where):  # a small set would slip between samples that stay still
+            samples.append(project(block.where, block.variables, following | x))
+        rows.append(np.max([_largest_in_row(block, values, sign, len(row[0])) for values in samples], axis=0))
     return np.array(rows)
+
+
+def _largest_in_row(block: ForAll | WorstOver, values: Values, sign: int, length: int) -> Any:
+    requirements = block.requirements if isinstance(block, ForAll) else [Constraint(block.expression)]
+    worst = np.full((length, 1), -np.inf)
+    for requirement in requirements:
+        excess = sign * evaluate_on_arrays(requirement.excess, values)
+        worst = np.maximum(worst, abs(excess) if requirement.equality else excess)
+    return np.where(inside(block.where, values), worst, -np.inf).max(axis=1)

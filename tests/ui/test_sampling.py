@@ -44,3 +44,10 @@ def test_a_worst_case_objective_is_taken_at_its_worst(sense, sign):
 def test_the_view_is_the_bounds_or_a_stretch_around_the_marks(bounds, zoom, view):
     (variable,) = pysip.Problem(minimize=pysip.variable("x", bounds=bounds)).variables
     assert sampling.span(variable, [1.0], zoom=zoom) == view
+
+
+def test_a_small_set_that_moves_with_x_is_followed():
+    tolerances = pysip.for_all([C, S], C + S <= 1, where=[abs(C - A) <= 0.01, abs(S - B) <= 0.01])
+    problem = pysip.Problem(minimize=A, subject_to=[tolerances])
+    mesh = sampling.grid(problem.variables, [(-1, 1), (-1, 1)], 11)
+    assert sampling.largest_excess(problem, mesh, {}) == pytest.approx(mesh["a"] + mesh["b"] - 0.98, abs=1e-5)
