@@ -95,8 +95,8 @@ def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
 
 def _check_point(program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Sequence[BlockProof]) -> fmpq:
     """Check the claimed violation at x, and return the objective there, as minimised."""
-    if set(x) != set(program.names):
-        raise CertificateError("it does not name exactly the problem's decision variables")
+    if odd := set(x) ^ set(program.names):
+        raise CertificateError(f"it is for another problem: the variable {min(odd)!r:.60} is not in both")
     values = program.complete([x[name] for name in program.names])
     violation = plain_violation(program, values)
     objective = evaluate(program.objective, values)

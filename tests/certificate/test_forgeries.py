@@ -75,7 +75,7 @@ def test_a_worst_case_over_an_empty_set_has_no_value():
 def test_a_point_with_other_names_or_a_negative_violation():
     problem, data = sample("parabola")
     for x in ({}, {"y": "1"}, {"x": "1/4", "y": "0"}):
-        rejected(problem, data | {"x": x}, "exactly the problem's decision variables")
+        rejected(problem, data | {"x": x}, "for another problem: the variable")
     rejected(problem, data | {"violation": "-1"}, "claimed violation")
     rejected(problem, data | {"violation": None}, "claimed together")
 
