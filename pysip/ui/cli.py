@@ -107,7 +107,6 @@ def _add_solve_flags(parser: argparse.ArgumentParser) -> None:
     add("--max-iterations", type=int, metavar="N", help="cap on nodes, or on rounds of joint_marginal")
     add("--method", metavar="NAME", help="global (default), or joint_marginal for Lasserre's algorithm")
     add("--backend", metavar="NAME", help="auto (default), mosek, clarabel or scs")
-    add("--order", type=int, metavar="D", help="order of the relaxations")
     add("--workers", type=int, default=1, metavar="N", help="local processes for the search (1)")
     add("--certificate", metavar="OUT", help="write a proof that `pysip verify` can check")
     add("--plot", metavar="OUT", help="draw the result, as .png, .svg or .pdf")
@@ -116,6 +115,7 @@ def _add_solve_flags(parser: argparse.ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="show no live progress in a terminal")
     add = parser.add_argument_group("with --method joint_marginal").add_argument
     add("--degree", type=int, metavar="D", help="degree of the polynomial above the worst case")
+    add("--order", type=int, metavar="D", help="order of the relaxations")
     add("--epsilon-rule", metavar="RULE", help="bisect (default), or halve_double as in the paper")
     add("--epsilon-tolerance", type=float, metavar="E", help="how far below zero the worst case may end")
     add("--refine", action=argparse.BooleanOptionalAction, help="repeat on smaller boxes (default)")
