@@ -99,8 +99,13 @@ class WorstCase(_Keyed):
     value: float
     points: list[Point]
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether the index set is proved empty. The bound's sign cannot tell: max-min reverses it."""
+        return math.isinf(self.bound) and self.bound == self.value
+
     def __str__(self) -> str:
-        if self.bound == -math.inf:
+        if self.is_empty:
             return "the index set is empty"
         proved = f"proved bound {format_number(self.bound, 7)}" if math.isfinite(self.bound) else "no proof"
         if not self.points:

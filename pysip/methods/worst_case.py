@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pysip.algebra.rounding import to_float
+from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.options import check_problem
 from pysip.methods.result import WorstCase
@@ -28,7 +30,7 @@ def worst_case(problem: Problem, x: Mapping[str, float]) -> list[WorstCase]:
     program = normal_form(problem)
     values = program.complete([point[variable] for variable in problem.variables])
     with np.errstate(all="ignore"):
-        peaks = Landscape(program).peaks(np.array([float(value) for value in values]))
+        peaks = Landscape(program).peaks(np.array([to_float(value) for value in values]))
         searches = [
             inner_search(
                 program, block, values, Settings(), [peak.y for peak in peaks if peak.block == number]
@@ -38,7 +40,9 @@ def worst_case(problem: Problem, x: Mapping[str, float]) -> list[WorstCase]:
     for search in searches:
         search.run(nodes=MOST_NODES)
         search.harvest()
-    return summarise(program, problem.sign, searches)
+    cases = summarise(program, problem.sign, searches)
+    warn_of_empty_sets(problem, cases, Settings(), stacklevel=2)
+    return cases
 
 
 def summarise(program: Program, sign: int, searches: Sequence[Search]) -> list[WorstCase]:

@@ -89,7 +89,7 @@ def requirements_at(problem: Problem, x: Point, cases: Sequence[WorstCase]) -> l
 
 
 def draw_requirement(shown: Requirement, axes: Axes) -> None:
-    if shown.case.bound == -np.inf and not shown.is_objective:
+    if shown.case.is_empty:
         axes.set_title(f"{shown.title} at x")
         _say(axes, "the index set is empty")
         return

@@ -7,7 +7,7 @@ import pytest
 from tests.methods.random_problems import Drawn
 from tests.methods.solving import certified
 
-pytestmark = pytest.mark.filterwarnings("ignore:the index set of requirement")
+pytestmark = pytest.mark.filterwarnings("ignore:the index set of")
 
 
 @pytest.mark.parametrize("free", [False, True], ids=["bounded", "free"])

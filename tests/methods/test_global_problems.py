@@ -26,7 +26,7 @@ def watson_2(side):
     return Problem(minimize=a**2 / 3 + b**2 + a / 2, subject_to=for_all([y], requirement))
 
 
-@pytest.mark.filterwarnings("ignore:the index set of requirement")
+@pytest.mark.filterwarnings("ignore:the index set of")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_bundled_problem_is_proved_at_its_reference_value(name):
     problem, reference = bundled(name)
