@@ -11,7 +11,7 @@ from pysip.algebra.arrays import ArrayPoly, normalised
 from pysip.algebra.exact import TWO, ZERO, Poly, float_below, rational
 from pysip.algebra.monomials import Ints
 
-_ROUNDING = 1e-12  # exceeds the relative error of a float sum over a polynomial's terms
+_ROUNDING = 2.0**-50  # exceeds the relative error that each term adds to a float sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Scaled:
     def span(self) -> tuple[float, float]:
         """An interval that holds `arrays` on the unit box."""
         centre = float(self.arrays.coefficients[self.degrees == 0].sum())
-        reach = sum(self.norms[1:]) + _ROUNDING * sum(self.norms)
+        reach = sum(self.norms[1:]) + _ROUNDING * (len(self.degrees) + 2) * sum(self.norms)
         return centre - reach, centre + reach
 
     def restored(self, value: float) -> float:

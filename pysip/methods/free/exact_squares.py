@@ -60,7 +60,9 @@ def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
         if found is None or found[0] < -1e-5:
             return None
         factors = [f @ _root(gram) for f, gram in zip(factors, unpacked(found[1], system.sides), strict=True)]
-        matrix, rhs = _orthonormal(_congruent(system, factors, size), goal)
+        if not np.isfinite(matrix := _congruent(system, factors, size)).all():
+            return None
+        matrix, rhs = _orthonormal(matrix, goal)
         point = identity + np.append(found[1][:free], np.zeros(len(identity) - free))
         point += matrix.T @ (rhs - matrix @ point)
         grams = unpacked(point, system.sides)

@@ -41,14 +41,16 @@ class Search:
         self._far_work = self._idle_work = 0.0
         self._far_version = 0
         self._reconsidered: list[int] = []  # at these versions of the best point
+        self._given_up: list[Frontier] = []  # what these trees have proved still stands
 
     @property
     def bound(self) -> float:
-        """Proved. It is infinite if no point is feasible."""
-        return self.frontier.bound
+        """Proved. It never falls, and is infinite if no point is feasible."""
+        return max(frontier.bound for frontier in (self.frontier, *self._given_up))
 
     def proof(self, claim: float) -> tuple[Step, ...]:
-        return () if claim == -math.inf else proof_of(self.frontier.root, claim)
+        strongest = max((self.frontier, *self._given_up), key=lambda frontier: frontier.bound)
+        return () if claim == -math.inf else proof_of(strongest.root, claim)
 
     @property
     def doubtful(self) -> bool:
@@ -158,4 +160,5 @@ class Search:
         self._reconsidered.append(version)
         root = self.explorer.fresh_root()
         if root.bound > self.bound or root.children is None:
+            self._given_up.append(self.frontier)
             self.frontier, self._idle_work = Frontier(root), 0.0
