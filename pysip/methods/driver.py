@@ -7,7 +7,9 @@ import warnings
 import numpy as np
 
 from pysip.errors import PysipWarning
+from pysip.methods.certifying import with_checked_certificate
 from pysip.methods.conclusion import conclude
+from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.global_method import global_method
 from pysip.methods.options import METHODS, Options
 from pysip.methods.paper.joint_marginal import joint_marginal
@@ -36,7 +38,10 @@ def run(problem: Problem, options: Options) -> Result:
         findings = method(program, options, settings, progress)
         findings.history = progress.history
         try:
-            return conclude(problem, program, options, findings, began)
+            result = conclude(problem, program, options, findings, began)
+            if not (interrupted := findings.stop_reason == "interrupted"):
+                warn_of_empty_sets(problem, result.worst_cases, settings, stacklevel=3)
+            return with_checked_certificate(result, -math.inf if interrupted else deadline)
         except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
             findings.stop_reason = "interrupted"
-            return conclude(problem, program, options, findings, began)
+            return with_checked_certificate(conclude(problem, program, options, findings, began), -math.inf)

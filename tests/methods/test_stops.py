@@ -11,6 +11,7 @@ import pytest
 
 import pysip
 from pysip.errors import BackendError
+from pysip.methods import certifying
 from pysip.methods.search import branch_and_bound
 from pysip.moments import size
 from pysip.sdp import clarabel_backend
@@ -97,7 +98,8 @@ def interrupted_at(moment, problem):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_ctrl_c_may_fall_at_any_moment(name):
+def test_ctrl_c_may_fall_at_any_moment(name, monkeypatch):
+    monkeypatch.setattr(certifying, "verify", lambda *_: None)  # or most moments would fall after the search
     problem, reference = bundled(name)
     pysip.solve(problem)  # fills the caches, so that later runs are alike
     _, moments = interrupted_at(None, problem)
