@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Sequence
 
 from flint import fmpq
@@ -10,7 +9,6 @@ from flint import fmpq
 from pysip.algebra.exact import ONE, float_above, rational
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
-from pysip.errors import PysipWarning
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.incumbents import Point
 from pysip.methods.options import Options
@@ -53,10 +51,6 @@ def conclude(
     objective = None if best is None else 0.0 + sign * best.value
     shown_bound = 0.0 + sign * bound if math.isfinite(bound) else None
     worst_cases = summarise(program, sign, inner) if inner else []
-    for number, case in enumerate(worst_cases[: program.requirements], 1):
-        if case.bound == -math.inf and not _moves(program, number - 1):
-            message = f"the index set of requirement {number} is empty, so it holds for every point"
-            warnings.warn(message, PysipWarning, stacklevel=4)
     backends = findings.backends.union(*(search.explorer.relaxer.backends for search in inner))
     settled = status in ("optimal", "infeasible", "unbounded")
     return Result(
@@ -77,10 +71,6 @@ def conclude(
         _certificate(program, sign, findings, best, bound) if options.certificate else None,
         problem,
     )
-
-
-def _moves(program: Program, origin: int) -> bool:
-    return any(program.moves(p) for b in program.blocks if b.origin == origin for p in b.conditions)
 
 
 def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:
