@@ -51,6 +51,8 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
     """What a NumPy function does when a polynomial or a Vector is among its operands."""
     if ufunc in _EXTREMES and method == "reduce" and _reduces_everything(inputs[0], options):
         return _EXTREMES[ufunc](inputs[0])  # pair by pair, x.max() would take quadratic time
+    if ufunc is np.matmul and not options and (product := _without_zeros(*inputs)) is not None:
+        return product
     if ufunc in _COMPARISONS:
         options["dtype"] = object
     elif ufunc not in _ARITHMETIC and ufunc not in _REPLACEMENTS:
@@ -62,6 +64,19 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
     operands = map(_operand, inputs)
     result = getattr(_REPLACEMENTS.get(ufunc, ufunc), method)(*operands, **options)
     return result.view(Vector) if isinstance(result, np.ndarray) else result
+
+
+def _without_zeros(left: Any, right: Any) -> Vector | None:
+    """A numeric matrix times a vector, at the cost of its nonzero entries. None for any other product."""
+    if not (isinstance(left, np.ndarray) and isinstance(right, np.ndarray)):
+        return None  # a list could be rounded on its way into a numeric array
+    matrix, vector = np.asarray(left), np.asarray(right)
+    if matrix.ndim == 1:
+        matrix, vector = vector.T, matrix
+    if matrix.dtype.kind not in "biuf" or matrix.ndim != 2 or matrix.shape[1:] != vector.shape:
+        return None
+    terms = (row[row != 0].astype(object) * vector[row != 0] for row in matrix)
+    return as_vector([sum(row, Polynomial({})) for row in terms])
 
 
 def _operand(value: object) -> np.ndarray[Any, Any]:

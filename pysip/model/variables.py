@@ -70,7 +70,7 @@ def _bound(value: object, open_end: float) -> fmpq | None:
         value = float(value)
     if value is None:
         return None
-    if isinstance(value, Number) and value in (-math.inf, math.inf):
+    if issubclass(type(value), Number) and value in (-math.inf, math.inf):
         if value != open_end:
             raise InputError(f"the {'lower' if open_end < 0 else 'upper'} bound cannot be {value}")
         return None

@@ -7,6 +7,7 @@ from flint import fmpq
 
 import pysip
 from pysip import InputError
+from pysip.model import arithmetic
 from pysip.model.polynomial import as_variables
 
 
@@ -108,3 +109,12 @@ def test_a_vector_is_updated_in_place():
     z = 2 * x
     z += x[0]
     assert str(z) == "[3*x_0, 2*x_1 + x_0]"
+
+
+def test_a_matrix_product_costs_only_its_nonzero_entries(monkeypatch):
+    x, matrix = pysip.vector("x", 3), np.array([[2, 0, -1], [0, 0, 0]])
+    products, multiply = [], arithmetic.multiply
+    monkeypatch.setattr(arithmetic, "multiply", lambda *given: products.append(given) or multiply(*given))
+    assert repr(matrix @ x <= 1) == repr(x @ matrix.T <= 1) == "[2*x_0 - x_2 <= 1, 0 <= 1]"
+    assert len(products) == 4
+    assert repr([[2**53 + 1, 0.5, 0]] @ x) == "[9007199254740993*x_0 + 0.5*x_1]"
