@@ -16,6 +16,7 @@ import pytest
 
 import pysip
 from pysip.methods import relaxation_result, worst_case
+from pysip.methods.free import curves
 from pysip.methods.local import incumbents
 from pysip.methods.result import Record, WorstCase
 from pysip.methods.search import branch_and_bound, points
@@ -215,6 +216,7 @@ def test_the_stated_limits_are_those_of_the_code():
         "Open nodes": branch_and_bound.MOST_OPEN_NODES,
         "Failures of the back end in a row": branch_and_bound.MOST_FAILURES,
         "Nodes far from the origin, for variables without bounds": branch_and_bound.MOST_CHART_NODES,
+        "Degree of a curve that proves `unbounded`": curves.MOST_DEGREE,
         "Nodes to prove one requirement at a candidate point": points.MOST_INNER_NODES,
         "Nodes for one requirement in `worst_case`": worst_case.MOST_NODES,
         "Points in `minimizers`": incumbents.MOST_MINIMIZERS,
