@@ -101,7 +101,7 @@ class Design:
         if carried is not None and centre is not None:
             paths += self._shrunk(IndexMap(peak, peak.y, carried), centre)
             # Where the axes are not linear in x, a point that only moves with the centre has a simple cut.
-            if np.any(centre.slope) and not np.allclose(centre.slope, carried):
+            if centre.slope is not None and centre.slope.any() and not np.allclose(centre.slope, carried):
                 paths.append(replace(centre, y=peak.y))
         return [*paths, IndexMap(peak, peak.y)] if part.moves else paths
 

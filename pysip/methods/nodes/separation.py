@@ -74,11 +74,14 @@ class Separator:
                     node.index_points[known] = peak.block, peak.y
         return added
 
-    def follow(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
-        """In fixed index sets, add cuts that follow x. A fixed point loses the square of the box's size."""
+    def movable(self, peaks: Sequence[Peak]) -> list[Peak]:
+        """The first few peaks that x can move, although it does not move their sets."""
         sets = self.landscape.sets
-        movable = [peak for peak in peaks if not sets[peak.block].moves and sets[peak.block].coupled.any()]
-        return sum(self._add_map(node, peak, target) for peak in movable[:MOST_FOLLOWED] if not node.finished)
+        return [p for p in peaks if not sets[p.block].moves and sets[p.block].coupled.any()][:MOST_FOLLOWED]
+
+    def follow(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
+        """Add cuts that follow x. A fixed point loses the square of the box's size."""
+        return sum(self._add_map(node, peak, target) for peak in peaks if not node.finished)
 
     def _add_map(self, node: Node, peak: Peak, target: float) -> bool:
         program, part = self.landscape.program, self.landscape.sets[peak.block]

@@ -19,7 +19,7 @@ class Allowance:
         return self.spent + cost <= self.limit(plain_work)
 
     def limit(self, plain_work: float) -> float:
-        return self.start + (0.1 + 12 * self.success**2) * plain_work
+        return self.start + (0.05 + 12 * self.success**2) * plain_work
 
     def record(self, cost: float, success: float) -> None:
         """`success` runs from 0 to 1."""

@@ -17,7 +17,7 @@ from pysip.methods.nodes.dismissal import refute_strict_facts
 from pysip.methods.nodes.estimate import Estimate
 from pysip.methods.nodes.narrowing import narrow
 from pysip.methods.nodes.relaxer import CHEAP, Relaxer
-from pysip.methods.nodes.separation import MOST_FOLLOWED, Separator
+from pysip.methods.nodes.separation import Separator
 from pysip.methods.nodes.tree import Node
 from pysip.methods.search.allowance import Ledger
 from pysip.methods.search.divider import Divider
@@ -25,6 +25,7 @@ from pysip.methods.search.scouting import Scout
 
 MOST_ROUNDS = 40
 FLOOR_DEPTH = 12
+FOLLOWING_SECONDS = 6e-3  # to design and prove one cut that follows x
 PATIENCE = 8  # rounds of cuts that gain little
 MOST_SPLIT = 30  # variables; with more, splitting is a last resort
 MOST_TIGHTENED = 8  # variables at a time
@@ -240,18 +241,19 @@ class Explorer:
         if self.program.count > MOST_SPLIT and not node.region.charts:
             return violated + self.separator.violated_locally(estimate)
         if violated and violated[0].excess > 0.1 * estimate.evasion:
-            return violated
+            # A cut that is violated less than the present ones are evaded would be evaded too.
+            return [peak for peak in violated if peak.excess > 0.1 * estimate.evasion]
         # The moments can hide a violation that their mean does not show.
         points = [far.uncharted(node.region, x) for x in estimate.suggestions()[:4]]
         return violated + self.separator.violated(points)
 
     def _follow(self, node: Node, peaks: list[Peak]) -> bool:
-        cost = 3e-3 * min(len(peaks), MOST_FOLLOWED)
-        if node.finished or not self.ledger.following.permits(cost, self.ledger.work):
+        movable = self.separator.movable(peaks)
+        allowance, cost = self.ledger.following, FOLLOWING_SECONDS * len(movable)
+        if node.finished or not movable or not allowance.permits(cost, self.ledger.work):
             return False
-        added = self.separator.follow(node, peaks, self.target)
-        if not added:
-            self.ledger.following.record(cost, 0.2)
+        added = self.separator.follow(node, movable, self.target)
+        allowance.record(cost, allowance.success if added else 0.1)  # the next relaxation judges new cuts
         return bool(added)
 
     def _tighten(self, node: Node, estimate: Estimate) -> bool:
