@@ -12,6 +12,7 @@ from pysip.algebra import monomials
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, Substitution, affine, powers
 from pysip.algebra.intervals import Box, Interval, is_bounded
 from pysip.algebra.monomials import PAD, Floats, Ints
+from pysip.algebra.rounding import to_float
 
 SMALLEST_EXPONENT = 3  # the guess is too rough to improve on units that are nearly right
 LARGEST_EXPONENT = 100
@@ -96,4 +97,4 @@ def _frame(side: Interval, exponent: int) -> tuple[fmpq, fmpq]:
 
 
 def _floats(numbers: tuple[fmpq, ...]) -> Floats:
-    return np.array([float(number) for number in numbers])
+    return np.array([to_float(number) for number in numbers])

@@ -110,3 +110,10 @@ def test_slopes_that_overflow_on_a_wide_side_do_not_break_the_exchange():
     s, t = variable("s", bounds=(3, 3e298)), variable("t", bounds=(2, 3))
     rows = [for_all([s], 2 * s - t - s**4 <= 3, where=[10**31 * t * s >= 1])]
     assert certified(Problem(minimize=t, subject_to=rows), max_iterations=3).bound <= 2
+
+
+def test_the_papers_method_takes_a_maximum_whose_range_is_too_large_for_a_float():
+    t = variable("t", bounds=(-1e200, 1))
+    problem = Problem(minimize=maximum(t**2, t + 2), subject_to=[for_all([y], t * y <= 1)])
+    result = certified(problem, method="joint_marginal", max_iterations=3)
+    assert result.bound is None and (result.objective is None or result.objective >= 1)

@@ -57,7 +57,7 @@ def _sharpened(smooth: Smooth, x: Floats) -> Floats:
         lengths = np.abs(normals).max(axis=1) + 1e-100
         distances = values[1:] / lengths
         rows = (distances < 1e-9) | (np.arange(len(lengths)) < smooth.equalities)
-        rows &= lengths > 1e-99
+        rows &= (lengths > 1e-99) & np.isfinite(lengths)
         if not np.abs(distances[rows]).max(initial=0.0) < 1e-4:
             break
         step = np.linalg.lstsq(normals[rows] / lengths[rows, None], -distances[rows], rcond=1e-8)[0]

@@ -34,7 +34,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         if active is None:
             active = ~one_sided | (slacks <= 1e-6)
             active[0] = False
-            if active[1:height].any():
+            if active[1:height].any() and np.isfinite(lengths).all():
                 multipliers[active] = np.linalg.lstsq(normals[active].T, normals[0], rcond=1e-9)[0]
         else:
             active[1:] |= slacks[1:] < -1e-9

@@ -10,6 +10,7 @@ from pysip.algebra import exact
 from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import to_float
 from pysip.algebra.scaled import Scaled
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
@@ -123,7 +124,7 @@ class OuterProblem:
         )
 
     def _distinct(self, points: list[Floats]) -> list[Floats]:
-        near = 1e-4 * np.array([float(radius) for radius in self._scaling.radii])
+        near = 1e-4 * np.array([to_float(radius) for radius in self._scaling.radii])
         kept: list[Floats] = []
         for x in points:
             if not any((np.abs(x - other) <= near).all() for other in kept):
