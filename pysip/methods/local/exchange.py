@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.methods.local.evaluation import Pattern, PolyMap, stacked
 from pysip.methods.local.index_sets import IndexSet, Peak
 from pysip.methods.local.landscape import Landscape
 from pysip.methods.local.minimization import descend
 from pysip.methods.local.sensitivity import tangent
 from pysip.methods.local.smooth import Smooth
-from pysip.sdp.program import Floats
 
 MOST_ROUNDS = 30
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
 from pysip.methods.local.lagrangian import augmented_lagrangian
 from pysip.methods.local.simplex import is_linear, simplex
 from pysip.methods.local.slsqp import sequential_quadratic
 from pysip.methods.local.smooth import HORIZON, Smooth
 from pysip.model.program import Program
-from pysip.sdp.program import Floats
 
 FEW = 8  # variables; up to here SLSQP is the quickest even on a linear problem
 MOST_DENSE = 80  # variables; beyond this a dense quadratic subproblem costs more than it saves
@@ -54,10 +55,10 @@ def _sharpened(smooth: Smooth, x: Floats) -> Floats:
         scale = smooth.scale(x)
         scale *= np.minimum(x - smooth.low, smooth.high - x) > 1e-9 * scale
         normals = smooth.jacobian(x)[1:] * scale
-        lengths = np.abs(normals).max(axis=1) + 1e-100
+        lengths = np.abs(normals).max(axis=1) + TINY
         distances = values[1:] / lengths
         rows = (distances < 1e-9) | (np.arange(len(lengths)) < smooth.equalities)
-        rows &= (lengths > 1e-99) & np.isfinite(lengths)
+        rows &= (lengths > 10 * TINY) & np.isfinite(lengths)
         if not np.abs(distances[rows]).max(initial=0.0) < 1e-4:
             break
         step = np.linalg.lstsq(normals[rows] / lengths[rows, None], -distances[rows], rcond=1e-8)[0]
