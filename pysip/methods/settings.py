@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from pysip.sdp.program import Effort
+from pysip.sdp.program import ConicSolution, Effort
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,8 @@ class Settings:
     def expired(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def effort(self, tolerance: float = 1e-9) -> Effort:
-        return Effort(tolerance, self.deadline)
+    def effort(self, tolerance: float = 1e-9, start: ConicSolution | None = None) -> Effort:
+        return Effort(tolerance, self.deadline, start)
 
     def allowed_gap(self, objective: float) -> float:
         return self.gap * max(1.0, abs(objective) if math.isfinite(objective) else 0.0)

@@ -93,7 +93,7 @@ class Plan:
                 proof = self._improve(assembly, program, proof, effort)
             value = float(self.free.weights @ full.primal[: len(self.free.weights)])
         value = {"unbounded": math.inf, "infeasible": -math.inf}.get(solution.status, value)
-        return Relaxed(value, solution.backend, self.count, assembly, self.data.origins, proof, moments)
+        return Relaxed(value, solution, self.count, assembly, self.data.origins, proof, moments)
 
     def _improve(self, assembly: Assembly, program: ConicProgram, proof: Proof, effort: Effort) -> Proof:
         if not TOLERABLE_LOSS * effort.tolerance < proof.residual[0] - proof.bound < math.inf:

@@ -12,22 +12,27 @@ from pysip.moments.extraction import Extraction
 from pysip.moments.identity import Identity, write_identity
 from pysip.moments.measure import Measure
 from pysip.moments.shape import Origin
+from pysip.sdp.program import ConicSolution
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
     """Only `bound`, `empty` and `identity()` are proved; the rest is a guide.
 
-    `value` is the back end's.
+    `value` is the back end's, and `solution` its last iterate, which can start a like program.
     """
 
     value: float
-    backend: str
+    solution: ConicSolution
     _count: int
     _assembly: Assembly
     _origins: list[Origin]
     _proof: Proof
     _moments: Floats | None
+
+    @property
+    def backend(self) -> str:
+        return self.solution.backend
 
     @property
     def bound(self) -> float:

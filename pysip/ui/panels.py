@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from pysip.algebra.exact import Poly, negate
+from pysip.algebra.monomials import Floats
 from pysip.methods.result import Point, Result, WorstCase, format_number
 from pysip.model.constraints import ForAll, WorstOver
 from pysip.model.evaluation import evaluate_on_arrays, variables_in
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 from pysip.ui import sampling
-from pysip.ui.sampling import Floats, Landmarks, Span
+from pysip.ui.sampling import Landmarks, Span
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's name is never a formula
 MARK: dict[str, Any] = {"c": "tab:red", "edgecolors": "white", "zorder": 5, "clip_on": False}

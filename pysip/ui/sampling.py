@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pysip.algebra.monomials import Floats
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.evaluation import evaluate_on_arrays, variables_in
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 
-Floats = NDArray[np.float64]
 Span = tuple[float, float]
 Values = Mapping[str, Any]
 Landmarks = Mapping[ForAll | WorstOver, Sequence[Values]]  # known points of each index set, always sampled

@@ -17,6 +17,7 @@ from pysip.methods.nodes.tree import Node
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 from pysip.moments.plan import Plan
+from pysip.sdp.program import ConicSolution
 
 CHEAP = 0.025  # seconds for a relaxation that is always worth its full order
 AFFORDABLE = 100.0
@@ -38,6 +39,7 @@ class Relaxer:
     backends: set[str] = field(default_factory=set)
     _unit: UnitBox | None = None
     _objective: Scaled | None = None
+    _starts: dict[int, ConicSolution] = field(default_factory=dict)  # the latest of each order, for SCS
 
     def unit(self, node: Node) -> UnitBox:
         if self._unit is None or self._unit.box != node.region.box:
@@ -94,9 +96,11 @@ class Relaxer:
             return math.inf
         return _seconds(planned)
 
-    def solve(self, task: Task, order: int, tolerance: float = 1e-9) -> Estimate:
+    def solve(
+        self, task: Task, order: int, tolerance: float = 1e-9, start: ConicSolution | None = None
+    ) -> Estimate:
         planned = self.plan(task, order)
-        relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance))
+        relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance, start))
         self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
         return Estimate(task, order, relaxed, _seconds(planned))
@@ -107,7 +111,8 @@ class Relaxer:
         needed = (
             task.objective.share(1e-3 * self.settings.allowed_gap(least)) if self.can_bound(node) else 1e-9
         )
-        estimate = self.solve(task, order, min(max(needed, 1e-11), 1e-8))
+        estimate = self.solve(task, order, min(max(needed, 1e-11), 1e-8), self._starts.get(order))
+        self._starts[order] = estimate.relaxed.solution
         if estimate.relaxed.empty:
             node.close(math.inf, Contradict(self._identity(estimate)))
         elif self.can_bound(node) and (bound := task.objective.restored(estimate.relaxed.bound)) > node.bound:

@@ -80,7 +80,7 @@ class Bisection:
         close = self.tolerance
         if self._met and trial.value < self.to_beat:
             close = max(close, 2 * self.share * abs(self._met[0].rho))
-        if trial.feasible and (trial.rho >= -close or trial.needed < 0.99 * trial.epsilon):
+        if trial.feasible and (trial.rho >= -close or trial.needed < 0.99 * trial.epsilon - self.tolerance):
             return True
         if self._high is None:
             return False
