@@ -44,10 +44,10 @@ class Ledger:
         return self.work + self.raising.spent + self.tightening.spent
 
     def lent(self, *, with_savings: bool) -> "Ledger":
-        """A copy for a worker. Without the savings it may spend only what its own work earns."""
+        """A worker's copy. A higher order is so dear that one job at a time gets the savings for it."""
         lent = copy.deepcopy(self)
-        for allowance in () if with_savings else (lent.raising, lent.tightening):
-            allowance.spent = max(allowance.spent, allowance.limit(self.work))
+        if not with_savings:
+            lent.raising.spent = max(self.raising.spent, self.raising.limit(self.work))
         return lent
 
     def absorb(self, before: "Ledger", after: "Ledger") -> None:

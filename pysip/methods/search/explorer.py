@@ -28,6 +28,7 @@ FLOOR_DEPTH = 12
 FOLLOWING_SECONDS = 6e-3  # to design and prove one cut that follows x
 PATIENCE = 8  # rounds of cuts that gain little
 MOST_SPLIT = 30  # variables; with more, splitting is a last resort
+MOST_SLOW_PASSES = 2  # of tightening at one node; after them a split does more
 MOST_TIGHTENED = 8  # variables at a time
 
 
@@ -43,6 +44,7 @@ class _Visit:
     patience: int = PATIENCE
     followed: bool = False
     may_follow: bool = True
+    slow_passes: int = 0
 
 
 class Explorer:
@@ -137,7 +139,12 @@ class Explorer:
         added = self.separator.add(node, peaks, self.target)
         if peaks and not (tight and added) and visit.may_follow:
             visit.followed = self._follow(node, peaks)
-        if node.finished or visit.followed or (added and visit.patience > 0) or self._tighten(node, estimate):
+        if (
+            node.finished
+            or visit.followed
+            or (added and visit.patience > 0)
+            or self._tighten(node, estimate, visit)
+        ):
             return True
         if not self._may_raise(estimate):
             return False
@@ -256,12 +263,13 @@ class Explorer:
         allowance.record(cost, allowance.success if added else 0.1)  # the next relaxation judges new cuts
         return bool(added)
 
-    def _tighten(self, node: Node, estimate: Estimate) -> bool:
-        if node.level_fact is None or node.region.charts:
+    def _tighten(self, node: Node, estimate: Estimate, visit: _Visit) -> bool:
+        if node.level_fact is None or node.region.charts or visit.slow_passes >= MOST_SLOW_PASSES:
             return False
         blurred = estimate.is_blurred(node.bound, self.target)
         scores = estimate.blame + blurred * 1e-3 * self.divider.relative_widths(estimate)
-        variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > 0]
+        least = 0.0 if blurred else 0.05 * scores.max()
+        variables = [int(v) for v in np.argsort(-scores, kind="stable")[:MOST_TIGHTENED] if scores[v] > least]
         if not variables or not self.ledger.tightening.permits(len(variables) * 3e-3, self.ledger.work):
             return False
         task = self.relaxer.side_task(node, variables[0])
@@ -273,6 +281,7 @@ class Explorer:
         self.ledger.tightening.record(cost, 1.3 * removed)
         if not node.finished:
             narrow(self.program, node)
+        visit.slow_passes += removed < 0.4
         return removed > 0.1
 
     def _may_raise(self, estimate: Estimate) -> bool:

@@ -24,7 +24,7 @@ from pysip.methods.settings import Settings
 from pysip.model.program import Program
 
 JOB_WORK = 0.3  # estimated seconds of relaxations: enough to outweigh the cost of sending a node
-JOBS_PER_WORKER = 3
+JOBS_PER_WORKER = 4
 MOST_LOSSES = 3
 
 _log = logging.getLogger("pysip")
