@@ -23,8 +23,8 @@ from pysip.methods.search.points import incumbents_for
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 
-JOB_WORK = 0.3  # estimated seconds of relaxations: enough to outweigh the cost of sending a node
-JOBS_PER_WORKER = 4
+JOB_WORK = 0.1  # estimated seconds of relaxations: enough to outweigh the cost of sending a node
+JOBS_PER_WORKER = 3
 MOST_LOSSES = 3
 
 _log = logging.getLogger("pysip")
