@@ -51,8 +51,14 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--match", default=Settings.match, help="only problems whose names contain this")
     add("--seconds", type=float, default=Settings.seconds, help="cap on each small problem")
     add("--gigabytes", type=float, default=Settings.gigabytes, help="cap on each process's address space")
-    add("--search-size", type=int, default=Settings.search_size, help="size of the two workers' problem")
-    add("--search-gap", type=float, default=Settings.search_gap, help="its gap, to tune the length finely")
+    add(
+        "--search-size",
+        type=int,
+        default=Settings.search_size,
+        help="variables in the workers' first problem",
+    )
+    add("--packing-size", type=int, default=Settings.packing_size, help="points in their second")
+    add("--search-gap", type=float, default=Settings.search_gap, help="their gap, to tune the length finely")
     add("--chain-size", type=int, default=Settings.chain_size, help="variables in the shorter chain")
     add("--quartic-size", type=int, default=Settings.quartic_size, help="variables in the assembled quartic")
     flags = parser.parse_args(arguments)

@@ -16,7 +16,8 @@ class Settings:
     match: str = ""
     seconds: float = 20.0
     gigabytes: float = 4.0
-    search_size: int = 16
+    search_size: int = 15
+    packing_size: int = 5
     search_gap: float = 1e-6
     chain_size: int = 1000
     quartic_size: int = 12

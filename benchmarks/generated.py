@@ -1,7 +1,7 @@
 """Problem files of any size, the same on every run."""
 
 import random
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations, combinations_with_replacement, pairwise
 
 
 def dense_quartic(size: int) -> str:
@@ -20,6 +20,15 @@ def indefinite_quadratics(size: int) -> str:
     names, draw = _names(size), random.Random(size)
     objective = _dense(names, 2, draw)
     return _file("maximize", objective, [f"{_dense(names, 2, draw)} <= 0" for _ in names], names, 1)
+
+
+def packing(size: int) -> str:
+    """Points in a square, as far apart as they can be. Its symmetries make the tree wide."""
+    pairs = combinations(range(1, size + 1), 2)
+    apart = [f"(a{i} - a{j})^2 + (b{i} - b{j})^2 >= 8*room" for i, j in pairs]
+    return _file(
+        "maximize", "room", apart, [f"{c}{i}" for i in range(1, size + 1) for c in "ab"] + ["room"], 1
+    )
 
 
 def _names(size: int) -> list[str]:

@@ -117,22 +117,30 @@ def scaling(bench: Bench) -> Finding:
 
 
 def two_workers(bench: Bench) -> Finding:
-    size, target = bench.settings.search_size, "1.5 times faster than on one"
-    path = bench.write(f"search_{size}", generated.indefinite_quadratics(size))
-    one = bench.run("one worker", "solve", path, seconds=LONG_SECONDS, gap=bench.settings.search_gap)
-    two = bench.run(
-        "two workers", "solve", path, seconds=LONG_SECONDS, gap=bench.settings.search_gap, workers=2
-    )
-    if not (one.solved and two.solved):
-        return _unfinished(target, [one, two])
-    # This problem has no reference value, so each run's point is held against the other's upper bound.
-    values = [run.outcome.objective for run in (one, two) if run.outcome.objective is not None]
-    bounds = [run.outcome.bound for run in (one, two) if run.outcome.bound is not None]
-    if max(values) > min(bounds) + FLOATING_SLACK:
-        return Finding(target, "the two runs contradict each other", None, False, [one, two])
-    ratio = one.charged / two.charged
-    measured = f"{ratio:.3g} times as fast ({one.charged:.3g} s to {two.charged:.3g} s)"
-    return Finding(target, measured, ratio, ratio >= 1.5, [one, two])
+    """Two kinds of search: one of few dear nodes, and one of many cheap ones."""
+    settings, target = bench.settings, "1.5 times faster than on one"
+    texts = {
+        f"quadratics_{settings.search_size}": generated.indefinite_quadratics(settings.search_size),
+        f"packing_{settings.packing_size}": generated.packing(settings.packing_size),
+    }
+    runs, ratios, parts = [], [], []
+    for name, text in texts.items():
+        path = bench.write(name, text)
+        one = bench.run("one worker", "solve", path, seconds=LONG_SECONDS, gap=settings.search_gap)
+        two = bench.run(
+            "two workers", "solve", path, seconds=LONG_SECONDS, gap=settings.search_gap, workers=2
+        )
+        runs += [one, two]
+        if not (one.solved and two.solved):
+            return _unfinished(target, runs)
+        # There is no reference value, so each run's point is held against the other's upper bound.
+        values = [run.outcome.objective for run in (one, two) if run.outcome.objective is not None]
+        bounds = [run.outcome.bound for run in (one, two) if run.outcome.bound is not None]
+        if max(values) > min(bounds) + FLOATING_SLACK:
+            return Finding(target, "the two runs contradict each other", None, False, runs)
+        ratios.append(one.charged / two.charged)
+        parts.append(f"`{name}` {ratios[-1]:.3g} times as fast ({one.charged:.3g} s to {two.charged:.3g} s)")
+    return Finding(target, "; ".join(parts), min(ratios), min(ratios) >= 1.5, runs)
 
 
 def start_up(bench: Bench) -> Finding:

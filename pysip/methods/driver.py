@@ -12,7 +12,6 @@ from pysip.methods.conclusion import conclude
 from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.global_method import global_method
 from pysip.methods.options import METHODS, Options
-from pysip.methods.paper.joint_marginal import joint_marginal
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
 from pysip.methods.settings import Settings
@@ -33,7 +32,11 @@ def run(problem: Problem, options: Options) -> Result:
     settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
     program = normal_form(problem)
     progress = Progress(options, problem.sign, began)
-    method = joint_marginal if options.method == "joint_marginal" else global_method
+    method = global_method
+    if options.method == "joint_marginal":
+        from pysip.methods.paper.joint_marginal import joint_marginal  # late, since most runs never need it
+
+        method = joint_marginal
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
         findings = method(program, options, settings, progress)
         findings.history = progress.history

@@ -85,11 +85,14 @@ class Search:
             return "backend_failure" if isinstance(error, BackendError) else "size_limit"
         return reason
 
-    def harvest(self) -> None:
+    def harvest(self, *, leaves_only: bool = False) -> None:
         """Look for further minimisers. What is proved does not depend on this, so it may fail quietly."""
         with np.errstate(all="ignore"), suppress(LimitError, MemoryError, BackendError):
-            self.explorer.squares.scatter()
-            self._harvest.gather()
+            if leaves_only:
+                self._harvest.gather()
+            else:
+                self.explorer.squares.scatter()
+                self.incumbents.reflect(self._harvest.gather())
 
     def reason_to_stop(self, last_node: float, stop: Callable[[], bool]) -> str | None:
         if self.bound >= self.explorer.target:

@@ -26,7 +26,8 @@ class Harvest:
             self._leaves = [pair for pair in self._leaves[-MOST_KEPT:] if pair[0] <= cutoff]
             self._leaves.append((node.bound, estimate))
 
-    def gather(self) -> None:
+    def gather(self) -> int:
+        """Search from each leaf. Returns how many more tries at a point are worth their cost."""
         incumbents, settings = self.incumbents, self.incumbents.settings
         program = incumbents.landscape.program
         searches = 2 if program.count > MOST_DENSE else 12 if program.blocks else 100
@@ -37,8 +38,8 @@ class Harvest:
                 if searches > 0 and not settings.expired and not incumbents.is_known(start):
                     searches -= 1
                     incumbents.search_from(start)
-        incumbents.reflect(searches)
         self._leaves = []
+        return searches
 
     def _starts(self, estimate: Estimate) -> list[Floats]:
         """Several minimisers need a higher order to be told apart than to be bounded."""

@@ -67,7 +67,7 @@ def grow_subtree(job: Job) -> Report:
     enough_work = job.ledger.total + JOB_WORK
     with np.errstate(all="ignore"):
         reason = search.run(stop=lambda: job.ledger.total >= enough_work)
-        search.harvest()
+        search.harvest(leaves_only=True)  # the rest is done once, at home
     relaxer = search.explorer.relaxer
     found = [point.x for point in incumbents.points if point not in job.points]
     unfinished = reason not in ("converged", "stalled")
