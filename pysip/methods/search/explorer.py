@@ -131,7 +131,7 @@ class Explorer:
             node.branch(self.program, peel)
             return False
         # Where the relaxation is tight only cuts can help. Where it is loose they soon stop helping.
-        tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node))
+        tight = estimate.looseness < 0.3 * estimate.task.objective.share(self._gap(node.bound))
         tight = tight and all(peak.excess > 3 * estimate.evasion for peak in visit.violated[:1])
         if visit.gain < 0.15:
             visit.patience -= 1 if tight or self.program.count > MOST_SPLIT else PATIENCE
@@ -161,8 +161,8 @@ class Explorer:
         self.squares.thorough = False
         return root
 
-    def _gap(self, node: Node) -> float:
-        return self.target - node.bound if self.target < math.inf else max(1.0, abs(node.bound))
+    def _gap(self, bound: float) -> float:
+        return self.target - bound if self.target < math.inf else max(1.0, abs(bound))
 
     def _gain(self, before: float, node: Node) -> float:
         """The share of the node's gap that has been closed since its bound was `before`."""
@@ -170,8 +170,7 @@ class Explorer:
             return 1.0
         if not math.isfinite(before):
             return float(math.isfinite(node.bound))
-        scale = self.target - before if math.isfinite(self.target) else max(1.0, abs(before))
-        return (node.bound - before) / scale
+        return (node.bound - before) / self._gap(before)
 
     def _catch_up(self, node: Node) -> None:
         """Use the best point: its value to narrow the box, and its worst index points as cuts."""
@@ -234,12 +233,13 @@ class Explorer:
 
     def _split_for_floor(self, node: Node, variables: list[int]) -> Split | None:
         """A worst case has a floor once some index point stays in its moving set, as on a smaller box."""
-        if not self.program.epigraph or variables != [self.program.count - 1] or node.depth >= FLOOR_DEPTH:
+        only_the_floor = self.program.epigraph and variables == [self.program.count - 1]
+        if not only_the_floor or node.region.charts or node.depth >= FLOOR_DEPTH:
             return None
         sets = self.incumbents.landscape.sets
         own = [sets[peak.block] for peak in self._first_peaks(node)]
         moved = {int(v) for part in own if part.moves for v in part.variables} - set(variables)
-        return None if node.region.charts else widest_split(self.relaxer.unit(node), self.program, moved)
+        return widest_split(self.relaxer.unit(node), self.program, moved)
 
     def _peaks_to_cut(self, node: Node, estimate: Estimate, violated: list[Peak]) -> list[Peak]:
         if not self.program.blocks:
@@ -247,9 +247,9 @@ class Explorer:
         self.separator.drop_idle(node, estimate)
         if self.program.count > MOST_SPLIT and not node.region.charts:
             return violated + self.separator.violated_locally(estimate)
-        if violated and violated[0].excess > 0.1 * estimate.evasion:
-            # A cut that is violated less than the present ones are evaded would be evaded too.
-            return [peak for peak in violated if peak.excess > 0.1 * estimate.evasion]
+        # A cut that is violated less than the present ones are evaded would be evaded too.
+        if biting := [peak for peak in violated if peak.excess > 0.1 * estimate.evasion]:
+            return biting
         # The moments can hide a violation that their mean does not show.
         points = [far.uncharted(node.region, x) for x in estimate.suggestions()[:4]]
         return violated + self.separator.violated(points)

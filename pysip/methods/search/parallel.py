@@ -10,8 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pysip.algebra.monomials import Floats
 from pysip.methods.local.incumbents import Point
 from pysip.methods.local.index_sets import Peak
@@ -65,9 +63,8 @@ def grow_subtree(job: Job) -> Report:
     incumbents.value, incumbents.lenient = (job.points[0].value if job.points else math.inf), False
     search = Search(incumbents, job.node, job.ledger)
     enough_work = job.ledger.total + JOB_WORK
-    with np.errstate(all="ignore"):
-        reason = search.run(stop=lambda: job.ledger.total >= enough_work)
-        search.harvest(leaves_only=True)  # the rest is done once, at home
+    reason = search.run(stop=lambda: job.ledger.total >= enough_work)
+    search.harvest(leaves_only=True)  # the rest is done once, at home
     relaxer = search.explorer.relaxer
     found = [point.x for point in incumbents.points if point not in job.points]
     unfinished = reason not in ("converged", "stalled")
