@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.jobs import Job, measure
 from benchmarks.scoring import FLOATING_SLACK, REFERENCE_SLACK, Reference, Run, verdict
-from pysip.sdp.backends import describe_backends
+from pysip.conic.backends import describe_backends
 
 
 @dataclass(frozen=True)

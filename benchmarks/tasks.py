@@ -22,7 +22,7 @@ from unittest.mock import patch
 
 import pysip
 from benchmarks.jobs import Job, Outcome
-from pysip.sdp import backends
+from pysip.conic import backends
 from pysip.ui.workers import local_workers
 
 ORDER = 2

@@ -15,13 +15,13 @@ MAY_IMPORT = {
     "errors": set(),
     "files": set(),
     "algebra": set(),
-    "sdp": set(),
+    "conic": set(),
     "model": {"algebra"},
     "formats": {"algebra", "model"},
     "certificate": {"algebra", "model"},
-    "moments": {"algebra", "sdp"},
-    "methods": {"algebra", "sdp", "model", "certificate", "moments"},
-    "ui": {"algebra", "sdp", "model", "formats", "certificate", "moments", "methods", "__version__"},
+    "moments": {"algebra", "conic"},
+    "methods": {"algebra", "conic", "model", "certificate", "moments"},
+    "ui": {"algebra", "conic", "model", "formats", "certificate", "moments", "methods", "__version__"},
 }
 # Inside methods/, each group imports only from those before it. The files beside them run the groups.
 LAYERS = [
@@ -56,8 +56,8 @@ def imports_of(part):
 
 
 def test_late_relative_and_dynamic_imports_are_seen():
-    source = "def f():\n import pysip.ui\n from .. import model\n importlib.import_module(f'pysip.sdp.{x}')"
-    assert list(imported_names(source, "pysip.algebra")) == ["pysip.ui", "pysip.model", "pysip.sdp."]
+    source = "def f():\n import pysip.ui\n from .. import model\n importlib.import_module(f'pysip.conic.{x}')"
+    assert list(imported_names(source, "pysip.algebra")) == ["pysip.ui", "pysip.model", "pysip.conic."]
 
 
 def test_every_part_has_a_rule():

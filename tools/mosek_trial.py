@@ -9,7 +9,7 @@ import numpy as np
 from mosek.fusion import AccSolutionStatus
 
 import pysip
-from pysip.sdp.backends import check_backend
+from pysip.conic.backends import check_backend
 
 
 def random_quartic(count: int) -> pysip.Problem:
@@ -40,7 +40,7 @@ def main() -> int:
     except pysip.PysipError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    tests = subprocess.run([sys.executable, "-m", "pytest", "tests/sdp", "--real-mosek"], check=False)
+    tests = subprocess.run([sys.executable, "-m", "pytest", "tests/conic", "--real-mosek"], check=False)
     time_forms((4, 6, 8, 10, 12))
     return tests.returncode
 

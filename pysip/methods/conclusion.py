@@ -9,6 +9,7 @@ from flint import fmpq
 from pysip.algebra.exact import ONE, float_above, rational
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
+from pysip.conic.backends import first_choice
 from pysip.methods.local.evaluation import exact_values
 from pysip.methods.local.incumbents import Point
 from pysip.methods.options import Options
@@ -19,7 +20,6 @@ from pysip.methods.search.points import RobustPoint, with_bounds
 from pysip.methods.worst_case import summarise
 from pysip.model.problem import Problem
 from pysip.model.program import Program
-from pysip.sdp.backends import first_choice
 
 REFINING_NODES = 20
 

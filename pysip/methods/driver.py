@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 
+from pysip.conic.backends import check_backend
 from pysip.errors import PysipWarning
 from pysip.methods.certifying import with_checked_certificate
 from pysip.methods.conclusion import conclude
@@ -17,7 +18,6 @@ from pysip.methods.result import Result
 from pysip.methods.settings import Settings
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
-from pysip.sdp.backends import check_backend
 
 
 def run(problem: Problem, options: Options) -> Result:

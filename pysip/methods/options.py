@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from pysip.conic.backends import BACKENDS
 from pysip.errors import InputError
 from pysip.methods.result import Record
 from pysip.model.names import suggestion
 from pysip.model.problem import Problem
-from pysip.sdp.backends import BACKENDS
 
 METHODS = ("global", "joint_marginal")
 JOINT_MARGINAL_ONLY = ("degree", "order", "epsilon_rule", "epsilon_tolerance", "refine")

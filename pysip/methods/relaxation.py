@@ -15,6 +15,7 @@ from pysip.algebra.exact import ONE, TWO, Poly
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.scaled import Scaled
+from pysip.conic.program import ConicProgram, Effort
 from pysip.errors import InputError, LimitError
 from pysip.files import FilePath, check_writable, write_atomically
 from pysip.methods.minimizers import accept_atoms
@@ -28,7 +29,6 @@ from pysip.moments.plan import Plan, check_order, plan
 from pysip.moments.presolve import presolve
 from pysip.moments.scaling import Scaling
 from pysip.moments.size import Size, check_memory
-from pysip.sdp.program import ConicProgram, Effort
 
 if TYPE_CHECKING:
     from mosek.fusion import Model
@@ -145,7 +145,7 @@ class Relaxation:
         if not isinstance(form, str) or form not in ("gram", "moment"):
             raise InputError(f"form must be 'gram' or 'moment', not {form!r:.60}")
         self._outline.check_memory()
-        from pysip.sdp import fusion
+        from pysip.conic import fusion
 
         if form == "gram":
             return fusion.gram_model(self._gram_program())
@@ -160,7 +160,7 @@ class Relaxation:
 
     def write_sdpa(self, path: FilePath) -> None:
         """Write a sparse SDPA file. Its optimum is the relaxation's value, negated if that is a maximum."""
-        from pysip.sdp.sdpa import sdpa_text
+        from pysip.conic.sdpa import sdpa_text
 
         check_writable(path)
         self._outline.check_memory()

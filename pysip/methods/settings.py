@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from pysip.sdp.program import ConicSolution, Effort
+from pysip.conic.program import ConicSolution, Effort
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ import numpy as np
 
 from pysip.algebra import monomials
 from pysip.algebra.monomials import PAD, Floats, Ints
+from pysip.conic.program import ConicProgram
 from pysip.moments.layout import Layout, split_basis
 from pysip.moments.shape import Data, Shape
 from pysip.moments.structure import Factors, Structure
 from pysip.moments.symmetry import monomial_labels
-from pysip.sdp.program import ConicProgram
 
 ONE, MINUS_ONE = -2, -1  # places at the end of the pool of coefficients
 _SIGNS = np.array([1.0, -1.0])

@@ -13,9 +13,9 @@ from functools import lru_cache
 import numpy as np
 
 from pysip.algebra.monomials import Floats, Ints, triangle
+from pysip.conic.program import ConicProgram
 from pysip.moments.assembly import Assembly, Blocks
 from pysip.moments.shape import EPSILON
-from pysip.sdp.program import ConicProgram
 
 ROOT_BITS = 44
 NEGLIGIBLE = 1e-13  # of the largest multiplier

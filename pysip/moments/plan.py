@@ -10,6 +10,8 @@ import numpy as np
 from pysip.algebra import monomials
 from pysip.algebra.arrays import ArrayPoly
 from pysip.algebra.monomials import Floats, Ints
+from pysip.conic.backends import check_backend, solve_conic
+from pysip.conic.program import ConicProgram, ConicSolution, Effort
 from pysip.errors import InputError, LimitError
 from pysip.moments.assembly import Assembly, assemble
 from pysip.moments.bound import LARGEST, Proof, into_cone, prove
@@ -21,8 +23,6 @@ from pysip.moments.repair import repaired
 from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
 from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
 from pysip.moments.structure import find_structure
-from pysip.sdp.backends import check_backend, solve_conic
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort
 
 REMEMBERED_ENTRIES = 20_000
 HIGHEST_ORDER = 200

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pysip.algebra.monomials import Ints
+from pysip.conic.program import ConicProgram, ConicSolution
 from pysip.moments.assembly import Assembly
 from pysip.moments.quotient import independent_columns
-from pysip.sdp.program import ConicProgram, ConicSolution
 
 LARGEST_FACTORISATION = 2e9  # operations; beyond it dependent columns are left to the back end
 CANCELLED = 1e-13

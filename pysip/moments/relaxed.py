@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.monomials import Floats
+from pysip.conic.program import ConicSolution
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Proof
 from pysip.moments.extraction import Extraction
 from pysip.moments.identity import Identity, write_identity
 from pysip.moments.measure import Measure
 from pysip.moments.shape import Origin
-from pysip.sdp.program import ConicSolution
 
 
 @dataclass(frozen=True, eq=False)

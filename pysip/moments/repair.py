@@ -10,9 +10,9 @@ import time
 import numpy as np
 
 from pysip.algebra.monomials import Floats, triangle
+from pysip.conic.program import ConicProgram
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Multipliers, Proof, unpack
-from pysip.sdp.program import ConicProgram
 
 REDUCTION = 1e-3
 

@@ -4,9 +4,9 @@ import os
 import sys
 from dataclasses import dataclass
 
+from pysip.conic.backends import estimate_bytes, estimate_seconds
 from pysip.errors import LimitError
 from pysip.moments.layout import Layout
-from pysip.sdp.backends import estimate_bytes, estimate_seconds
 
 MEMORY_LIMIT = 16 * 2**30
 ASTRONOMICAL = 10**15  # counts are cut off here, so that estimates stay within floating point

@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+from pysip.conic.backends import check_backend
 from pysip.errors import InputError
 from pysip.methods.batch import run_many
 from pysip.methods.driver import run
 from pysip.methods.options import Options, check_problem
 from pysip.methods.result import Record, Result
 from pysip.model.problem import Problem
-from pysip.sdp.backends import check_backend
 from pysip.ui.progress import ProgressTable
 
 

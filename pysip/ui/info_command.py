@@ -8,8 +8,8 @@ from dataclasses import asdict
 from importlib import metadata
 
 from pysip import __version__
+from pysip.conic.backends import describe_backends
 from pysip.methods.result import format_rows
-from pysip.sdp.backends import describe_backends
 
 PACKAGES = ("numpy", "scipy", "python-flint", "matplotlib", "sympy", "distributed")
 

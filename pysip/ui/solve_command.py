@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import fields, replace
 
+from pysip.conic.backends import check_backend
 from pysip.errors import InputError, PysipWarning
 from pysip.files import check_writable
 from pysip.formats.problem_file import load
 from pysip.methods.driver import run
 from pysip.methods.options import Options, whole_number
 from pysip.methods.result import Result
-from pysip.sdp.backends import check_backend
 from pysip.ui.plots import picture_format, plot
 from pysip.ui.progress import LiveLine, ProgressTable
 from pysip.ui.workers import local_workers

@@ -56,7 +56,7 @@ def _start_all(pool: Executor, count: int) -> None:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand this down
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    for name in ("pysip.methods.driver", "pysip.sdp.clarabel_backend", "scipy.optimize"):
+    for name in ("pysip.methods.driver", "pysip.conic.clarabel_backend", "scipy.optimize"):
         import_module(name)  # while the parent is busy with the root
 
 

@@ -73,5 +73,5 @@ def test_verifying_loads_no_solver_and_no_floating_point_library():
     command = [sys.executable, "-c", script, *(str(FOLDER / name) for name in NAMES)]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     assert "pysip.certificate.rules" in loaded
-    barred = {"pysip.moments", "pysip.sdp", "pysip.methods", "numpy", "scipy", "mosek", "clarabel", "scs"}
+    barred = {"pysip.moments", "pysip.conic", "pysip.methods", "numpy", "scipy", "mosek", "clarabel", "scs"}
     assert not barred & loaded

@@ -7,10 +7,10 @@ from flint import fmpq
 
 from pysip.algebra import exact
 from pysip.algebra.monomials import basis, values_at
+from pysip.conic.backends import solve_conic
+from pysip.conic.program import Effort, without_iterate
 from pysip.errors import InputError
 from pysip.moments.plan import FreePolynomial
-from pysip.sdp.backends import solve_conic
-from pysip.sdp.program import Effort, without_iterate
 from tests.moments.replay import Case, at, least, poly, random_case, rosenbrock, square, unpadded
 
 

@@ -157,7 +157,7 @@ def test_solve_loads_no_extra_and_verify_no_solver(disc_file, tmp_path):
     proof = tmp_path / "proof.json"
     extras = {"matplotlib", "sympy", "distributed", "multiprocessing"}
     assert not extras & modules_loaded("solve", disc_file, "--certificate", proof)
-    solver = {"pysip.methods", "pysip.moments", "pysip.sdp", "scipy"}
+    solver = {"pysip.methods", "pysip.moments", "pysip.conic", "scipy"}
     assert not solver & modules_loaded("verify", disc_file, proof)
 
 

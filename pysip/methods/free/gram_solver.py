@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pysip.algebra.monomials import Floats
+from pysip.conic.backends import estimate_seconds, solve_conic
+from pysip.conic.program import ConicProgram, Effort
 from pysip.methods.free.gram_system import packed_identity
-from pysip.sdp.backends import estimate_seconds, solve_conic
-from pysip.sdp.program import ConicProgram, Effort
 
 SECONDS_PER_NONZERO = 6e-6
 

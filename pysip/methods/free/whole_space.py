@@ -31,6 +31,7 @@ from pysip.algebra.monomials import Floats
 from pysip.certificate.identity import lower_bound
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Identity, Multiple
+from pysip.conic.backends import estimate_seconds
 from pysip.methods.free.exact_squares import Decomposition, Squares, decompose, largest_constant
 from pysip.methods.free.faces import reduced
 from pysip.methods.free.frames import Frame
@@ -38,7 +39,6 @@ from pysip.methods.free.gram_solver import GramSolver
 from pysip.methods.free.gram_system import GramSystem, Part
 from pysip.methods.nodes.identities import integer_square
 from pysip.moments.cliques import find_cliques
-from pysip.sdp.backends import estimate_seconds
 
 MOST_VARIABLES = 120
 MOST_PRODUCTS = 300

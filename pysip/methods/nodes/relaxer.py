@@ -10,6 +10,7 @@ from pysip.algebra.exact import ONE, affine, rational
 from pysip.algebra.rounding import power_of_two_above
 from pysip.algebra.scaled import Scaled
 from pysip.certificate.steps import Bound, Contradict, Identity
+from pysip.conic.program import ConicSolution
 from pysip.errors import LimitError
 from pysip.methods.nodes.bounding import Task, UnitBox
 from pysip.methods.nodes.estimate import Estimate
@@ -17,7 +18,6 @@ from pysip.methods.nodes.tree import Node
 from pysip.methods.settings import Settings
 from pysip.model.program import Program
 from pysip.moments.plan import Plan
-from pysip.sdp.program import ConicSolution
 
 CHEAP = 0.025  # seconds for a relaxation that is always worth its full order
 AFFORDABLE = 100.0

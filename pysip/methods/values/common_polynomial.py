@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.monomials import Floats, Ints
+from pysip.conic.backends import estimate_seconds, solve_conic
+from pysip.conic.program import ConicProgram, Effort
 from pysip.methods.values.trimming import trimmed
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Proof, into_cone, prove
 from pysip.moments.plan import Plan
 from pysip.moments.presolve import Presolved, presolve
 from pysip.moments.size import assembly_seconds
-from pysip.sdp.backends import estimate_seconds, solve_conic
-from pysip.sdp.program import ConicProgram, Effort
 
 QUICK_SECONDS = 0.01  # a program that costs less is left whole
 MOST_TRIMMED_ENTRIES = 300_000  # trimming starts from the whole program

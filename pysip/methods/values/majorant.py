@@ -14,12 +14,12 @@ from pysip.algebra.arrays import normalised, to_arrays
 from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, Substitution, rational, support
 from pysip.algebra.intervals import unit_range
 from pysip.algebra.monomials import padded
+from pysip.conic.program import Effort
 from pysip.errors import BackendError
 from pysip.methods.values.common_polynomial import Part, solve_together
 from pysip.methods.values.coordinates import Coordinates, box_coordinates
 from pysip.model.program import Block
 from pysip.moments.plan import FreePolynomial, plan
-from pysip.sdp.program import Effort
 
 MOST_DENSE_TERMS = 500  # in q, for one group of variables; a larger group is broken up
 NEGLIGIBLE = 0.01  # of the terms that vary with x

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.algebra.monomials import Ints, triangle
+from pysip.conic.program import ConicProgram, ConicSolution
 from pysip.moments.assembly import Assembly
 from pysip.moments.presolve import Presolved, presolve
-from pysip.sdp.program import ConicProgram, ConicSolution
 
 
 def trimmed(assembly: Assembly, program: ConicProgram, count: int, degree: int) -> Presolved:

@@ -7,6 +7,7 @@ from flint import fmpq
 from pysip.algebra import exact
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
+from pysip.conic.program import Effort
 from pysip.errors import InputError
 from pysip.methods.options import whole_number
 from pysip.methods.values.coordinates import Coordinates, box_coordinates
@@ -24,7 +25,6 @@ from pysip.model.problem import Problem
 from pysip.model.program import Block
 from pysip.model.symbols import Variable
 from pysip.moments.plan import check_order
-from pysip.sdp.program import Effort
 
 COEFFICIENT_BITS = 160  # a change of variables can leave thousands
 

@@ -10,9 +10,9 @@ from flint import fmpq
 
 import pysip
 from pysip.algebra import exact
+from pysip.conic.program import ConicSolution
 from pysip.methods.values import common_polynomial
 from pysip.model.evaluation import variables_in
-from pysip.sdp.program import ConicSolution
 from tests.model.oracle import evaluate_exactly
 
 a, b = pysip.variables("a b", bounds=(-1, 1))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysip.conic import licence
+from pysip.conic.estimates import estimate, scs_iteration_seconds, scs_setup_seconds
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, without_iterate
+from pysip.conic.supervision import run_in_child, run_in_place, run_in_thread
 from pysip.errors import BackendError, InputError
-from pysip.sdp import licence
-from pysip.sdp.estimates import estimate, scs_iteration_seconds, scs_setup_seconds
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort, without_iterate
-from pysip.sdp.supervision import run_in_child, run_in_place, run_in_thread
 
 BACKENDS = ("auto", "mosek", "clarabel", "scs")
 

@@ -7,9 +7,9 @@ import mosek
 import numpy as np
 from mosek.fusion import AccSolutionStatus, Model, OptimizeError, SolutionError, SolutionStatus
 
+from pysip.conic.fusion import gram_model, gram_primal
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
 from pysip.errors import BackendError
-from pysip.sdp.fusion import gram_model, gram_primal
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
 
 _LICENCE_FAULTS = range(1000, 1029)
 _ROWS_FOR_THREADS = 1000  # Smaller programs come by the thousand, often from parallel workers.

@@ -9,10 +9,10 @@ from threading import Event, current_thread, main_thread
 import scs
 from scipy import sparse
 
-from pysip.sdp.blas import find_blas_pools, one_blas_thread
-from pysip.sdp.muting import muted_output
-from pysip.sdp.packing import isometric_scale, triangles
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
+from pysip.conic.blas import find_blas_pools, one_blas_thread
+from pysip.conic.muting import muted_output
+from pysip.conic.packing import isometric_scale, triangles
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
 
 find_blas_pools()
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysip.sdp.packing import packed_size
-from pysip.sdp.program import ConicProgram
+from pysip.conic.packing import packed_size
+from pysip.conic.program import ConicProgram
 
 _TYPICAL_SCS_ITERATIONS = 1000
 

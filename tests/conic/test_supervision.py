@@ -12,10 +12,10 @@ from threading import Event, Timer
 import pytest
 from numpy.testing import assert_array_equal
 
-from pysip.sdp import backends, clarabel_backend, scs_backend, supervision
-from pysip.sdp.backends import solve_conic
-from pysip.sdp.program import Effort, without_iterate
-from tests.sdp.conic_programs import SHAPES, assert_well_formed, planted, quartic
+from pysip.conic import backends, clarabel_backend, scs_backend, supervision
+from pysip.conic.backends import solve_conic
+from pysip.conic.program import Effort, without_iterate
+from tests.conic.conic_programs import SHAPES, assert_well_formed, planted, quartic
 
 ENDLESS = {"tolerance": 0.0, "scs_iterations": 10**9}
 
@@ -120,6 +120,6 @@ def test_a_child_that_dies_is_a_failure(child):
 
 def test_a_child_ends_when_its_parent_has_gone():
     request = pickle.dumps(("scs", planted(rows=60, sides=(12,)).program, Effort(**ENDLESS)))
-    command = [sys.executable, "-c", "from pysip.sdp.supervision import serve; serve()"]
+    command = [sys.executable, "-c", "from pysip.conic.supervision import serve; serve()"]
     ended = subprocess.run(command, input=request, capture_output=True, check=False)
     assert (ended.returncode, ended.stdout, ended.stderr) == (1, b"", b"")

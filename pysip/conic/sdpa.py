@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pysip.sdp.packing import merged, triangles, with_cost_row
-from pysip.sdp.program import ConicProgram
+from pysip.conic.packing import merged, triangles, with_cost_row
+from pysip.conic.program import ConicProgram
 
 
 def sdpa_text(program: ConicProgram) -> str:

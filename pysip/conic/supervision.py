@@ -17,8 +17,8 @@ from contextlib import suppress
 from threading import Event, Thread
 from typing import IO, cast
 
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, without_iterate
 from pysip.errors import BackendError
-from pysip.sdp.program import ConicProgram, ConicSolution, Effort, without_iterate
 
 _GRACE_SECONDS = 0.5  # After the deadline, for a child to hand over its iterate.
 _POLL_SECONDS = 0.05  # Not every platform wakes a waiting thread for a signal.
@@ -27,7 +27,7 @@ _POLL_SECONDS = 0.05  # Not every platform wakes a waiting thread for a signal.
 def run_in_place(
     backend: str, program: ConicProgram, effort: Effort, stop: Event | None = None
 ) -> ConicSolution:
-    module = importlib.import_module(f"pysip.sdp.{backend}_backend")
+    module = importlib.import_module(f"pysip.conic.{backend}_backend")
     return cast(ConicSolution, module.solve(program, effort, stop))
 
 

@@ -4,8 +4,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from pysip.sdp.sdpa import sdpa_text
-from tests.sdp.conic_programs import SHAPES, assert_in_cone, from_dense, matrix_of, planted
+from pysip.conic.sdpa import sdpa_text
+from tests.conic.conic_programs import SHAPES, assert_in_cone, from_dense, matrix_of, planted
 
 
 def test_text_of_a_small_program():

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pysip.sdp.program import ConicProgram, Floats, Ints
+from pysip.conic.program import ConicProgram, Floats, Ints
 
 
 @dataclass(frozen=True)

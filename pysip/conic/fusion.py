@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Var, Variable
 
-from pysip.sdp.packing import merged, triangles, with_cost_row
-from pysip.sdp.program import ConicProgram, Floats, Ints
+from pysip.conic.packing import merged, triangles, with_cost_row
+from pysip.conic.program import ConicProgram, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ import pytest
 from mosek.fusion import Domain
 from numpy.testing import assert_allclose
 
-from pysip.sdp.fusion import gram_model, moment_model
-from tests.sdp.conic_programs import SHAPES, assert_in_cone, matrix_of, planted, quartic
+from pysip.conic.fusion import gram_model, moment_model
+from tests.conic.conic_programs import SHAPES, assert_in_cone, matrix_of, planted, quartic
 
 pytestmark = pytest.mark.usefixtures("mosek_stand_in")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pysip.sdp import licence
+from pysip.conic import licence
 
 
 @pytest.fixture(params=["clarabel", "scs", "mosek"])

@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
+from pysip.conic.program import ConicProgram, Effort
 from pysip.errors import BackendError, PysipWarning
-from pysip.sdp.program import ConicProgram, Effort
 
 ADVICE = (
     "Academic licences are free at https://www.mosek.com/products/academic-licenses/; save the file as "
@@ -71,7 +71,7 @@ def _works_or_warn(source: _Source) -> bool:
 def _fault(_cache_key: _Source | None) -> str | None:
     """Solve the smallest semidefinite program, since a licence may cover linear ones only."""
     try:
-        from pysip.sdp import mosek_backend
+        from pysip.conic import mosek_backend
     except ImportError as error:
         return f"MOSEK cannot be loaded: {error}."
     trace = np.array([1.0, 0.0, 1.0])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from pysip.sdp.program import ConicProgram
+from pysip.conic.program import ConicProgram
 
 
 @dataclass(frozen=True)

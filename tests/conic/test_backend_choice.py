@@ -6,11 +6,17 @@ import clarabel
 import mosek
 import pytest
 
+from pysip.conic import backends
+from pysip.conic.backends import (
+    check_backend,
+    describe_backends,
+    estimate_bytes,
+    estimate_seconds,
+    solve_conic,
+)
+from pysip.conic.program import Effort, without_iterate
 from pysip.errors import BackendError, InputError, PysipWarning
-from pysip.sdp import backends
-from pysip.sdp.backends import check_backend, describe_backends, estimate_bytes, estimate_seconds, solve_conic
-from pysip.sdp.program import Effort, without_iterate
-from tests.sdp.conic_programs import SHAPES, assert_optimal, assert_well_formed, planted, quartic
+from tests.conic.conic_programs import SHAPES, assert_optimal, assert_well_formed, planted, quartic
 
 pytestmark = pytest.mark.usefixtures("no_licence")
 
@@ -54,7 +60,7 @@ def test_clarabel_takes_over_when_scs_does_not_converge():
 
 
 def test_the_better_iterate_survives_when_neither_converges(monkeypatch):
-    from pysip.sdp import clarabel_backend
+    from pysip.conic import clarabel_backend
 
     monkeypatch.setattr(clarabel_backend, "solve", lambda p, *_: without_iterate(p, "failed", "clarabel"))
     solution = solve_conic(planted(rows=40, sides=(25,)).program, effort=Effort(1e-16, scs_iterations=300))
@@ -95,7 +101,7 @@ def test_estimates_tell_the_affordable_from_the_hopeless():
 
 def test_without_a_licence_only_clarabel_is_imported(pytestconfig):
     script = (
-        "import sys; from tests.sdp.conic_programs import quartic; from pysip.sdp import backends;"
+        "import sys; from tests.conic.conic_programs import quartic; from pysip.conic import backends;"
         "backends.solve_conic(quartic()); backends.describe_backends();"
         "print(*{'mosek', 'scs', 'clarabel'} & sys.modules.keys())"
     )

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pysip.sdp.blas import find_blas_pools, one_blas_thread
-from pysip.sdp.muting import muted_output
+from pysip.conic.blas import find_blas_pools, one_blas_thread
+from pysip.conic.muting import muted_output
 
 
 def most_blas_threads():

@@ -10,9 +10,9 @@ from threading import Event
 import clarabel
 import numpy as np
 
-from pysip.sdp.blas import find_blas_pools, one_blas_thread
-from pysip.sdp.packing import isometric_scale, merged, packed_size, triangles
-from pysip.sdp.program import (
+from pysip.conic.blas import find_blas_pools, one_blas_thread
+from pysip.conic.packing import isometric_scale, merged, packed_size, triangles
+from pysip.conic.program import (
     ConicProgram,
     ConicSolution,
     Effort,

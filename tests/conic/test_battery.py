@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pysip.sdp.backends import solve_conic
-from pysip.sdp.program import Effort
-from tests.sdp.conic_programs import (
+from pysip.conic.backends import solve_conic
+from pysip.conic.program import Effort
+from tests.conic.conic_programs import (
     SHAPES,
     assert_in_cone,
     assert_optimal,
