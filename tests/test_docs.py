@@ -16,13 +16,12 @@ import pytest
 
 import pysip
 from pysip.methods import relaxation_result, worst_case
-from pysip.methods.free import curves
-from pysip.methods.local import incumbents
 from pysip.methods.result import Record, WorstCase
-from pysip.methods.search import branch_and_bound, points
 from pysip.model import cases
 from pysip.model import limits as model
 from pysip.moments import plan, size
+from pysip.search import branch_and_bound, incumbents, points
+from pysip.unbounded import curves
 from tests.test_layout import FOR_ALL, MAY_IMPORT
 
 ROOT = Path(__file__).parents[1]

@@ -10,16 +10,16 @@ from pysip.algebra.exact import ONE, float_above, rational
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
 from pysip.conic.backends import first_choice
-from pysip.methods.local.evaluation import exact_values
-from pysip.methods.local.incumbents import Point
+from pysip.local.evaluation import exact_values
 from pysip.methods.options import Options
 from pysip.methods.result import Result, relative_gap
-from pysip.methods.search.branch_and_bound import Search
-from pysip.methods.search.findings import Findings
-from pysip.methods.search.points import RobustPoint, with_bounds
 from pysip.methods.worst_case import summarise
 from pysip.model.problem import Problem
 from pysip.model.program import Program
+from pysip.search.branch_and_bound import Search
+from pysip.search.findings import Findings
+from pysip.search.incumbents import Point
+from pysip.search.points import RobustPoint, with_bounds
 
 REFINING_NODES = 20
 

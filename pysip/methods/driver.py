@@ -15,9 +15,9 @@ from pysip.methods.global_method import global_method
 from pysip.methods.options import METHODS, Options
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
-from pysip.methods.settings import Settings
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
+from pysip.search.settings import Settings
 
 
 def run(problem: Problem, options: Options) -> Result:
@@ -34,7 +34,7 @@ def run(problem: Problem, options: Options) -> Result:
     progress = Progress(options, problem.sign, began)
     method = global_method
     if options.method == "joint_marginal":
-        from pysip.methods.paper.joint_marginal import joint_marginal  # late, since most runs never need it
+        from pysip.joint_marginal.algorithm import joint_marginal  # late, since most runs never need it
 
         method = joint_marginal
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.errors import LimitError, PysipWarning
-from pysip.methods.local.incumbents import Incumbents
-from pysip.methods.local.landscape import Landscape
+from pysip.local.float_program import FloatProgram
 from pysip.methods.result import WorstCase
-from pysip.methods.search.branch_and_bound import Search
-from pysip.methods.settings import Settings
 from pysip.model.constraints import ForAll, WorstOver
 from pysip.model.evaluation import variables_in
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
+from pysip.search.branch_and_bound import Search
+from pysip.search.incumbents import Incumbents
+from pysip.search.settings import Settings
 
 MOST_NODES = 20
 
@@ -51,7 +51,7 @@ def _is_empty(block: ForAll | WorstOver, cases: Sequence[WorstCase], settings: S
         )
     except LimitError:
         return False
-    search = Search(Incumbents(Landscape(program), replace(settings, keep_proof=False)))
+    search = Search(Incumbents(FloatProgram(program), replace(settings, keep_proof=False)))
     with np.errstate(all="ignore"):
         search.explorer.scout.begin()
     search.run(nodes=MOST_NODES, stop=lambda: bool(search.incumbents.points))

@@ -2,20 +2,20 @@
 
 import math
 
-from pysip.methods.local.landscape import Landscape
+from pysip.local.float_program import FloatProgram
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
-from pysip.methods.search.branch_and_bound import Search
-from pysip.methods.search.descent import Pursuit
-from pysip.methods.search.findings import Findings
-from pysip.methods.search.parallel import Crew
-from pysip.methods.search.points import incumbents_for
-from pysip.methods.settings import Settings
 from pysip.model.program import Program
+from pysip.search.branch_and_bound import Search
+from pysip.search.descent import Pursuit
+from pysip.search.findings import Findings
+from pysip.search.parallel import Crew
+from pysip.search.points import incumbents_for
+from pysip.search.settings import Settings
 
 
 def global_method(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    incumbents = incumbents_for(Landscape(program), settings)
+    incumbents = incumbents_for(FloatProgram(program), settings)
     search = Search(incumbents)
     pursuit = Pursuit(search)
     last_node = options.max_iterations or math.inf

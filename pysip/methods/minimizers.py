@@ -5,8 +5,8 @@ import numpy as np
 from pysip.algebra.exact import evaluate, float_above
 from pysip.algebra.monomials import Floats
 from pysip.certificate.verify import plain_violation
-from pysip.methods.local.evaluation import exact_values
-from pysip.methods.local.minimization import polish
+from pysip.local.evaluation import exact_values
+from pysip.local.minimization import polish
 from pysip.model.program import Program
 from pysip.moments.extraction import RANK_TOLERANCE
 from pysip.moments.measure import Measure

@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pysip.algebra.rounding import to_float
+from pysip.local.float_program import FloatProgram
 from pysip.methods.empty_sets import warn_of_empty_sets
-from pysip.methods.local.landscape import Landscape
 from pysip.methods.options import check_problem
 from pysip.methods.result import WorstCase
-from pysip.methods.search.branch_and_bound import Search
-from pysip.methods.search.points import inner_search
-from pysip.methods.settings import Settings
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
 from pysip.model.program import Program
+from pysip.search.branch_and_bound import Search
+from pysip.search.points import inner_search
+from pysip.search.settings import Settings
 
 MOST_NODES = 10_000
 
@@ -30,7 +30,7 @@ def worst_case(problem: Problem, x: Mapping[str, float]) -> list[WorstCase]:
     program = normal_form(problem)
     values = program.complete([point[variable] for variable in problem.variables])
     with np.errstate(all="ignore"):
-        peaks = Landscape(program).peaks(np.array([to_float(value) for value in values]))
+        peaks = FloatProgram(program).peaks(np.array([to_float(value) for value in values]))
         searches = [
             inner_search(
                 program, block, values, Settings(), [peak.y for peak in peaks if peak.block == number]
@@ -53,7 +53,7 @@ def summarise(program: Program, sign: int, searches: Sequence[Search]) -> list[W
     cases = []
     for origin, group in enumerate(groups):
         worst = min(group, key=lambda search: search.incumbents.value).incumbents
-        names = [name for name in worst.landscape.program.names if name]
+        names = [name for name in worst.floating.program.names if name]
         points: list[np.ndarray] = []
         for point in sorted((p for s in group for p in s.incumbents.points), key=lambda p: p.value):
             own = point.x[: len(names)]

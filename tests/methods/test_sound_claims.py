@@ -14,12 +14,12 @@ from pysip.algebra.work import active_meter
 from pysip.certificate import verify as checker
 from pysip.certificate.rules import check_proof
 from pysip.errors import LimitError
-from pysip.methods.local.landscape import Landscape
-from pysip.methods.nodes.tree import Node
-from pysip.methods.search.branch_and_bound import Search
-from pysip.methods.search.points import incumbents_for
-from pysip.methods.settings import Settings
+from pysip.local.float_program import FloatProgram
 from pysip.model.lifting import normal_form
+from pysip.search.branch_and_bound import Search
+from pysip.search.points import incumbents_for
+from pysip.search.settings import Settings
+from pysip.search.tree import Node
 from tests.methods.solving import certified
 
 x, y = variable("x", bounds=(-1, 1)), variable("y", bounds=(0, 1))
@@ -66,7 +66,7 @@ def test_ctrl_c_during_the_check_keeps_the_certificate_and_leaves_no_meter(monke
 
 def test_a_fresh_tree_does_not_cost_the_bound_that_the_old_one_proved(monkeypatch):
     program = normal_form(Problem(minimize=x**3 - x))
-    search = Search(incumbents_for(Landscape(program), Settings(keep_proof=True)))
+    search = Search(incumbents_for(FloatProgram(program), Settings(keep_proof=True)))
     search.run(enough=-0.5)
     old, bound = search.frontier, search.bound
     assert -0.5 <= bound <= -2 / math.sqrt(27)

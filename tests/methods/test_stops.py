@@ -14,8 +14,8 @@ from pysip.conic import clarabel_backend
 from pysip.conic.program import without_iterate
 from pysip.errors import BackendError
 from pysip.methods import certifying
-from pysip.methods.search import branch_and_bound
 from pysip.moments import size
+from pysip.search import branch_and_bound
 from tests.methods.solving import bundled, certified, check_certificate, check_sides
 
 NAMES = ["pop/ex2_1_1", "sip/cutest_sipow3", "gsip/gsip_05", "pop/motzkin"]

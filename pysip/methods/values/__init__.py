@@ -1,1 +1,1 @@
-"""Value functions: polynomials that lie above a worst case, and the plain programs that they give."""
+"""`value_function` and its regions as users call them. Pickles name these modules, so they stay here."""

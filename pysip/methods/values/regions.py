@@ -9,7 +9,7 @@ from flint import fmpq
 from pysip.algebra.exact import ZERO
 from pysip.algebra.intervals import Interval
 from pysip.errors import InputError
-from pysip.methods.values.coordinates import (
+from pysip.joint_marginal.coordinates import (
     Coordinates,
     are_independent,
     box_coordinates,

@@ -9,10 +9,10 @@ from pysip.algebra.exact import ONE, TWO, ZERO, Poly
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
 from pysip.conic.program import Effort
 from pysip.errors import InputError
+from pysip.joint_marginal.coordinates import Coordinates, box_coordinates
+from pysip.joint_marginal.enclosing import with_index_box
+from pysip.joint_marginal.majorant import Level, Majorant, direct_terms, variables_of
 from pysip.methods.options import whole_number
-from pysip.methods.values.coordinates import Coordinates, box_coordinates
-from pysip.methods.values.enclosing import with_index_box
-from pysip.methods.values.majorant import Level, Majorant, direct_terms, variables_of
 from pysip.methods.values.regions import SimpleSet
 from pysip.model.cases import split_cases
 from pysip.model.constraints import ForAll

@@ -11,7 +11,7 @@ from flint import fmpq
 import pysip
 from pysip.algebra import exact
 from pysip.conic.program import ConicSolution
-from pysip.methods.values import common_polynomial
+from pysip.joint_marginal import common_polynomial
 from pysip.model.evaluation import variables_in
 from tests.model.oracle import evaluate_exactly
 

@@ -1,0 +1,1 @@
+"""Value functions, and the joint+marginal algorithm that is built on them."""

@@ -1,0 +1,1 @@
+"""Floating-point search for points and for worst index points. It proves nothing."""

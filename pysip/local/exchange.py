@@ -1,0 +1,135 @@
+"""Local solution of a semi-infinite program, by exchanging the index points that stand in for each block."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pysip.algebra.monomials import Floats
+from pysip.local.evaluation import Pattern, PolyMap, stacked
+from pysip.local.float_program import FloatProgram
+from pysip.local.index_sets import IndexSet, Peak
+from pysip.local.minimization import descend
+from pysip.local.sensitivity import tangent
+from pysip.local.smooth import Smooth
+
+MOST_ROUNDS = 30
+
+
+def exchange(
+    floating: FloatProgram, start: Floats, known: Sequence[Peak], tolerance: float, deadline: float
+) -> tuple[Floats, list[Peak]]:
+    """The best point met that seems feasible, or else the last, with the peaks that hold it in place.
+
+    Points of a fixed index set are kept, since their cuts stay valid. Each newest peak also gets a cut
+    that follows it as x moves, which makes the rounds converge as Newton's method does. In a moving set
+    those are the only cuts, so they are kept too, for as long as they do not overstate the worst case.
+    """
+    plain, sets = floating.plain, floating.sets
+    x = plain.clip(start)
+    moving = any(part.moves for part in sets)
+    kept = [peak for peak in known if not sets[peak.block].moves]
+    peaks = floating.peaks(x)
+    earlier: list[Peak] = []
+    best: tuple[float, Floats, list[Peak]] | None = None
+    reach, before, step = 0.5, math.inf, np.zeros(len(x))
+    violation_before, setbacks = math.inf, 0
+    for round_ in range(MOST_ROUNDS):
+        kept += [peak for peak in peaks if not sets[peak.block].moves]
+        followed = [peak for peak in peaks if (round_ and setbacks < 2) or sets[peak.block].moves]
+        model = _with_cuts(floating, kept, [*followed, *earlier])
+        if moving:
+            radius = reach * np.where(
+                np.isfinite(plain.high - plain.low), plain.high - plain.low, 4 * plain.scale(x)
+            )
+            model = replace(
+                model, low=np.maximum(plain.low, x - radius), high=np.minimum(plain.high, x + radius)
+            )
+        previous, x = x, descend(model, x, deadline)
+        if followed and not moving and model.violation(x) > tolerance:
+            # A followed cut is only a local model, and far from its peak it can shut out every point.
+            followed, model, setbacks = [], _with_cuts(floating, kept, []), setbacks + 1
+            x = descend(model, previous, deadline)
+        values = model.values(x)
+        slacks = values[plain.rows.pattern.height :]
+        holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= 100 * tolerance]
+        peaks = floating.peaks(x, floor=-math.inf if moving else -100 * tolerance)
+        if moving:
+            tried = [peak for peak in (*followed, *earlier) if sets[peak.block].moves]
+            earlier = _still_useful(floating, tried, peaks, x)
+        violation = max([plain.violation(x), *(peak.excess for peak in peaks)])
+        if violation <= tolerance:
+            if best is None or values[0] < best[0]:
+                best = values[0], x, [*peaks, *holding]
+            exact = not moving and (slacks[len(kept) :] > tolerance).all()
+            if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
+                break
+        stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
+        idle = np.abs((x - previous) / plain.scale(x)).max() < 1e-6 and violation > 0.9 * violation_before
+        stuck |= moving and idle and violation > tolerance
+        if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
+            break
+        if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
+            reach /= 3
+        before, step, violation_before = values[0], x - previous, violation
+        if len(kept) > 6 * len(x) + 10:
+            kept = [
+                kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])
+            ]
+    return (x, peaks) if best is None else best[1:]
+
+
+def _still_useful(floating: FloatProgram, tried: list[Peak], peaks: list[Peak], x: Floats) -> list[Peak]:
+    """The newest of these peaks whose cuts, at x, lie below the worst case and apart from its peaks."""
+    tried = [
+        old
+        for old in tried
+        if all(
+            new.block != old.block or floating.sets[old.block].distance(old.y, new.y) > 0.02 for new in peaks
+        )
+    ]
+    if not tried:
+        return []
+    excesses = -_with_cuts(floating, [], tried).values(x)[-len(tried) :]
+    worst = {peak.block: peak.excess for peak in reversed(peaks)}
+    pairs = zip(tried, excesses, strict=True)
+    return [old for old, excess in pairs if excess <= worst.get(old.block, -math.inf)][: 2 * len(x)]
+
+
+def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) -> Smooth:
+    """The plain constraints, then a row for each fixed peak, then one for each followed one that moves."""
+    plain, count = floating.plain, floating.program.count
+    parts = [plain.rows, *(_fixed_row(floating.sets[peak.block], peak.y) for peak in fixed)]
+    origins = [plain.rows.origin]
+    slopes: list[Floats] = []
+    offsets: list[Floats] = []
+    for peak in followed:
+        part = floating.sets[peak.block]
+        slope, weights = tangent(part, peak)
+        if not part.moves and not slope.any():
+            continue
+        first = count + sum(map(len, offsets))
+        numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
+        pattern = part.rows.pattern
+        row = Pattern(np.zeros_like(pattern.rows), numbers[pattern.factors], 1, 0)
+        parts.append(PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin))
+        slopes.append(np.zeros((len(peak.y), count)))
+        slopes[-1][:, part.variables] = slope
+        offsets.append(peak.y - slopes[-1] @ peak.x)
+        origins.append(part.rows.origin[len(part.variables) :])
+    rows = stacked(parts, np.concatenate(origins))
+    if not slopes:
+        return replace(plain, rows=rows)
+    return replace(plain, rows=rows, slope=np.vstack(slopes), offset=np.concatenate(offsets))
+
+
+def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:
+    used, pattern = len(part.variables), part.rows.pattern
+    terms = pattern.rows == 0
+    factors = pattern.factors[terms]
+    values = np.concatenate([np.ones(used), y - part.rows.origin[used:], [1.0]])
+    numbers = np.concatenate([part.variables, np.full(len(y) + 1, -1)])
+    row = Pattern(pattern.rows[terms], numbers[factors], 1, 0)
+    return PolyMap(row, part.rows.coefficients[terms] * values[factors].prod(axis=1), part.rows.origin)

@@ -1,0 +1,65 @@
+"""A whole program in floating point: its plain part, and an index set for each block."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pysip.algebra.exact import Poly, evaluate
+from pysip.algebra.monomials import Floats
+from pysip.local.evaluation import exact_values
+from pysip.local.index_sets import IndexSet, Peak
+from pysip.local.smooth import Smooth
+from pysip.model.program import Program
+
+
+class FloatProgram:
+    """A program in floating point, compiled when first needed."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._pieces: dict[tuple[int, ...], FloatProgram] = {}
+
+    @cached_property
+    def plain(self) -> Smooth:
+        return Smooth.of(self.program)
+
+    @cached_property
+    def sets(self) -> list[IndexSet]:
+        return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+
+    def piece_at(self, x: Floats) -> "FloatProgram":
+        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""
+        program = self.program
+        if not program.choices or not np.isfinite(x).all():
+            return self
+        values = exact_values(program, x)
+        nearest = tuple(
+            min(range(len(choice)), key=[evaluate(p, values) for p in choice].__getitem__)
+            for choice in program.choices
+        )
+        if nearest not in self._pieces:
+            zeros = [choice[at] for choice, at in zip(program.choices, nearest, strict=True)]
+            self._pieces[nearest] = self.piece(zeros)
+        return self._pieces[nearest]
+
+    def piece(self, zeros: Sequence[Poly]) -> "FloatProgram":
+        """Local search knows no choices, so each is settled by making one alternative an equality."""
+        program = self.program
+        others = tuple(p for p in program.inequalities if p not in zeros)
+        piece = FloatProgram(
+            replace(program, inequalities=others, equalities=(*program.equalities, *zeros), choices=())
+        )
+        piece.sets = self.sets
+        return piece
+
+    def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
+        by_block: dict[int, list[Floats]] = {}
+        for hint in hints:
+            by_block.setdefault(hint.block, []).append(hint.y)
+        most = min(len(x) + 2, 8)
+        return [
+            peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+        ]

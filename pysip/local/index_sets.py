@@ -1,0 +1,177 @@
+"""Finds the worst points of a block's index set by sampling and local search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import negate, rename, support
+from pysip.algebra.monomials import Floats
+from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides
+from pysip.local.minimization import MOST_DENSE, descend
+from pysip.local.newton import newton
+from pysip.local.sampling import spread_over
+from pysip.local.smooth import Smooth
+from pysip.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A local maximiser y of a block's excess at x."""
+
+    block: int
+    x: Floats
+    y: Floats
+    excess: float
+
+
+def _climbed(inner: Smooth, start: Floats) -> Floats | None:
+    y = newton(inner, start) if len(start) <= MOST_DENSE else None
+    if y is not None and inner.holds(y):
+        before, after = inner.values(start), inner.values(y)
+        if after[0] <= before[0] + 1e-6 * (1 + abs(before[0])) or not inner.holds(start):
+            return y
+    return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
+
+
+def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
+    """For each equality in turn, a coordinate that it gives by a formula, and that one's coefficient.
+
+    Empty unless they all have one, which no earlier equality uses.
+    """
+    found, used = [], set(range(program.count))
+    for equality in program.blocks[number].equalities:
+        taken = used.union(*(m for m in equality if len(m) > 1))
+        if not (linear := support(equality) - taken):
+            return []
+        found.append((max(linear) - program.count, equality[(max(linear),)]))
+        used |= support(equality)
+    return found
+
+
+class IndexSet:
+    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities."""
+
+    def __init__(self, program: Program, number: int, origin: Floats) -> None:
+        block = program.blocks[number]
+        used = program.block_variables(block)
+        self.number = number
+        self.variables = np.array(used, dtype=np.int64)
+        self.low, self.high = float_sides(block.box)
+        self.equalities = len(block.equalities)
+        conditions = [*block.equalities, *block.inequalities]
+        self.moving_rows = np.array([False, *(program.moves(p) for p in conditions)])
+        self.moves = bool(self.moving_rows.any())
+        self.solved_for = _solved_for(program, number) if self.moves else []
+        local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
+        polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
+        self.rows = PolyMap.of(
+            polys, np.concatenate([origin[self.variables], far_origin(self.low, self.high)])
+        )
+        pattern = self.rows.pattern
+        self._x_factors = np.where(pattern.factors < len(used), pattern.factors, -1)
+        y_factors = np.maximum(pattern.factors - len(used), -1)
+        with_y = (y_factors >= 0).any(axis=1) | (pattern.rows > 0)
+        self.coupled = np.isin(np.arange(len(used)), self._x_factors[with_y])  # these can move a peak
+        self._in_y = Pattern(pattern.rows, y_factors, pattern.height, len(block.box))
+        self._fixed_samples: tuple[Floats, np.ndarray] | None = None
+
+    @cached_property
+    def scale(self) -> Floats:
+        width = self.high - self.low
+        return np.where(np.isfinite(width) & (width > 0), width / 2, 1.0)
+
+    def joint(self, x: Floats, y: Floats) -> Floats:
+        return np.concatenate([x[self.variables], y])
+
+    def at(self, x: Floats) -> Smooth:
+        """The problem of finding the worst y at x."""
+        used = len(self.variables)
+        padded = np.append(x[self.variables] - self.rows.origin[:used], 1.0)
+        coefficients = self.rows.coefficients * padded[self._x_factors].prod(axis=1)
+        rows = PolyMap(self._in_y, coefficients, self.rows.origin[used:])
+        return Smooth(rows, self.equalities, self.low, self.high)
+
+    def remember(self, y: Floats) -> None:
+        """Sample a point that local search has missed, from now on."""
+        self._starts = np.vstack([self._starts, y])
+        self._fixed_samples = None
+
+    def peaks(
+        self, x: Floats, hints: Sequence[Floats] = (), most: int = 3, floor: float = -np.inf
+    ) -> list[Peak]:
+        """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
+        inner = self.at(x)
+        samples, neighbours = self._samples(inner)
+        starts = list(hints)
+        if len(samples):
+            excess = np.nan_to_num(-inner.rows.batch(samples)[:, 0], nan=-np.inf)
+            around = excess[neighbours]
+            hope = 2 * excess - around.min(axis=1)
+            tops = np.flatnonzero((excess >= around.max(axis=1)) & (hope >= floor))
+            for top in tops[np.argsort(-excess[tops], kind="stable")][:most]:
+                reach = np.abs((samples[neighbours[top]] - samples[top]) / self.scale).max(initial=0.0)
+                # A hint beside this sample climbs the same hill, unless the sample is already higher.
+                if not any(
+                    self.distance(hint, samples[top]) <= reach and -inner.values(hint)[0] >= excess[top]
+                    for hint in hints
+                ):
+                    starts.append(samples[top])
+        found: list[Peak] = []
+        for start in starts:
+            y = _climbed(inner, start)
+            if y is None:
+                continue
+            value = -float(inner.values(y)[0])
+            if np.isfinite(value) and all(self.distance(y, peak.y) > 1e-4 for peak in found):
+                found.append(Peak(self.number, x, y, value))
+        return sorted(found, key=lambda peak: -peak.excess)
+
+    def distance(self, a: Floats, b: Floats) -> float:
+        return float(np.abs((a - b) / self.scale).max(initial=0.0))
+
+    def _samples(self, inner: Smooth) -> tuple[Floats, np.ndarray]:
+        """Points in or very near the set, and the nearest neighbours of each."""
+        if self._fixed_samples is not None:
+            return self._fixed_samples
+        count = len(self.low)
+        points = self._starts
+        if inner.rows.pattern.height > 1 and count <= MOST_DENSE:  # the projection is dense
+            points = self._projected(inner, points)
+        unit = (points - points[:1]) / self.scale
+        squares = (unit * unit).sum(axis=1)
+        distances = squares[:, None] + squares - 2 * unit @ unit.T
+        distinct = ~np.tril(distances < 1e-12, -1).any(axis=1)
+        points, distances = points[distinct], distances[distinct][:, distinct]
+        near = min(len(points), 3 if count == 1 else 2 * count + 5)
+        samples = points, np.argpartition(distances, near - 1, axis=1)[:, :near] if near else distances
+        if not self.moves:
+            self._fixed_samples = samples
+        return samples
+
+    @cached_property
+    def _starts(self) -> Floats:
+        freedom = len(self.low) - self.equalities
+        size = 40 if self.moves else 48 if freedom <= 1 else 150
+        return spread_over(self.low, self.high, size)
+
+    def _projected(self, inner: Smooth, points: Floats) -> Floats:
+        """Newton steps towards the set, for all points at once, each on its most distant constraint."""
+        every = np.arange(len(points))
+        for _ in range(12 + 4 * self.equalities):
+            values = inner.rows.batch(points)
+            gradients = inner.rows.jacobians(points)[:, 1:] * self.scale
+            downhill = -np.sign(values[:, 1:, None]) * gradients
+            downhill[((points <= self.low)[:, None] & (downhill < 0))] = 0.0
+            downhill[((points >= self.high)[:, None] & (downhill > 0))] = 0.0
+            lengths = np.maximum(np.sqrt((downhill * downhill).sum(axis=2)), 1e-150)
+            distances = inner.excesses(values) / lengths
+            worst = distances.argmax(axis=1)
+            distance = distances[every, worst]
+            if ((distance <= 1e-7) | (distance > 1e100)).all():
+                break
+            step = downhill[every, worst] * (np.minimum(distance, 10.0) / lengths[every, worst])[:, None]
+            points = inner.clip(points + np.nan_to_num(step) * self.scale)
+        return points[distance <= 1e-3]

@@ -1,0 +1,108 @@
+"""Newton's method on the optimality conditions, to finish from a start that is already close.
+
+Every round of cuts climbs several small hills from good samples. SLSQP spends longer on setting itself up
+than this takes in all, and remains the fallback.
+"""
+
+import numpy as np
+
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
+from pysip.local.smooth import Smooth
+
+MOST_STEPS = 20
+LONGEST_STEP = 0.5
+
+
+def newton(smooth: Smooth, x: Floats) -> Floats | None:
+    """A local minimiser near x, or None at the first sign that the start was not close enough."""
+    count, height = len(x), smooth.rows.pattern.height
+    scale = smooth.scale(x)
+    square = np.outer(scale, scale)
+    unit = np.eye(count)
+    # The sides of the box follow the constraints, as further rows.
+    normals = np.vstack([np.zeros((height, count)), unit, -unit])
+    one_sided = np.arange(len(normals)) > smooth.equalities
+    active, multipliers = None, np.zeros(len(normals))
+    for _ in range(MOST_STEPS):
+        normals[:height] = smooth.rows.jacobian(x) * scale
+        lengths = np.abs(normals).max(axis=1) + TINY
+        slacks = (
+            np.concatenate([smooth.rows(x), (x - smooth.low) / scale, (smooth.high - x) / scale]) / lengths
+        )
+        directions = normals / lengths[:, None]
+        if active is None:
+            active = ~one_sided | (slacks <= 1e-6)
+            active[0] = False
+            if active[1:height].any() and np.isfinite(lengths).all():
+                multipliers[active] = np.linalg.lstsq(normals[active].T, normals[0], rcond=1e-9)[0]
+        else:
+            active[1:] |= slacks[1:] < -1e-9
+        multipliers[0] = -1.0
+        curvature = smooth.rows.hessian(x, -multipliers[:height]) * square
+        found = _step(curvature, normals[0], directions, slacks, active, one_sided)
+        if found is None:
+            return None
+        step, multipliers = found[0], found[1] / lengths
+        length = np.abs(step).max()
+        # On a ridge the steps stay long while the value has settled.
+        change = abs(step @ normals[0]) + abs(step @ curvature @ step)
+        if (
+            length > 1e-7
+            and change <= 1e-13 * np.abs(curvature).max()
+            and np.abs(slacks[active]).sum() <= 1e-12
+        ):
+            return x
+        if length > LONGEST_STEP and curvature.any():
+            step = step * (LONGEST_STEP / length)
+        rates = directions @ step
+        closing = np.flatnonzero(~active & one_sided & (slacks + rates < 0))
+        if len(closing):
+            shares = np.maximum(slacks[closing], 0.0) / -rates[closing]
+            step = step * min(shares.min(), 1.0)
+            active[closing[shares.argmin()]] = True
+        x = smooth.clip(x + step * scale)
+        if not len(closing) and np.abs(step).max() <= 1e-7:
+            return x
+    return None
+
+
+def _step(
+    curvature: Floats,
+    gradient: Floats,
+    directions: Floats,
+    slacks: Floats,
+    active: np.ndarray,
+    one_sided: np.ndarray,
+) -> tuple[Floats, Floats] | None:
+    """The step and the multipliers, after letting go of the rows that pull the wrong way."""
+    from scipy.linalg.lapack import dgesv  # NumPy's wrapper costs more than these solves
+
+    count = len(gradient)
+    size = np.abs(curvature).max() + np.abs(gradient).max() + TINY
+    shift = 0.0
+    while True:
+        rows = np.flatnonzero(active)
+        system = np.zeros((count + len(rows),) * 2)
+        system[:count, :count] = curvature / size + shift * np.eye(count) if shift else curvature / size
+        system[count:, :count] = normals = directions[rows]
+        system[:count, count:] = -normals.T
+        system.flat[:: len(system) + 1] += 1e-11  # flat directions run to a side, and dependent rows share
+        *_, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
+        if singular or not np.isfinite(solution).all():
+            return None
+        step, pulls = solution[:count], solution[count:] * one_sided[rows]
+        if (
+            not shift
+            and len(rows) < count
+            and step @ curvature @ step < 0
+            and np.abs(slacks[rows]).sum() < 1e-4
+        ):
+            shift = -2 * np.linalg.eigvalsh(curvature)[0] / size  # or else the step heads for a saddle
+        elif len(rows) and pulls.min() < -1e-9:
+            active[rows[pulls.argmin()]] = False
+        else:
+            break
+    multipliers = np.zeros(len(active))
+    multipliers[rows] = solution[count:] * size
+    return step, multipliers

@@ -1,0 +1,24 @@
+"""Points that cover a box, from which local searches start."""
+
+import itertools
+
+import numpy as np
+
+from pysip.algebra.monomials import Floats
+from pysip.local.evaluation import middle
+
+
+def spread_over(low: Floats, high: Floats, size: int) -> Floats:
+    """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
+    count = len(low)
+    random = np.random.default_rng(0)
+    if count == 1:
+        unit = np.linspace(-1, 1, size | 1)[:, None]
+    else:
+        lattice = [0.0, -1.0, 1.0] if 3**count <= size / 2 else [-1.0, 1.0] if 2**count <= size / 2 else [0.0]
+        marks = np.array(list(itertools.product(lattice, repeat=count)))
+        steps = np.tile(np.linspace(-1.1, 1.1, max(size - len(marks), 1)), (count, 1))
+        unit = np.vstack([marks, np.clip(random.permuted(steps, axis=1).T, -1, 1)])
+    bounded = np.isfinite(low) & np.isfinite(high)
+    reach = np.where(bounded, unit * (high / 2 - low / 2), np.sinh(4 * unit) / 2)
+    return np.clip(middle(low, high) + reach, low, high)

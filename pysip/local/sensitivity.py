@@ -1,0 +1,70 @@
+"""Which constraints hold a peak in place, and how it moves as x does."""
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY
+from pysip.local.index_sets import IndexSet, Peak
+from pysip.local.minimization import MOST_DENSE
+from pysip.local.smooth import INSIDE
+
+ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
+
+
+def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The rows that are zero at a peak, its coordinates that are off their bounds, and the Jacobian."""
+    point = part.joint(peak.x, peak.y)
+    jacobian = part.rows.jacobian(point)
+    slopes = np.abs(jacobian[:, len(part.variables) :] * part.scale).max(axis=1, initial=0.0)
+    rows = part.rows(point) <= ACTIVE * slopes + 1e-12
+    rows[: 1 + part.equalities] = True
+    rows[0] = False
+    free = np.minimum(peak.y - part.low, part.high - peak.y) > INSIDE * part.scale
+    if rows.any() and not free.all() and np.isfinite(slopes).all():
+        # Bounds that only touch a ball do not hold a peak on it in place.
+        in_y = jacobian[:, len(part.variables) :] * part.scale
+        pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=1e-9)[0]
+        if np.abs(pulls @ in_y[rows] - in_y[0]).max() < 1e-6 * slopes[0]:
+            free = part.high > part.low
+    return np.flatnonzero(rows), np.flatnonzero(free), jacobian
+
+
+def defined_coordinates(part: IndexSet, peak: Peak) -> list[tuple[int, fmpq]]:
+    """The coordinates that follow x by their formulas, unless a bound holds one and others can move."""
+    if not part.solved_for:
+        return []
+    _, free, jacobian = active_set(part, peak)
+    normals = np.nan_to_num(jacobian[1 : 1 + part.equalities, len(part.variables) + free])
+    held = any(j not in free for j, _ in part.solved_for)
+    return [] if held and len(free) and np.linalg.matrix_rank(normals) == part.equalities else part.solved_for
+
+
+def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
+    """How a peak moves with the block's decision variables, and the rows' weights in its Lagrangian."""
+    used = len(part.variables)
+    rows, free, jacobian = active_set(part, peak)
+    slope, weights = np.zeros((len(peak.y), used)), np.zeros(len(jacobian))
+    weights[0] = 1.0
+    if (
+        not 0 < len(free) <= MOST_DENSE
+        or not np.isfinite(jacobian * np.append(np.ones(used), part.scale)).all()
+    ):
+        return slope, weights
+    scale = part.scale[free]
+    normals = jacobian[rows][:, used + free] * scale
+    lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), TINY)
+    normals /= lengths[:, None]
+    if len(rows):
+        weights[rows] = -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=1e-9)[0] / lengths
+    hessian = part.rows.hessian(part.joint(peak.x, peak.y), weights)[used + free]
+    curvature = hessian[:, used + free] * np.outer(scale, scale)
+    unit = max(np.abs(curvature).max(), TINY)
+    system = np.zeros((len(free) + len(rows),) * 2)
+    system[: len(free), : len(free)] = curvature / unit
+    system[len(free) :, : len(free)] = normals
+    system[: len(free), len(free) :] = normals.T
+    drift = np.vstack([hessian[:, :used] * scale[:, None] / unit, jacobian[rows, :used] / lengths[:, None]])
+    if np.isfinite(system).all() and np.isfinite(drift).all():
+        slope[free] = -np.linalg.lstsq(system, drift, rcond=1e-8)[0][: len(free)] * scale[:, None]
+    return slope, weights

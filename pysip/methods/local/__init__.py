@@ -1,1 +1,0 @@
-"""Floating-point search for points and worst index points, and the exact check of plain points."""

@@ -1,1 +1,0 @@
-"""What can be done to one node of a search: narrowing, cutting, bounding and splitting it."""

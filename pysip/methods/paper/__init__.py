@@ -1,1 +1,0 @@
-"""Lasserre's joint+marginal algorithm."""

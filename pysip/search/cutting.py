@@ -1,0 +1,146 @@
+"""Turns an index point found in floating point into a cut that the exact rule can take."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import (
+    ONE,
+    TWO,
+    ZERO,
+    Poly,
+    add,
+    affine,
+    collect,
+    constant,
+    product,
+    rational,
+    scale,
+    substitute,
+)
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, nearest_fraction
+from pysip.certificate.steps import Cut, Spread
+from pysip.local.index_sets import IndexSet, Peak
+from pysip.local.sensitivity import active_set, defined_coordinates
+from pysip.model.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class IndexMap:
+    """The index point y + slope @ d + d @ bend @ d, where d = x - peak.x in the block's decision variables.
+
+    It is within `miss` of solving the set's equalities, in units of a side.
+    """
+
+    peak: Peak
+    y: Floats
+    slope: Floats | None = None
+    bend: Floats | None = None
+    miss: float = 1e-13
+
+    def at(self, offsets: Floats) -> Floats:
+        """One index point for each row d."""
+        points = np.tile(self.y, (len(offsets), 1))
+        if self.slope is not None:
+            points += offsets @ self.slope.T
+        if self.bend is not None:
+            points += np.einsum("jab,sa,sb->sj", self.bend, offsets, offsets)
+        return points
+
+
+def inward(part: IndexSet, peak: Peak) -> Floats | None:
+    """The step from a peak that takes it one unit inside each inequality that it touches, if there is any."""
+    rows, free, jacobian = active_set(part, peak)
+    if not (rows > part.equalities).any():
+        return None
+    gradients = jacobian[:, len(part.variables) :] * part.scale
+    # Where the bounds leave no room to move inward, they have to give way too.
+    for moving in (free, np.arange(len(peak.y))):
+        normals = gradients[rows][:, moving]
+        lengths = np.sqrt((normals * normals).sum(axis=1))
+        wanted = (rows > part.equalities) & (lengths > 0)
+        step = np.zeros(len(peak.y))
+        if wanted.any() and np.isfinite(normals).all():
+            normals = normals / np.maximum(lengths, TINY)[:, None]
+            step[moving] = np.linalg.lstsq(normals, wanted.astype(float), rcond=1e-8)[0]
+            if (normals @ step[moving])[wanted].min() > 0.5:
+                break
+    return step * part.scale
+
+
+def fixed_cuts(program: Program, part: IndexSet, peak: Peak) -> Iterator[Cut]:
+    """Cuts at a peak, each more cautious than the last about rounding it out of the set."""
+    step = inward(part, peak)
+    for depth in (1e-12, 1e-9, 1e-6) if step is not None or part.equalities else (0.0,):
+        y = peak.y if step is None else peak.y + depth * step
+        yield exact_cut(program, part, IndexMap(peak, y, miss=depth / 10))
+    # A set without an interior can still have simple points.
+    yield Cut(part.number, tuple(constant(nearest_fraction(value, 1000)) for value in peak.y.tolist()))
+
+
+def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
+    """The map in short rationals, with a spread for each equality that it does not solve exactly."""
+    block, peak = program.blocks[part.number], index_map.peak
+    y = np.clip(index_map.y, part.low, part.high)
+    at_low, at_high = y - part.low <= 1e-9 * part.scale, part.high - y <= 1e-9 * part.scale
+    y = np.where(at_low, part.low, np.where(at_high, part.high, y))
+    free = np.flatnonzero(~(at_low | at_high))
+    inverse = np.zeros((len(y), part.equalities))
+    for _ in range(2 if part.equalities and len(free) else 0):
+        point = part.joint(peak.x, y)
+        normals = part.rows.jacobian(point)[1 : 1 + part.equalities, len(part.variables) + free]
+        inverse[free] = np.linalg.pinv(np.nan_to_num(normals * part.scale[free])) * part.scale[free, None]
+        y = y - np.nan_to_num(inverse @ part.rows(point)[1 : 1 + part.equalities])
+
+    coordinates: list[Poly] = []
+    for j, (low, high) in enumerate(block.box):
+        end = low if at_low[j] else high if at_high[j] else None
+        coordinate = constant(_short(y[j], 1e-14 * part.scale[j]) if end is None else end)
+        if index_map.slope is not None:
+            coordinate = add(coordinate, _movement(part, index_map, j))
+            # A point that follows x exactly must not pass its bound by a rounding error.
+            offset = float(coordinate.get((), ZERO))
+            if len(coordinate) > 1 and not part.equalities:
+                coordinate = collect((coordinate | {(): _short(offset, 1e-11 * part.scale[j])}).items())
+        coordinates.append(coordinate)
+    images = dict(enumerate(coordinates, program.count))
+    for (j, coefficient), equality in zip(defined_coordinates(part, peak), block.equalities, strict=False):
+        correction = scale(substitute(equality, images), -1 / coefficient)
+        coordinates[j] = images[program.count + j] = add(coordinates[j], correction)
+    if not any(substitute(equality, images) for equality in block.equalities):
+        return Cut(part.number, tuple(coordinates))
+    spreads = []
+    for k, column in enumerate(inverse.T):
+        if size := np.abs(column / part.scale).max(initial=0.0):
+            # Far from zero, y cannot be rounded more finely than its own last digit.
+            miss = max(index_map.miss, 1e-15 * np.abs(y / part.scale).max())
+            spreads.append(Spread(k, tuple(_rough(entry) for entry in column * miss / size)))
+    return Cut(part.number, tuple(coordinates), tuple(spreads))
+
+
+def _movement(part: IndexSet, index_map: IndexMap, j: int) -> Poly:
+    """The terms of coordinate j that vanish at the peak."""
+    offsets = [affine(-_short(index_map.peak.x[v], 0.0), ONE, v) for v in part.variables.tolist()]
+    terms = []
+    for rates in (index_map.slope, index_map.bend):
+        if rates is not None:
+            for at in zip(*np.nonzero(rates[j]), strict=True):
+                rate = _short(rates[j][at], 1e-11 * abs(rates[j][at]))
+                terms.append(scale(product(offsets[a] for a in at), rate))
+    return add(*terms)
+
+
+def _short(value: float, error: float) -> fmpq:
+    """The value as a short decimal if that is within the error, or all but exact, and otherwise as it is."""
+    if abs(value) < 1e9 and abs(round(value, 4) - value) <= max(error, 1e-14 * abs(value)):
+        return fmpq(round(value * 10_000), 10_000)
+    return rational(float(value))
+
+
+def _rough(value: float) -> fmpq:
+    mantissa, exponent = math.frexp(value)
+    return round(mantissa * 1024) * TWO ** (exponent - 10) if value else ZERO

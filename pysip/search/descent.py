@@ -1,0 +1,185 @@
+"""Proves a problem unbounded, by an exact curve on which the objective falls and all constraints hold."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import (
+    TWO,
+    ZERO,
+    Poly,
+    degree,
+)
+from pysip.algebra.intervals import enclosure
+from pysip.algebra.monomials import Floats
+from pysip.certificate.curves import check_curve
+from pysip.local.float_program import FloatProgram
+from pysip.local.index_sets import Peak
+from pysip.local.sampling import spread_over
+from pysip.model.program import Block, Program
+from pysip.search.branch_and_bound import Search
+from pysip.search.findings import Descent, Findings
+from pysip.search.incumbents import Incumbents
+from pysip.search.settings import Settings
+from pysip.search.tree import Node
+from pysip.unbounded.asymptotics import exact_curve
+from pysip.unbounded.curves import (
+    ansatz_for,
+    described,
+    escape_cuts,
+    fitting_degrees,
+    peak_cuts,
+    point_at,
+    started_late,
+    without_lifted,
+)
+from pysip.unbounded.far import refute_by_horner
+from pysip.unbounded.runaway import Trend, trend_through, trends
+
+RUNAWAY = 1e7  # a point this far out suggests that there is no optimum
+MOST_TRENDS = 4
+MOST_PROOFS = 5  # from one start
+MOST_NODES = 60
+MOST_FAILED_NODES = 150  # over all proofs
+
+
+class Pursuit:
+    """Looks for a descent when local search or the best point runs away, and when charts will not close."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.floating = search.incumbents.floating
+        self.program = self.floating.program
+        self.settings = search.settings
+        self._followed_charts = False
+        self._beyond = RUNAWAY
+        self._proofs = self._failed_nodes = 0
+        self._refuted: list[list[Poly]] = []
+        if enclosure(self.program.objective, self.program.box)[0] is None:
+            sides = np.abs([self.floating.plain.low, self.floating.plain.high])
+            search.incumbents.horizon = RUNAWAY + sides[np.isfinite(sides)].max(initial=0.0)
+
+    @property
+    def _spent(self) -> bool:
+        return self._proofs >= MOST_PROOFS or self._failed_nodes >= MOST_FAILED_NODES or self.settings.expired
+
+    def findings(self) -> Findings | None:
+        """The whole answer, if there is a sign of unboundedness now, and it leads to a proof."""
+        incumbents = self.search.incumbents
+        runaway, incumbents.runaway = incumbents.runaway, None
+        for trend in self._trends(runaway):
+            for degrees in fitting_degrees(trend):
+                if (descent := self._descent(trend, degrees)) is not None:
+                    return self._found(descent)
+        if runaway is not None:
+            incumbents.horizon = math.inf
+            incumbents.offer(runaway)
+        return None
+
+    def _trends(self, runaway: Floats | None) -> Iterator[Trend]:
+        for start in self._starts() if runaway is None else [runaway]:
+            self._proofs = 0
+            yield from itertools.islice(trends(self.floating, start, self.settings), 0, MOST_TRENDS, 3)
+        # Local search cannot cross to where an index set is empty, but the search's own points can.
+        for point in self.search.incumbents.points[:1]:
+            size = float(np.abs(point.x).max(initial=0.0))
+            if size > self._beyond and self.search.bound == -math.inf:
+                self._beyond, self._proofs = size * RUNAWAY, 0
+                yield trend_through(self.floating, point.x)
+
+    def _starts(self) -> list[Floats]:
+        """The best point and a few far ones, once the charts are in doubt."""
+        search, plain = self.search, self.floating.plain
+        if self._followed_charts or search.bound > -math.inf or not search.doubtful:
+            return []
+        self._followed_charts = True
+        best = [point.x for point in search.incumbents.points[:1]]
+        count = len(plain.low)
+        directions = spread_over(-np.ones(count + 1), np.ones(count + 1), 1000)[-4:, :count]
+        unbounded = ~np.isfinite(plain.high - plain.low)
+        inside = spread_over(plain.low, plain.high, 1000)[[-1, 0, -2, -3]]
+        return [*best, *np.where(unbounded, RUNAWAY * directions, inside)]
+
+    def _descent(self, trend: Trend, degrees: list[int]) -> Descent | None:
+        """Index points stand in for the blocks. Each one that a proof finds violated joins them."""
+        cuts = [cut for peak in trend.peaks for cut in peak_cuts(self.floating, peak)] + escape_cuts(
+            self.floating, trend
+        )
+        for _ in range(3):
+            if self._spent or (ansatz := ansatz_for(self.program, trend, degrees, cuts)) is None:
+                break
+            curve = exact_curve(ansatz, self.settings)
+            whole = None if curve is None else started_late(self.program, curve, ZERO)
+            if whole is None or whole in self._refuted:
+                break
+            self._refuted.append(whole)
+            descent = self._proved(whole)
+            if descent is not None:
+                return descent
+            if not (peaks := self._violated(whole)):
+                break
+            cuts += [cut for peak in peaks for cut in peak_cuts(self.floating, peak)]
+        return None
+
+    def _violated(self, whole: Sequence[Poly]) -> list[Peak]:
+        """The index points at which a curve fails when it is far out."""
+        far = fmpq(round(1e4 ** (1 / max(map(degree, whole)))))
+        return [peak for peak in self.floating.peaks(point_at(whole, far), floor=0.0) if peak.excess > 1e-6]
+
+    def _proved(self, whole: list[Poly]) -> Descent | None:
+        """A block may fail only near the curve's start. Then the curve starts again beyond that."""
+        whole = self._clear_of_blocks(whole)
+        while not self._spent and not self._violated(whole):
+            self._proofs += bool(self.program.blocks)
+            searches: list[Search] = []
+            for block in self.program.blocks:
+                searches.append(_along(self.program, block, whole, self.settings))
+                if searches[-1].bound < 0:
+                    break
+            else:
+                return Descent(tuple(without_lifted(self.program, whole)), tuple(searches))
+            self._failed_nodes += searches[-1].nodes
+            worst = max([0.0, *(point.x[0] for point in searches[-1].incumbents.points[:1])])
+            later = started_late(self.program, whole, TWO ** math.frexp(4 * worst + 1)[1])
+            if later is None or worst > RUNAWAY:
+                break
+            whole = later
+        return None
+
+    def _clear_of_blocks(self, whole: list[Poly]) -> list[Poly]:
+        """The curve from where the blocks seem to hold with room to spare, which makes their proofs quick."""
+        marks = [fmpq(mark) for mark in (0, 1, 2, 4, 16, 64)] if self.program.blocks else []
+        start = ZERO
+        for mark in reversed(marks):
+            if any(peak.excess > -1e-9 for peak in self.floating.peaks(point_at(whole, mark))):
+                break
+            start = mark
+        return started_late(self.program, whole, start) or whole
+
+    def _found(self, descent: Descent) -> Findings:
+        """The point reported is the curve's start, since the best one met is uselessly far out."""
+        incumbents = type(self.search.incumbents)(self.floating, self.settings)
+        incumbents.offer(point_at(check_curve(self.program, descent.curve), ZERO))
+        backends = self.search.explorer.relaxer.backends.union(
+            *(search.explorer.relaxer.backends for search in descent.inner)
+        )
+        advice = described(self.program, descent.curve)
+        return Findings("converged", incumbents.points, descent=descent, advice=advice, backends=backends)
+
+
+def _along(program: Program, block: Block, whole: Sequence[Poly], settings: Settings) -> Search:
+    """A search that has tried to prove the block all along the curve, with no tolerance."""
+    inner = program.inner_along(block, whole)
+    incumbents = Incumbents(FloatProgram(inner), replace(settings, gap=0.0, feasibility=None))
+    root = Node.root(inner)
+    if not root.finished:
+        root.take_level(inner, 0.0)  # what is left is strict, so a requirement that is just met can be proved
+    if not root.finished:
+        refute_by_horner(root)
+    search = Search(incumbents, root)
+    search.run(enough=0.0, nodes=MOST_NODES, stop=lambda: incumbents.value < -1e-9)
+    return search

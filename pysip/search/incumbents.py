@@ -1,0 +1,153 @@
+"""The best points of a plain program, each checked exactly before it counts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import evaluate, float_above, rational
+from pysip.algebra.monomials import Floats
+from pysip.certificate.verify import plain_violation
+from pysip.local.evaluation import settle_lifted
+from pysip.local.float_program import FloatProgram
+from pysip.local.index_sets import Peak
+from pysip.local.minimization import descend
+from pysip.search.settings import Settings
+
+MOST_MINIMIZERS = 100
+MOST_REFLECTED = 20  # variables
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Every variable of the normal form, with the exact objective and a proved violation."""
+
+    x: Floats
+    objective: fmpq
+    violation: fmpq
+
+    @property
+    def value(self) -> float:
+        return float_above(self.objective)
+
+
+class Incumbents:
+    """`points` holds the best point, and then the distinct ones that are as good to within the gap.
+
+    `anchors` are the index points that hold the best point in place, and `version` counts its changes.
+    A point beyond the `horizon` is dear to prove and seldom optimal, so it is only kept as the `runaway`.
+    `far_indices` are index variables whose lack of bounds has cost a proof; `baffled` means too many times.
+    Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
+    take its objective far below the true optimum.
+    """
+
+    def __init__(self, floating: FloatProgram, settings: Settings) -> None:
+        self.floating = floating
+        self.settings = settings
+        self.points: list[Point] = []
+        self.value = math.inf
+        self.anchors: list[Peak] = []
+        self.version = 0
+        self.horizon = math.inf
+        self.runaway: Floats | None = None
+        self.far_indices: list[str] = []
+        self.baffled = False
+        self.lenient = True
+
+    def search_from(self, start: Floats) -> None:
+        plain = self.floating.plain
+        x = descend(self.floating.piece_at(start).plain, start, self.settings.deadline)
+        if plain.values(x)[0] <= self.cutoff:
+            self.offer_tidied(x)
+
+    @property
+    def cutoff(self) -> float:
+        """A point above this is of no interest."""
+        return self.value + self.settings.allowed_gap(self.value)
+
+    def offer_tidied(self, x: Floats) -> bool:
+        """Offer x, or in its place the round numbers that it is a hair from, if those are no worse."""
+        plain = self.floating.plain
+        rounded = np.round(x, 3) + 0.0
+        tidy = plain.clip(np.where(np.abs(rounded - x) <= 1e-6 * plain.scale(x), rounded, x))
+        before, after = plain.values(x), plain.values(tidy)
+        no_worse = after[0] <= before[0] + 1e-10 * max(1.0, abs(before[0]))
+        if no_worse and (tidy != x).any() and self._violation(tidy) <= self._violation(x) + 1e-13:
+            x = tidy
+        return self.offer(x)
+
+    def offer(self, x: Floats) -> bool:
+        """Take the point if it is proved feasible and is new or better. Returns whether it is taken."""
+        x = self.floating.plain.clip(x)
+        if not np.isfinite(x).all():
+            return False
+        program = self.floating.program
+        if np.abs(x).max(initial=0.0) > self.horizon:
+            self.runaway = x
+            return False
+        values = settle_lifted(program, x)
+        estimate = x[-1] if program.epigraph else float_above(evaluate(program.objective, values))
+        better = estimate < self.value - 0.01 * self.settings.allowed_gap(self.value)
+        if not better and (estimate > self.cutoff or self.is_known(x)):
+            return False
+        point = self._checked(x, values)
+        if point is None or point.value > self.cutoff:
+            return False
+        if better and point.value < self.value:
+            others = self.points
+            self.points, self.value = [point], point.value
+            self.version += 1
+            self.points += [p for p in others if p.value <= self.cutoff and not self._same(p.x, x)]
+        elif len(self.points) < MOST_MINIMIZERS and not (better and self.is_known(x)):
+            self.points.append(point)
+        return True
+
+    def reflect(self, most: int) -> None:
+        """Try mirror images of the best points. Intervals can close a box without meeting these."""
+        plain, pending = self.floating.plain, [point.x for point in self.points]
+        own = len(self.floating.program.names)
+        flips = (
+            1 - 2 * np.eye(own, len(plain.low)) if own <= MOST_REFLECTED else np.empty((0, len(plain.low)))
+        )
+        while pending and most > 0 and not self.settings.expired:
+            images = pending.pop() * flips + 0.0
+            images = images[(plain.clip(images) == images).all(axis=1)]
+            for x in images[plain.rows.batch(images)[:, 0] <= self.cutoff]:
+                if not self.is_known(x):
+                    most -= 1
+                    pending += [x] if self.offer(x) else []
+
+    def is_known(self, x: Floats) -> bool:
+        return any(self._same(point.x, x) for point in self.points)
+
+    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
+        program = self.floating.program
+        violation = plain_violation(program, values)
+        return (
+            Point(x, evaluate(program.objective, values), violation)
+            if self._tolerates(x, violation)
+            else None
+        )
+
+    def _tolerates(self, x: Floats, violation: fmpq) -> bool:
+        allowed, plain = self.settings.feasibility, self.floating.plain
+        if allowed is None:
+            return not violation or plain.holds(x)
+        close = self.lenient or violation <= rational(1e-3 * allowed) or plain.holds(x)
+        return close and violation <= rational(allowed)
+
+    def _violation(self, x: Floats) -> float:
+        return self.floating.plain.violation(x)
+
+    def _same(self, a: Floats, b: Floats) -> bool:
+        """Whether two optimal points are one: very close, or near and joined by points just as good."""
+        own = len(self.floating.program.names)
+        distance = np.abs((a - b) / self.floating.plain.scale(a))[:own].max(initial=0.0)
+        if distance <= 1e-5 or distance > 0.1:
+            return bool(distance <= 1e-5)
+        between = a + 0.382 * (b - a)  # not the middle, where a third minimiser is likeliest
+        allowed = max(self.settings.feasibility or 0.0, 1e-6)
+        return bool(
+            self.floating.plain.values(between)[0] <= self.cutoff and self._violation(between) <= allowed
+        )

@@ -1,0 +1,88 @@
+"""Tightens a node's box by interval reasoning: floats propose each move, and the exact rule checks it."""
+
+import math
+from collections.abc import Iterable
+
+from flint import fmpq
+
+from pysip.algebra.exact import rational
+from pysip.algebra.rounding import TINY, power_of_two_above
+from pysip.certificate.region import fails
+from pysip.certificate.steps import Narrow, Refute
+from pysip.errors import CertificateError
+from pysip.model.program import Program
+from pysip.search.envelopes import Span, compiled_fact, float_span, last_possible, mirrored
+from pysip.search.tree import Node
+
+MOST_ROUNDS = 12
+WORTHWHILE = 0.1  # of a side
+
+
+def narrow(program: Program, node: Node, numbers: Iterable[int] | None = None) -> bool:
+    """Use these facts, or all active ones, and then those whose variables moved. Returns whether any did."""
+    spans = [float_span(side) for side in node.region.box]
+    waiting = list(node.active if numbers is None else numbers)
+    moved_any = False
+    for _ in range(MOST_ROUNDS):
+        moved: set[int] = set()
+        for number in waiting:
+            moved.update(_use(program, node, number, spans))
+            if node.finished:
+                return True
+        if not moved:
+            break
+        moved_any = True
+        waiting = [j for j in node.active if not moved.isdisjoint(compiled_fact(node.region.facts[j]))]
+    return moved_any
+
+
+def _use(program: Program, node: Node, number: int, spans: list[Span]) -> list[int]:
+    fact = node.region.facts[number]
+    moved = []
+    for variable, coefficients in compiled_fact(fact).items():
+        parts = {0: (0.0, 0.0)} | {power: part.range(spans) for power, part in coefficients.items()}
+        views = [parts, {k: (-b, -a) for k, (a, b) in parts.items()}] if fact.relation == "==" else [parts]
+        for view in views:
+            for upper in (True, False):
+                if _move(program, node, number, variable, upper, view, spans):
+                    moved.append(variable)
+                if node.finished:
+                    return moved
+    return moved
+
+
+def _move(
+    program: Program,
+    node: Node,
+    number: int,
+    variable: int,
+    upper: bool,
+    parts: dict[int, Span],
+    spans: list[Span],
+) -> bool:
+    low, high = spans[variable]
+    if not upper:
+        low, high, parts = -high, -low, mirrored(parts)
+    end = last_possible(parts, low, high)
+    if end is None:
+        if fails(node.region.facts[number], node.region.box, variable, {}):
+            node.close(math.inf, Refute(number, variable))
+            return False
+        end = low if math.isfinite(low) else min(high, 0.0) - 1
+    room = high - low if math.isfinite(low) else 1 + abs(high)
+    if not math.isfinite(end) or (math.isfinite(high) and not high - end > WORTHWHILE * room > 0):
+        return False
+    # The proposal is rounded outward: barely at first, and generously if the exact check asks for it.
+    for share in (2.0**-32, 2.0**-10):
+        grid = power_of_two_above(share * max(abs(end), min(room, 1.0), TINY))
+        value = (math.ceil(end / grid) + 1) * grid
+        if value >= high or (math.isfinite(high) and high - value < WORTHWHILE * room / 2):
+            break
+        side: fmpq = rational(value if upper else -value)
+        try:
+            node.take(program, Narrow(number, variable, upper, side))
+        except CertificateError:
+            continue
+        spans[variable] = float_span(node.region.box[variable])
+        return True
+    return False

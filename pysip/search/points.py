@@ -1,0 +1,195 @@
+"""Points of a semi-infinite program. Each counts only once a search has bounded its worst cases."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import evaluate, rational
+from pysip.algebra.monomials import Floats
+from pysip.certificate.verify import plain_violation
+from pysip.local.escape import by_depth, can_escape
+from pysip.local.evaluation import settle_lifted
+from pysip.local.exchange import exchange
+from pysip.local.float_program import FloatProgram
+from pysip.local.index_sets import Peak
+from pysip.model.program import Block, Program
+from pysip.search.branch_and_bound import Search
+from pysip.search.incumbents import Incumbents, Point
+from pysip.search.settings import Settings
+
+MOST_INNER_NODES = 3_000
+MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack of bounds on index variables
+
+
+@dataclass(frozen=True, eq=False)
+class RobustPoint(Point):
+    """A point with the search that bounds each block there."""
+
+    inner: tuple[Search, ...]
+
+
+def inner_search(
+    program: Program, block: Block, values: Sequence[fmpq], settings: Settings, starts: Sequence[Floats]
+) -> Search:
+    """The search for a block's worst case at a point, seeded with index points but not yet run."""
+    gap = settings.gap / 10 if program.is_objective(block) else min(settings.gap, 1e-6)
+    incumbents = Incumbents(
+        FloatProgram(program.inner(block, values)), replace(settings, gap=gap, feasibility=None)
+    )
+    for y in starts:
+        incumbents.offer(y)
+    return Search(incumbents)
+
+
+def with_bounds(
+    program: Program, x: Floats, values: Sequence[fmpq], inner: Sequence[Search]
+) -> RobustPoint | None:
+    """The point with the objective and violation that its searches prove, if they prove finite ones."""
+    if any(search.bound == -math.inf for search in inner):
+        return None
+    pairs = zip(program.blocks, inner, strict=True)
+    bounds = [(program.is_objective(b), rational(-s.bound)) for b, s in pairs if s.bound < math.inf]
+    violation = max([plain_violation(program, values), *(excess for own, excess in bounds if not own)])
+    if not program.epigraph:
+        return RobustPoint(x, evaluate(program.objective, values), violation, tuple(inner))
+    worst = [excess for own, excess in bounds if own]
+    return RobustPoint(x, max(worst), violation, tuple(inner)) if worst else None
+
+
+class RobustIncumbents(Incumbents):
+    """`missed` is an index point where a proof has just found a violation that local search did not see."""
+
+    def __init__(self, floating: FloatProgram, settings: Settings) -> None:
+        super().__init__(floating, settings)
+        self.missed: Peak | None = None
+        self._known: list[Peak] = []
+        self._dead_ends = 0
+        self._far_work = 0.0
+        self._peaks: tuple[Floats, list[Peak]] | None = None
+
+    @property
+    def _allowed(self) -> float:
+        return self.settings.feasibility or 0.0
+
+    def search_from(self, start: Floats) -> None:
+        tolerance = max(0.01 * min(self._allowed, self.settings.gap), 1e-12)
+        stuck = self._exchange_from(start, tolerance)
+        program = self.floating.program
+        if stuck is None or not any(can_escape(program, block) for block in program.blocks):
+            return
+        # Escapes are dear, so they grow rarer as long as they lead nowhere.
+        self._dead_ends += 1
+        if self._dead_ends.bit_count() == 1 and self.floating.plain.values(stuck)[0] < self.value:
+            version = self.version
+            self._escape_from(stuck, tolerance)
+            if version != self.version:
+                self._dead_ends = 0
+
+    def _escape_from(self, x: Floats, tolerance: float) -> None:
+        """Approach the edge of the feasible set from inside, since it may not belong to that set."""
+        for margin in (1e-4, 1e-7, 1e-10):
+            version = self.version
+            depths = by_depth(self.floating.piece_at(x), x, margin)
+            x, _ = exchange(depths, x, [], margin / 2, self.settings.deadline)
+            self.offer(x)
+            if version == self.version or self._exchange_from(x, tolerance) is None:
+                return
+
+    def _exchange_from(self, start: Floats, tolerance: float) -> Floats | None:
+        """Returns where the exchange got stuck, if that is short of the feasible set."""
+        for _ in range(4):
+            piece = self.floating.piece_at(start)
+            start, holding = exchange(piece, start, self._known, tolerance, self.settings.deadline)
+            version, self.missed = self.version, None
+            if self.floating.plain.values(start)[0] <= self.cutoff or self.floating.program.epigraph:
+                self.offer_tidied(start)
+            if version != self.version:
+                self.anchors += [peak for peak in holding if peak.x is not start]
+            if version != self.version or not self.points:
+                self._known = [peak for peak in holding if peak.excess > -1e-4]
+            if self.missed is None:
+                break
+            self._known.append(self.missed)
+        return start if any(peak.excess > max(self._allowed, tolerance) for peak in holding) else None
+
+    def offer(self, x: Floats) -> bool:
+        program = self.floating.program
+        x = self.floating.plain.clip(x)
+        if not np.isfinite(x).all():
+            return False
+        if program.lifted:
+            settle_lifted(program, x)
+        peaks = self._peaks_at(x)
+        if program.epigraph:
+            rise = max(
+                (p.excess for p in peaks if program.is_objective(program.blocks[p.block])), default=0.0
+            )
+            x = np.append(x[:-1], x[-1] + rise)
+            own = [program.is_objective(program.blocks[p.block]) for p in peaks]
+            peaks = [
+                replace(p, x=x, excess=p.excess - rise * mine) for p, mine in zip(peaks, own, strict=True)
+            ]
+            self._peaks = x, peaks
+        if any(
+            peak.excess > self._allowed
+            for peak in peaks
+            if not program.is_objective(program.blocks[peak.block])
+        ):
+            return False
+        version = self.version
+        taken = super().offer(x)
+        if version != self.version:
+            self.anchors = [peak for peak in peaks if peak.excess > -1e-4 * max(1.0, abs(self.value))]
+        return taken
+
+    def _peaks_at(self, x: Floats) -> list[Peak]:
+        if self._peaks is None or not np.array_equal(self._peaks[0], x):
+            self._peaks = x, self.floating.peaks(x)
+        return self._peaks[1]
+
+    def _violation(self, x: Floats) -> float:
+        return max([super()._violation(x), *(peak.excess for peak in self._peaks_at(x))])
+
+    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
+        program = self.floating.program
+        if self.baffled or not self._tolerates(x, plain_violation(program, values)):
+            return None
+        starts: dict[int, list[Floats]] = {}
+        for peak in self._peaks_at(x):
+            starts.setdefault(peak.block, []).append(peak.y)
+        inner = []
+        for number, block in enumerate(program.blocks):
+            search = inner_search(program, block, values, self.settings, starts.get(number, []))
+            inner.append(search)
+            if not self._settle(number, x, search):
+                return None
+        point = with_bounds(program, x, values, inner)
+        if point is not None:
+            self._far_work = 0.0
+        return point
+
+    def _settle(self, number: int, x: Floats, search: Search) -> bool:
+        """Run a block's search until its sign is known, or for the objective until its value is."""
+        found = search.incumbents
+        own = self.floating.program.is_objective(self.floating.program.blocks[number])
+        limit = self.cutoff if own else self._allowed
+        search.run(
+            enough=math.inf if own else -limit, nodes=MOST_INNER_NODES, stop=lambda: -found.value > limit
+        )
+        excess = -found.value - (x[-1] if own else 0.0)
+        if excess > self._allowed:
+            self.missed = Peak(number, x, found.points[0].x, excess)
+            self.floating.sets[number].remember(self.missed.y)
+            self._peaks = None
+        if -found.value <= limit and (names := search.far_names):
+            self.far_indices += [name for name in names if name not in self.far_indices]
+            self._far_work += 0.1 + search.explorer.ledger.work
+            self.baffled = self._far_work > MOST_FAR_WORK
+        return -search.bound <= limit
+
+
+def incumbents_for(floating: FloatProgram, settings: Settings) -> Incumbents:
+    return (RobustIncumbents if floating.program.blocks else Incumbents)(floating, settings)

@@ -1,0 +1,149 @@
+"""What exact sums of squares can do for a node without bounds: close it, or else enclose it in a ball."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pysip.algebra.exact import (
+    ONE,
+    Poly,
+    Substitution,
+    add,
+    affine,
+    constant,
+    float_below,
+    multiply,
+    negate,
+    rational,
+)
+from pysip.algebra.monomials import Floats
+from pysip.certificate.steps import Bound, Contradict
+from pysip.local.evaluation import PolyMap
+from pysip.local.minimization import descend
+from pysip.local.sampling import spread_over
+from pysip.model.program import Program
+from pysip.search.incumbents import Incumbents
+from pysip.search.narrowing import narrow
+from pysip.search.tree import Node
+from pysip.unbounded.far import open_variables
+from pysip.unbounded.gram_solver import GramSolver
+from pysip.unbounded.whole_space import WholeSpace
+
+QUICK = 0.2  # estimated seconds, times the square of the number of variables that would need charts
+THOROUGH = 5.0
+LONGEST = 60.0
+DISTANT = 1e3
+MOST_SCATTERED = 12  # variables
+MOST_STARTS = 40
+
+
+@dataclass
+class FarSquares:
+    """`backends` collects those that are used. It is `thorough` once charts have been tried in vain."""
+
+    incumbents: Incumbents
+    backends: set[str]
+    thorough: bool = False
+    _unscattered: bool = False
+
+    @property
+    def _program(self) -> Program:
+        return self.incumbents.floating.program
+
+    def apply(self, node: Node, target: Callable[[], float]) -> None:
+        """`target` gives the bound that closes a node, which a better point can lower meanwhile."""
+        settings, count = self.incumbents.settings, len(open_variables(self._program, node))
+        backend = "clarabel" if settings.backend == "auto" else settings.backend
+        seconds = min(max(QUICK * count**2, THOROUGH * self.thorough), LONGEST)
+        solver = GramSolver(backend, settings.effort(), seconds, self.backends)
+        self._polish()
+
+        def is_open() -> bool:
+            wanted = node.bound < target() <= self.incumbents.value and not settings.expired
+            return wanted and not node.finished and bool(open_variables(self._program, node))
+
+        for extra in (0, 1, 2) if self.thorough else (0,):
+            if is_open() and math.isfinite(target()):
+                self._bound(node, solver, target(), extra)
+            if is_open() and self._unscattered:
+                # A bound that falls short suggests that there is a better point.
+                version = self.incumbents.version
+                self.scatter()
+                if is_open() and version != self.incumbents.version:
+                    self._bound(node, solver, target(), extra)
+            if is_open() and self.thorough:
+                self._enclose(node, solver, extra)
+            if is_open() and (extra or not math.isfinite(target())):
+                self._contradict(node, solver, target(), extra)
+
+    def scatter(self) -> None:
+        """An identity bounds a node with no relaxation to show its minimisers. Local searches stand in."""
+        incumbents, plain = self.incumbents, self.incumbents.floating.plain
+        if not self._unscattered or not incumbents.points or len(plain.low) > MOST_SCATTERED:
+            return
+        self._unscattered, best = False, incumbents.points[0].x
+        reach = 2 * np.abs(best).max() + 1
+        low, high = (
+            np.where(np.isfinite(s), s, plain.clip(np.sign(s) * reach)) for s in (plain.low, plain.high)
+        )
+        misses = 0
+        for start in (-best, *spread_over(low, high, 100)[:-MOST_STARTS:-1]):
+            before = incumbents.version, len(incumbents.points)
+            incumbents.search_from(start)
+            misses = misses + 1 if before == (incumbents.version, len(incumbents.points)) else 0
+            crowded = len(incumbents.points) > 2 ** (len(best) + 1)
+            if misses >= (2 if self._program.blocks else 10) or crowded or incumbents.settings.expired:
+                return
+
+    def _polish(self) -> None:
+        """Far from the origin, expanded powers cancel. About the best point itself they do not."""
+        program, incumbents = self._program, self.incumbents
+        for _ in range(3 if incumbents.points and not program.blocks else 0):
+            best = incumbents.points[0].x
+            if np.abs(best).max() < DISTANT:
+                return
+            shift = Substitution({v: affine(rational(at), ONE, v) for v, at in enumerate(best.tolist())})
+            polys = list(map(shift, (program.objective, *program.equalities, *program.inequalities)))
+            plain = incumbents.floating.plain
+            moved = replace(
+                plain, rows=PolyMap.of(polys, 0 * best), low=plain.low - best, high=plain.high - best
+            )
+            if not incumbents.offer(best + descend(moved, 0 * best, incumbents.settings.deadline)):
+                return
+
+    def _bound(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
+        numbers = [j for j in node.active if j != node.level_fact]
+        space = self._space(node, numbers, self._program.objective, solver, extra)
+        if (found := space.bound(target, max(0.4 * self.incumbents.settings.gap, 1e-9))) is not None:
+            node.close(float_below(found[0]), Bound(found[1]))
+            self._unscattered = True
+
+    def _contradict(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
+        """With the level among the facts, this multiplies the objective by a sum of squares."""
+        if math.isfinite(target):
+            node.take_level(self._program, target)
+        if not node.finished and (
+            found := self._space(node, node.active, {}, solver, extra).bound(1.0, None)
+        ):
+            node.close(math.inf, Contradict(found[1]))
+            self._unscattered = True
+
+    def _enclose(self, node: Node, solver: GramSolver, extra: int) -> None:
+        centre = self._centre(node)
+        offsets = [affine(-rational(round(centre[v])), ONE, v) for v in open_variables(self._program, node)]
+        nearness = negate(add(*(multiply(offset, offset) for offset in offsets)))
+        if (found := self._space(node, node.active, nearness, solver, extra).bound(None, 1e-2)) is not None:
+            node.take_proved(add(nearness, constant(-found[0])), found[1])
+            if not node.finished:
+                narrow(self._program, node, reversed(node.active))
+
+    def _space(
+        self, node: Node, numbers: list[int], goal: Poly, solver: GramSolver, extra: int
+    ) -> WholeSpace:
+        return WholeSpace(node.region, numbers, goal, self._centre(node), solver, extra=extra)
+
+    def _centre(self, node: Node) -> Floats:
+        points = self.incumbents.points
+        return points[0].x if points else np.zeros(len(node.region.box))
