@@ -18,6 +18,7 @@ _SYNONYMS = {
     **dict.fromkeys(("vars", "bounds"), "variables"),
     "max": "maximize",
 }
+_CONSTRAINT_KEYS = ("subject_to", "where", "require")
 _NOTES = ("source", "value", "status")
 _ABOVE_TABLES = ("format", "minimize", "maximize", "subject_to")
 
@@ -46,6 +47,8 @@ def read_section(value: Value, title: str, keys: tuple[str, ...]) -> Section:
             _check_not_misplaced(typed, entry, title)
             hint = _likely_key(key, keys) or f"; the keys are {', '.join(keys)}"
             raise InputError(f"line {entry.line}: unknown key {typed!r:.60} in {title}{hint}")
+        if key in _CONSTRAINT_KEYS:
+            _check_names(entry, f"the table of names in '{key}'")
         if key == "for_all":  # the one key that may repeat
             blocks = values.setdefault(key, Array(entry.line))
             items(blocks).extend(items(entry))
@@ -76,6 +79,18 @@ def check_declaration(name: str, bounds: Value, title: str) -> None:
         _check_not_misplaced(name, bounds, title)
     if _is_list_of_relations(bounds):
         raise _stray(name, bounds, f"{title}, where bounds [low, high] are expected")
+
+
+def _check_names(value: Value, title: str) -> None:
+    """A key of the format that is typed below a header of named constraints would pass for a name."""
+    if isinstance(value, Table) and not value.inline:
+        for typed, entry in value.entries:
+            if usual_spelling(typed) in TOP_KEYS + FOR_ALL_KEYS:
+                raise InputError(
+                    f"line {entry.line}: '{typed}' has fallen under {title}; "
+                    "move it above that table's header, or choose another name"
+                )
+            _check_names(entry, title)
 
 
 def _is_list_of_relations(value: Value) -> bool:

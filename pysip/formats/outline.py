@@ -27,6 +27,8 @@ _STRING = re.compile(
 _QUOTES = tuple("\"'“”„\u2018\u2019")
 _ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})|[ \t]*\n\s*|(.))")
 _ESCAPED = {"b": "\b", "t": "\t", "n": "\n", "f": "\f", "r": "\r", '"': '"', "\\": "\\"}
+# The format's own tables go by any letter case, whereas the names of constraints keep theirs.
+_TABLE_KEYS = ("variables", "subject_to", "for_all", "worst_over", "where", "require", "reference")
 
 
 @dataclass(slots=True)
@@ -50,22 +52,27 @@ class Table:
 
     line: int
     entries: list[tuple[str, "Value"]] = field(default_factory=list)
-    # The latest table under each case-folded key, which a dotted key or header goes on filling.
+    inline: bool = False  # in braces, so that no key can have fallen under it
+    # The latest table under each key, which a dotted key or header goes on filling.
     open_tables: dict[str, "Table"] = field(default_factory=dict)
 
     def add_table(self, key: str, line: int) -> "Table":
-        table = self.open_tables[key.casefold()] = Table(line)
+        table = self.open_tables[_identity(key)] = Table(line)
         self.entries.append((key, table))
         return table
 
     def descend(self, keys: list[str], line: int) -> "Table":
         table = self
         for key in keys:
-            table = table.open_tables.get(key.casefold()) or table.add_table(key, line)
+            table = table.open_tables.get(_identity(key)) or table.add_table(key, line)
         return table
 
 
 Value = Text | Array | Table
+
+
+def _identity(key: str) -> str:
+    return key.casefold() if key.casefold() in _TABLE_KEYS else key
 
 
 def read_outline(text: str) -> Table:
@@ -128,7 +135,7 @@ class _Reader:
                 array.items.append(self.value(depth + 1))
             return array
         if self.accept("{"):
-            table = Table(line)
+            table = Table(line, inline=True)
             while self.has_next_item("}", line, first=not table.entries):
                 self.pair(table, depth + 1)
             return table

@@ -15,6 +15,7 @@ from pysip.formats.scope import Scope
 from pysip.formats.tokens import PLAIN_SIGNS
 from pysip.model.arithmetic import constant_value
 from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.entries import check_constraint_name, plain_constraints
 from pysip.model.evaluation import check_coefficients
 from pysip.model.limits import Budget
 from pysip.model.numbers import read_number
@@ -23,7 +24,8 @@ from pysip.model.problem import Problem
 from pysip.model.quantifiers import EQUALITY_FOR_ALL
 from pysip.model.variables import declare
 
-FORMAT = 1
+PLAIN_FORMAT = 1
+NAMED_FORMAT = 2  # adds named constraints, so that a reader of format 1 refuses them clearly
 _INFINITY = re.compile(r"([-+]?)\s*(?:inf|infinity|∞)", re.IGNORECASE)
 _DIGIT_SEPARATOR = re.compile(r"(?<=[0-9])_(?=[0-9])")
 
@@ -125,15 +127,46 @@ class ProblemReader:
         return self.constraints(section.values.get("where"), f"where in {section.title}", scope)
 
     def constraints(self, value: Value | None, title: str, scope: Scope) -> tuple[Constraint, ...]:
-        constraints: list[Constraint] = []
-        for number, entry in enumerate(items(value) if value else (), 1):
-            with _place(entry, f"entry {number} of {title}"):
-                if not isinstance(entry, Text) or not entry.quoted:
-                    raise InputError('a constraint is a formula in quotes, such as "x + y <= 1"')
-                for constraint in parse_relations(entry.text, scope.lookup, self.budget):
-                    check_coefficients(constraint.excess)
-                    constraints.append(constraint)
-        return tuple(constraints)
+        if value is None:
+            return ()
+        entries = self.entries(value, title, scope)
+        try:
+            return plain_constraints(entries, title)
+        except InputError as error:
+            raise InputError(f"line {value.line}: {error}") from None
+
+    def entries(self, value: Value, title: str, scope: Scope) -> list[object]:
+        """The lists and dicts of constraints that the same problem would have in Python."""
+        return [
+            self.named(entry, title, scope)
+            if isinstance(entry, Table)
+            else self.chain(entry, f"entry {number} of {title}", scope)
+            for number, entry in enumerate(items(value), 1)
+        ]
+
+    def named(self, table: Table, title: str, scope: Scope) -> dict[str, object]:
+        named: dict[str, object] = {}
+        for name, value in table.entries:
+            with _place(value, title):
+                check_constraint_name(name)
+                if name in named:
+                    raise InputError(f"{name!r:.60} is given twice; rename one, or list both under one name")
+            place = f"{name!r:.60} in {title}"
+            if isinstance(value, Text):
+                links = self.chain(value, place, scope)
+                named[name] = links[0] if len(links) == 1 else links
+            else:
+                named[name] = self.entries(value, place, scope)
+        return named
+
+    def chain(self, entry: Value, place: str, scope: Scope) -> list[Constraint]:
+        with _place(entry, place):
+            if not isinstance(entry, Text) or not entry.quoted:
+                raise InputError('a constraint is a formula in quotes, such as "x + y <= 1"')
+            links = parse_relations(entry.text, scope.lookup, self.budget)
+            for constraint in links:
+                check_coefficients(constraint.excess)
+        return links
 
 
 @contextmanager
@@ -145,8 +178,10 @@ def _place(value: Value, title: str) -> Iterator[None]:
 
 
 def _check_format(value: Value | None) -> None:
-    if value and not (isinstance(value, Text) and value.text == str(FORMAT)):
-        raise InputError(f"line {value.line}: this version of pysip reads only format = {FORMAT}")
+    if value and not (isinstance(value, Text) and value.text in (str(PLAIN_FORMAT), str(NAMED_FORMAT))):
+        raise InputError(
+            f"line {value.line}: this version of pysip reads only format = {PLAIN_FORMAT} or {NAMED_FORMAT}"
+        )
 
 
 def _sense(top: dict[str, Value]) -> str:

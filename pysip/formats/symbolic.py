@@ -1,5 +1,6 @@
 """SymPy expressions as polynomials and constraints."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from flint import fmpq
@@ -21,7 +22,7 @@ def from_sympy(expression: object, variables: object) -> Any:
     """A SymPy polynomial or relation in terms of `variables`, whose names match its symbols.
 
     An expression gives a Polynomial and a relation a constraint. A list or an And gives a list,
-    and a matrix an array of the same shape.
+    a dict a dict with the same keys, and a matrix an array of the same shape.
     """
     try:
         import sympy
@@ -42,6 +43,8 @@ class _Converter:
         sympy = self.sympy
         if isinstance(thing, list | tuple | sympy.And):
             return [self.convert(part) for part in (thing.args if isinstance(thing, sympy.And) else thing)]
+        if isinstance(thing, Mapping):
+            return {name: self.convert(part) for name, part in thing.items()}
         if isinstance(thing, sympy.MatrixBase):
             from pysip.model.arrays import as_vector
 

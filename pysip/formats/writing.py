@@ -1,14 +1,17 @@
 """From a Problem to the text of a file that reads back exactly."""
 
+import json
+import re
 from collections.abc import Iterable
 
-from pysip.formats.reading import FORMAT
+from pysip.formats.reading import NAMED_FORMAT, PLAIN_FORMAT
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.printing import formula_text, range_text
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 
-_TOML_INTEGER_DIGITS = 18
+_TOML_INTEGER_DIGITS = 18  # what always fits the 64 bits that TOML allows
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
 def problem_text(problem: Problem) -> str:
@@ -16,7 +19,7 @@ def problem_text(problem: Problem) -> str:
     objective = problem.objective
     terms = objective.expression if isinstance(objective, WorstOver) else objective
     lines = [
-        f"format = {FORMAT}",
+        f"format = {_format(problem)}",
         f'{"minimize" if problem.sign > 0 else "maximize"} = "{formula_text(terms, exact=True)}"',
         *_constraint_list("subject_to", problem.constraints),
         "",
@@ -30,15 +33,31 @@ def problem_text(problem: Problem) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _format(problem: Problem) -> int:
+    lists = [problem.constraints, *(block.requirements + block.where for block in problem.blocks)]
+    if isinstance(problem.objective, WorstOver):
+        lists.append(problem.objective.where)
+    return NAMED_FORMAT if any(c.name for constraints in lists for c in constraints) else PLAIN_FORMAT
+
+
+def _key(name: str) -> str:
+    return name if _BARE_KEY.fullmatch(name) else json.dumps(name, ensure_ascii=False)
+
+
+def _entry(constraint: Constraint) -> str:
+    """A name gets a table of its own, so that named and unnamed constraints keep their order."""
+    text = f'"{formula_text(constraint.excess, exact=True)} {"==" if constraint.equality else "<="} 0"'
+    return f"{{ {_key(constraint.name)} = {text} }}" if constraint.name else text
+
+
 def _index_set(header: str, block: ForAll | WorstOver) -> list[str]:
     declarations = ", ".join(map(_declaration, block.variables))
     return ["", header, f"variables = {{ {declarations} }}", *_constraint_list("where", block.where)]
 
 
 def _declaration(variable: Variable) -> str:
-    key = variable.name if variable.name.isascii() else f'"{variable.name}"'
     ends = (f'"{end}"' if _needs_quotes(end) else end for end in range_text(variable, exact=True))
-    return f"{key} = [{', '.join(ends)}]"
+    return f"{_key(variable.name)} = [{', '.join(ends)}]"
 
 
 def _needs_quotes(number: str) -> bool:
@@ -46,9 +65,7 @@ def _needs_quotes(number: str) -> bool:
 
 
 def _constraint_list(key: str, constraints: Iterable[Constraint]) -> list[str]:
-    entries = [
-        f'"{formula_text(c.excess, exact=True)} {"==" if c.equality else "<="} 0"' for c in constraints
-    ]
+    entries = list(map(_entry, constraints))
     if len(entries) <= 1:
         return [f"{key} = [{entry}]" for entry in entries]
     return [f"{key} = [", *(f"    {entry}," for entry in entries), "]"]

@@ -11,7 +11,7 @@ from pysip.model.printing import Printable, formula_text, number_text, range_tex
 from pysip.model.symbols import Variable
 
 STRICT_INEQUALITY = "a strict inequality may leave no optimum; use <= or >=, with a margin if you need one"
-_SHOWN_ITEMS = 20
+_SHOWN_ITEMS = 20  # of a list in a printed problem: about a screenful
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +20,7 @@ class Constraint(Printable):
 
     excess: Poly
     equality: bool = False
+    name: str | None = None  # the class's default also serves a pickle that has no name
 
     @classmethod
     def between(cls, left: Poly, relation: str, right: Poly) -> Self:
@@ -82,7 +83,11 @@ def abridged(items: Iterable[object]) -> list[str]:
     """The text of the first few items, and a count of the rest."""
     every = list(items)
     rest = [f"... ({len(every) - _SHOWN_ITEMS:,} more)"] if len(every) > _SHOWN_ITEMS else []
-    return [*map(str, every[:_SHOWN_ITEMS]), *rest]
+    return [*map(_with_name, every[:_SHOWN_ITEMS]), *rest]
+
+
+def _with_name(item: object) -> str:
+    return f"{item.name}: {item}" if isinstance(item, Constraint) and item.name else str(item)
 
 
 def ranges_text(variables: Iterable[Variable]) -> str:

@@ -1,7 +1,9 @@
 """The problem as the user stated it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from textwrap import indent
 from typing import NamedTuple
 
@@ -10,13 +12,13 @@ from flint import fmpq
 from pysip.algebra.exact import Poly
 from pysip.errors import InputError
 from pysip.model.constraints import Constraint, ForAll, WorstOver, abridged, ranges_text
+from pysip.model.entries import check_distinct, constraints_and_blocks
 from pysip.model.evaluation import check_coefficients, variables_in
 from pysip.model.limits import check_magnitude
 from pysip.model.names import listing, suggestion
 from pysip.model.numbers import exact_number
-from pysip.model.polynomial import as_terms, as_variables, check_distinct_names, flatten
+from pysip.model.polynomial import as_terms, as_variables, check_distinct_names
 from pysip.model.printing import Printable, formula_text
-from pysip.model.quantifiers import as_constraint
 from pysip.model.symbols import Variable
 
 
@@ -55,12 +57,7 @@ class Problem(Printable):
                 "give exactly one of minimize and maximize; to find any feasible point, minimize 0"
             )
         objective = _objective(minimize if maximize is None else maximize)
-        constraints, blocks = [], []
-        for number, entry in enumerate(flatten(() if subject_to is None else subject_to), 1):
-            if isinstance(entry, ForAll):
-                blocks.append(entry)
-            else:
-                constraints.append(as_constraint(entry, f"entry {number} of subject_to"))
+        constraints, blocks = constraints_and_blocks(subject_to, "subject_to")
         scopes = _scopes(objective, constraints, blocks)
         for scope in scopes:
             for p in scope.polynomials:
@@ -69,9 +66,20 @@ class Problem(Printable):
             variables=_decision_variables(scopes, None if variables is None else as_variables(variables)),
             sign=1 if maximize is None else -1,
             objective=objective,
-            constraints=tuple(constraints),
-            blocks=tuple(blocks),
+            constraints=constraints,
+            blocks=blocks,
         )
+        check_distinct(chain(self.constraint_names, *self.requirement_names))
+
+    @cached_property
+    def constraint_names(self) -> tuple[str, ...]:
+        """The name of each of `constraints`. One that was given none is called by its position."""
+        return _names(self.constraints, "subject_to")
+
+    @cached_property
+    def requirement_names(self) -> tuple[tuple[str, ...], ...]:
+        """The same for the requirements of each of `blocks`."""
+        return tuple(_names(block.requirements, f"for_all[{at}]") for at, block in enumerate(self.blocks))
 
     def point(self, values: Mapping[str, object]) -> dict[Variable, fmpq]:
         """The exact point that a mapping from name to number stands for."""
@@ -106,6 +114,31 @@ class Problem(Printable):
         return "\n".join(lines)
 
 
+def feasibility_problem(problem: Problem, names: Collection[str]) -> Problem:
+    """Minimise 0 over the same variables, subject only to these constraints and requirements.
+
+    They keep their names, even those that came from their positions.
+    """
+    wanted = set(names)
+    if unknown := wanted.difference(problem.constraint_names, *problem.requirement_names):
+        raise InputError(f"the problem has no constraint named {listing(sorted(unknown))}")
+
+    def kept(constraints: Sequence[Constraint], called: Sequence[str]) -> tuple[Constraint, ...]:
+        return tuple(replace(c, name=n) for c, n in zip(constraints, called, strict=True) if n in wanted)
+
+    blocks = [
+        replace(block, requirements=requirements)
+        for block, called in zip(problem.blocks, problem.requirement_names, strict=True)
+        if (requirements := kept(block.requirements, called))
+    ]
+    constraints = kept(problem.constraints, problem.constraint_names)
+    return Problem(minimize=0, subject_to=[constraints, blocks], variables=problem.variables)
+
+
+def _names(constraints: Sequence[Constraint], stem: str) -> tuple[str, ...]:
+    return tuple(c.name or f"{stem}[{at}]" for at, c in enumerate(constraints))
+
+
 def _objective(value: object) -> Poly | WorstOver:
     if isinstance(value, WorstOver):
         return value
@@ -117,13 +150,16 @@ def _objective(value: object) -> Poly | WorstOver:
         raise InputError(f"in the objective: {error}") from None
 
 
-def _scopes(objective: Poly | WorstOver, constraints: list[Constraint], blocks: list[ForAll]) -> list[_Scope]:
+def _scopes(
+    objective: Poly | WorstOver, constraints: Sequence[Constraint], blocks: Sequence[ForAll]
+) -> list[_Scope]:
     if isinstance(objective, WorstOver):
         polynomials = [objective.expression, *(c.excess for c in objective.where)]
         scopes = [_Scope("worst_over", polynomials, objective.variables)]
     else:
         scopes = [_Scope("the objective", [objective])]
-    scopes += [_Scope(f"constraint {number}", [c.excess]) for number, c in enumerate(constraints, 1)]
+    for number, c in enumerate(constraints, 1):
+        scopes.append(_Scope(f"constraint {repr(c.name) if c.name else number}", [c.excess]))
     for number, block in enumerate(blocks, 1):
         polynomials = [c.excess for c in block.requirements + block.where]
         scopes.append(_Scope(f"for_all block {number}", polynomials, block.variables))

@@ -3,8 +3,9 @@
 import warnings
 
 from pysip.errors import InputError, PysipWarning
-from pysip.model.constraints import Constraint, ForAll, WorstOver
-from pysip.model.polynomial import Polynomial, as_terms, as_variables, flatten
+from pysip.model.constraints import ForAll, WorstOver
+from pysip.model.entries import plain_constraints
+from pysip.model.polynomial import as_terms, as_variables
 from pysip.model.symbols import Variable
 
 EQUALITY_FOR_ALL = (
@@ -20,8 +21,8 @@ def for_all(variables: object, *requirements: object, where: object = ()) -> For
     """
     block = ForAll(
         _index_variables(variables, "for_all"),
-        _constraints(requirements, "the requirements of for_all"),
-        _constraints(where, "where"),
+        plain_constraints(requirements, "the requirements of for_all"),
+        plain_constraints(where, "where"),
     )
     if not block.requirements:
         raise InputError("for_all needs at least one requirement")
@@ -33,30 +34,8 @@ def for_all(variables: object, *requirements: object, where: object = ()) -> For
 def worst_over(variables: object, expression: object, where: object = ()) -> WorstOver:
     """An objective taken at its worst over an index set: min-max when minimised, max-min when maximised."""
     return WorstOver(
-        _index_variables(variables, "worst_over"), as_terms(expression), _constraints(where, "where")
+        _index_variables(variables, "worst_over"), as_terms(expression), plain_constraints(where, "where")
     )
-
-
-def as_constraint(thing: object, place: str) -> Constraint:
-    """The thing itself if it is a constraint. Otherwise an error says what probably went wrong."""
-    if isinstance(thing, Constraint):
-        return thing
-    if isinstance(thing, Polynomial):
-        cause = f"{thing!r:.60} has no relation; add <=, >= or =="
-    elif isinstance(thing, bool):
-        cause = f"{thing} is not a constraint; the comparison that gave it holds no variable"
-    elif isinstance(thing, ForAll):
-        cause = "for_all cannot be nested; list all the index variables in one block"
-    elif isinstance(thing, str):
-        cause = f"{thing!r:.60} is text; in Python, write constraints with variables and without quotes"
-    else:
-        cause = f"expected a constraint, not {thing!r:.60}"
-    raise InputError(f"{place}: {cause}")
-
-
-def _constraints(things: object, place: str) -> tuple[Constraint, ...]:
-    entries = enumerate(flatten(() if things is None else things), 1)
-    return tuple(as_constraint(thing, f"entry {number} of {place}") for number, thing in entries)
 
 
 def _index_variables(things: object, function: str) -> tuple[Variable, ...]:

@@ -109,7 +109,7 @@ def test_a_repeated_single_bracket_block_is_another_block(load_text):
         ("subject_to", 'maximize = "x"\nsubject_to', "not both"),
         ("minimize", "```toml\nminimize", "line 1.*Markdown"),
         ("minimize", "# minimize", "no objective"),
-        ("minimize", "format = 2\nminimize", "format = 1"),
+        ("minimize", "format = 3\nminimize", "format = 1 or 2"),
         ('"x^2 - 0.5*z"', "x^2", "line 1.*in quotes"),
         ('"y*z <= 2"', "y*z <= 2", "line 11.*in quotes"),
         (
