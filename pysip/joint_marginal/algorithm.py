@@ -82,6 +82,7 @@ class _Run:
 
     def search(self) -> str:
         """Says why it stopped."""
+        self.incumbents.try_start()
         bounds = below_level(self.program, self.program.box, math.inf)
         if bounds is None:
             return "stalled"

@@ -14,7 +14,7 @@ from pysip.joint_marginal.outer_problem import OuterProblem
 from pysip.local.evaluation import exact_values
 from pysip.local.float_program import FloatProgram
 from pysip.model.program import Program
-from pysip.search.points import RobustIncumbents, incumbents_for, inner_search
+from pysip.search.points import RobustIncumbents, incumbents_for, prove_block
 from pysip.search.settings import Settings
 
 MOST_MINIMISERS = 4
@@ -100,9 +100,8 @@ class Examiner:
         for number, block in enumerate(self.program.blocks):
             if not self._is_objective(number):
                 starts = [peak.y for peak in peaks if peak.block == number]
-                search = inner_search(self.program, block, values, settings, starts)
-                search.run(nodes=MOST_NODES)
-                rho, found = max(rho, -search.bound), max(found, -search.incumbents.value)
+                proof = prove_block(self.program, block, values, settings, starts, nodes=MOST_NODES)
+                rho, found = max(rho, -proof.bound), max(found, -proof.value)
         return replace(trial, rho=rho, feasible=found <= self._allowed)
 
     def _judged(self, outer: OuterProblem, epsilon: float, weights: dict[int, float], x: Floats) -> Trial:

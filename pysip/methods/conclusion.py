@@ -12,16 +12,13 @@ from pysip.certificate.steps import Step
 from pysip.conic.backends import first_choice
 from pysip.local.evaluation import exact_values
 from pysip.methods.options import Options
-from pysip.methods.result import Result, relative_gap
+from pysip.methods.result import Record, Result, relative_gap
 from pysip.methods.worst_case import summarise
 from pysip.model.problem import Problem
 from pysip.model.program import Program
-from pysip.search.branch_and_bound import Search
-from pysip.search.findings import Findings
+from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.incumbents import Point
 from pysip.search.points import RobustPoint, with_bounds
-
-REFINING_NODES = 20
 
 _STOPS = {
     "time_limit": "The time limit was reached; more time or a wider gap may help.",
@@ -35,14 +32,19 @@ _STOPS = {
 
 
 def conclude(
-    problem: Problem, program: Program, options: Options, findings: Findings, began: float
+    problem: Problem,
+    program: Program,
+    options: Options,
+    findings: Findings,
+    history: list[Record],
+    began: float,
 ) -> Result:
     sign = problem.sign
     best = findings.points[0] if findings.points else None
     if isinstance(best, RobustPoint):
         best = _refined(program, best, hurried=findings.stop_reason == "interrupted")
     inner = best.inner if isinstance(best, RobustPoint) else ()
-    bound = -math.inf if findings.search is None or findings.descent else findings.search.bound
+    bound = -math.inf if findings.proof is None or findings.descent else findings.proof.bound
     if best is not None:
         bound = min(bound, best.value)
     status = _status(findings, best, bound, options.gap)
@@ -51,7 +53,7 @@ def conclude(
     objective = None if best is None else 0.0 + sign * best.value
     shown_bound = 0.0 + sign * bound if math.isfinite(bound) else None
     worst_cases = summarise(program, sign, inner) if inner else []
-    backends = findings.backends.union(*(search.explorer.relaxer.backends for search in inner))
+    backends = findings.backends.union(*(proof.backends for proof in inner))
     settled = status in ("optimal", "infeasible", "unbounded")
     return Result(
         status,
@@ -64,7 +66,7 @@ def conclude(
         relative_gap(objective, shown_bound, sign),
         named if status == "optimal" else named[:1],
         worst_cases,
-        findings.history,
+        history,
         time.monotonic() - began,
         options.method,
         "+".join(sorted(backends)) or first_choice(options.backend),
@@ -74,10 +76,9 @@ def conclude(
 
 
 def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:
-    """The searches stopped once each sign was known. A few more nodes give the worst cases themselves."""
-    for search in () if hurried else point.inner:
-        search.run(nodes=REFINING_NODES)
-        search.harvest()
+    """The proofs stopped once each sign was known. A little more work gives the worst cases themselves."""
+    for proof in () if hurried else point.inner:
+        proof.refine()
     values = exact_values(program, point.x)
     return with_bounds(program, point.x, values, point.inner) or point
 
@@ -109,7 +110,7 @@ def _message(status: str, findings: Findings, bounded: bool) -> str:
 def _certificate(
     program: Program, sign: int, findings: Findings, best: Point | None, bound: float
 ) -> Certificate:
-    steps: tuple[Step, ...] = () if findings.search is None else findings.search.proof(bound)
+    steps: tuple[Step, ...] = () if findings.proof is None else findings.proof.proof(bound)
     x: dict[str, fmpq] | None = None
     if best is not None:
         x = dict(zip(program.names, map(rational, best.x.tolist()), strict=False))
@@ -126,7 +127,7 @@ def _certificate(
     )
 
 
-def _block_proofs(inner: Sequence[Search]) -> tuple[BlockProof, ...]:
+def _block_proofs(inner: Sequence[WorstCaseProof]) -> tuple[BlockProof, ...]:
     return tuple(
         BlockProof(None if s.bound == math.inf else rational(-s.bound), s.proof(s.bound)) for s in inner
     )

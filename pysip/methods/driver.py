@@ -34,17 +34,18 @@ def run(problem: Problem, options: Options) -> Result:
     progress = Progress(options, problem.sign, began)
     method = global_method
     if options.method == "joint_marginal":
-        from pysip.joint_marginal.algorithm import joint_marginal  # late, since most runs never need it
+        from pysip.methods.joint_marginal import joint_marginal  # late, since most runs never need it
 
         method = joint_marginal
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
         findings = method(program, options, settings, progress)
-        findings.history = progress.history
         try:
-            result = conclude(problem, program, options, findings, began)
+            result = conclude(problem, program, options, findings, progress.history, began)
             if not (interrupted := findings.stop_reason == "interrupted"):
                 warn_of_empty_sets(problem, result.worst_cases, settings, stacklevel=3)
             return with_checked_certificate(result, -math.inf if interrupted else deadline)
         except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
             findings.stop_reason = "interrupted"
-            return with_checked_certificate(conclude(problem, program, options, findings, began), -math.inf)
+            return with_checked_certificate(
+                conclude(problem, program, options, findings, progress.history, began), -math.inf
+            )

@@ -51,7 +51,7 @@ def _is_empty(block: ForAll | WorstOver, cases: Sequence[WorstCase], settings: S
         )
     except LimitError:
         return False
-    search = Search(Incumbents(FloatProgram(program), replace(settings, keep_proof=False)))
+    search = Search(Incumbents(FloatProgram(program), replace(settings, keep_proof=False, start=None)))
     with np.errstate(all="ignore"):
         search.explorer.scout.begin()
     search.run(nodes=MOST_NODES, stop=lambda: bool(search.incumbents.points))

@@ -52,7 +52,7 @@ def global_method(program: Program, options: Options, settings: Settings, progre
         incumbents.points,
         search,
         advice=_advice(search, reason),
-        backends=search.explorer.relaxer.backends,
+        backends=search.backends,
     )
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from pysip.algebra.monomials import Floats
 from pysip.certificate.steps import Step
 from pysip.errors import BackendError, LimitError
 from pysip.search.allowance import Ledger
@@ -16,6 +17,7 @@ from pysip.search.incumbents import Incumbents
 from pysip.search.tree import Node, proof_of
 
 MOST_FAILURES = 30
+REFINING_NODES = 20
 MOST_OPEN_NODES = 200_000
 DOUBTFUL_CHART = 6  # deep
 DOUBTFUL_SEARCH = 30  # nodes
@@ -51,6 +53,22 @@ class Search:
     def proof(self, claim: float) -> tuple[Step, ...]:
         strongest = max((self.frontier, *self._given_up), key=lambda frontier: frontier.bound)
         return () if claim == -math.inf else proof_of(strongest.root, claim)
+
+    @property
+    def value(self) -> float:
+        return self.incumbents.value
+
+    @property
+    def worst_points(self) -> list[Floats]:
+        return [point.x for point in sorted(self.incumbents.points, key=lambda point: point.value)]
+
+    @property
+    def backends(self) -> set[str]:
+        return self.explorer.relaxer.backends
+
+    def refine(self) -> None:
+        self.run(nodes=REFINING_NODES)
+        self.harvest()
 
     @property
     def doubtful(self) -> bool:

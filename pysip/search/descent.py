@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -164,9 +163,7 @@ class Pursuit:
         """The point reported is the curve's start, since the best one met is uselessly far out."""
         incumbents = type(self.search.incumbents)(self.floating, self.settings)
         incumbents.offer(point_at(check_curve(self.program, descent.curve), ZERO))
-        backends = self.search.explorer.relaxer.backends.union(
-            *(search.explorer.relaxer.backends for search in descent.inner)
-        )
+        backends = self.search.backends.union(*(proof.backends for proof in descent.inner))
         advice = described(self.program, descent.curve)
         return Findings("converged", incumbents.points, descent=descent, advice=advice, backends=backends)
 
@@ -174,7 +171,7 @@ class Pursuit:
 def _along(program: Program, block: Block, whole: Sequence[Poly], settings: Settings) -> Search:
     """A search that has tried to prove the block all along the curve, with no tolerance."""
     inner = program.inner_along(block, whole)
-    incumbents = Incumbents(FloatProgram(inner), replace(settings, gap=0.0, feasibility=None))
+    incumbents = Incumbents(FloatProgram(inner), settings.for_index_set(0.0))
     root = Node.root(inner)
     if not root.finished:
         root.take_level(inner, 0.0)  # what is left is strict, so a requirement that is just met can be proved

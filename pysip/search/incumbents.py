@@ -9,13 +9,14 @@ from flint import fmpq
 from pysip.algebra.exact import evaluate, float_above, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.verify import plain_violation
-from pysip.local.evaluation import settle_lifted
+from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.minimization import descend
 from pysip.search.settings import Settings
 
 MOST_MINIMIZERS = 100
+STRICT_SHARE = 1e-3  # of the feasibility tolerance: what rounding explains
 MOST_REFLECTED = 20  # variables
 
 
@@ -60,6 +61,20 @@ class Incumbents:
         x = descend(self.floating.piece_at(start).plain, start, self.settings.deadline)
         if plain.values(x)[0] <= self.cutoff:
             self.offer_tidied(x)
+
+    def try_start(self) -> None:
+        """Offer the user's start, if there is one, and search from it. The box's middle fills its gaps."""
+        if (start := self.settings.start) is None:
+            return
+        plain = self.floating.plain
+        x = middle(plain.low, plain.high)
+        x[: len(start)] = np.where(np.isfinite(start), start, x[: len(start)])
+        x = plain.clip(x)
+        settle_lifted(self.floating.program, x)
+        # A start must not owe its value to the tolerance.
+        if self._infeasibility(x) <= STRICT_SHARE * (self.settings.feasibility or 0.0):
+            self.offer(x)
+        self.search_from(x)
 
     @property
     def cutoff(self) -> float:
@@ -134,10 +149,14 @@ class Incumbents:
         allowed, plain = self.settings.feasibility, self.floating.plain
         if allowed is None:
             return not violation or plain.holds(x)
-        close = self.lenient or violation <= rational(1e-3 * allowed) or plain.holds(x)
+        close = self.lenient or violation <= rational(STRICT_SHARE * allowed) or plain.holds(x)
         return close and violation <= rational(allowed)
 
     def _violation(self, x: Floats) -> float:
+        return self.floating.plain.violation(x)
+
+    def _infeasibility(self, x: Floats) -> float:
+        """As `_violation`, but a worst-case objective is no constraint."""
         return self.floating.plain.violation(x)
 
     def _same(self, a: Floats, b: Floats) -> bool:

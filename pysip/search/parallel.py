@@ -141,7 +141,7 @@ class Crew:
         search.put_back(job.node, retry=report.unfinished)
         search.nodes += report.nodes
         search.explorer.ledger.absorb(job.ledger, report.ledger)
-        search.explorer.relaxer.backends |= report.backends
+        search.backends.update(report.backends)
         search.explorer.relaxer.failures = report.failures
         # A worker that got nowhere has met a limit, which the search will find and report by itself.
         self._losses += not report.nodes and not search.settings.expired

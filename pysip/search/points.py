@@ -17,6 +17,7 @@ from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.model.program import Block, Program
 from pysip.search.branch_and_bound import Search
+from pysip.search.findings import WorstCaseProof
 from pysip.search.incumbents import Incumbents, Point
 from pysip.search.settings import Settings
 
@@ -26,29 +27,50 @@ MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack 
 
 @dataclass(frozen=True, eq=False)
 class RobustPoint(Point):
-    """A point with the search that bounds each block there."""
+    """A point with the proof that bounds each block there."""
 
-    inner: tuple[Search, ...]
+    inner: tuple[WorstCaseProof, ...]
 
 
-def inner_search(
-    program: Program, block: Block, values: Sequence[fmpq], settings: Settings, starts: Sequence[Floats]
-) -> Search:
-    """The search for a block's worst case at a point, seeded with index points but not yet run."""
-    gap = settings.gap / 10 if program.is_objective(block) else min(settings.gap, 1e-6)
-    incumbents = Incumbents(
-        FloatProgram(program.inner(block, values)), replace(settings, gap=gap, feasibility=None)
+def prove_block(
+    program: Program,
+    block: Block,
+    values: Sequence[fmpq],
+    settings: Settings,
+    starts: Sequence[Floats],
+    *,
+    nodes: int,
+    enough: float = math.inf,
+    limit: float = math.inf,
+) -> WorstCaseProof:
+    """Bound a block's worst case at a point. Every such proof is made here.
+
+    It ends when the bound is `enough`, when an excess above `limit` is found, or when the gap is closed.
+    `starts` are index points to try first. A search is made only if no direct proof settles the matter.
+    """
+    inner = program.inner(block, values)
+    settings = settings.for_index_set(
+        settings.gap / 10 if program.is_objective(block) else min(settings.gap, 1e-6)
     )
+    direct = settings.direct_proof(inner, enough) if settings.direct_proof else None
+    if direct is not None:
+        target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
+        if direct.bound >= target or -direct.value > limit:
+            return direct
+        starts = [*direct.worst_points, *starts]
+    incumbents = Incumbents(FloatProgram(inner), settings)
     for y in starts:
         incumbents.offer(y)
-    return Search(incumbents)
+    search = Search(incumbents)
+    search.run(enough=enough, nodes=nodes, stop=lambda: -search.value > limit)
+    return direct if direct is not None and direct.bound > search.bound and -search.value <= limit else search
 
 
 def with_bounds(
-    program: Program, x: Floats, values: Sequence[fmpq], inner: Sequence[Search]
+    program: Program, x: Floats, values: Sequence[fmpq], inner: Sequence[WorstCaseProof]
 ) -> RobustPoint | None:
-    """The point with the objective and violation that its searches prove, if they prove finite ones."""
-    if any(search.bound == -math.inf for search in inner):
+    """The point with the objective and violation that its proofs give, if they prove finite ones."""
+    if any(proof.bound == -math.inf for proof in inner):
         return None
     pairs = zip(program.blocks, inner, strict=True)
     bounds = [(program.is_objective(b), rational(-s.bound)) for b, s in pairs if s.bound < math.inf]
@@ -153,6 +175,13 @@ class RobustIncumbents(Incumbents):
     def _violation(self, x: Floats) -> float:
         return max([super()._violation(x), *(peak.excess for peak in self._peaks_at(x))])
 
+    def _infeasibility(self, x: Floats) -> float:
+        program = self.floating.program
+        required = [
+            peak for peak in self._peaks_at(x) if not program.is_objective(program.blocks[peak.block])
+        ]
+        return max([super()._infeasibility(x), *(peak.excess for peak in required)])
+
     def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
         program = self.floating.program
         if self.baffled or not self._tolerates(x, plain_violation(program, values)):
@@ -161,34 +190,38 @@ class RobustIncumbents(Incumbents):
         for peak in self._peaks_at(x):
             starts.setdefault(peak.block, []).append(peak.y)
         inner = []
-        for number, block in enumerate(program.blocks):
-            search = inner_search(program, block, values, self.settings, starts.get(number, []))
-            inner.append(search)
-            if not self._settle(number, x, search):
+        for number in range(len(program.blocks)):
+            proof = self._proved(number, x, values, starts.get(number, []))
+            if proof is None:
                 return None
+            inner.append(proof)
         point = with_bounds(program, x, values, inner)
         if point is not None:
             self._far_work = 0.0
         return point
 
-    def _settle(self, number: int, x: Floats, search: Search) -> bool:
-        """Run a block's search until its sign is known, or for the objective until its value is."""
-        found = search.incumbents
-        own = self.floating.program.is_objective(self.floating.program.blocks[number])
+    def _proved(
+        self, number: int, x: Floats, values: list[fmpq], starts: list[Floats]
+    ) -> WorstCaseProof | None:
+        """The proof that a block holds at x, or for the objective that its value is of interest."""
+        program = self.floating.program
+        block = program.blocks[number]
+        own = program.is_objective(block)
         limit = self.cutoff if own else self._allowed
-        search.run(
-            enough=math.inf if own else -limit, nodes=MOST_INNER_NODES, stop=lambda: -found.value > limit
+        enough = math.inf if own else -limit
+        proof = prove_block(
+            program, block, values, self.settings, starts, nodes=MOST_INNER_NODES, enough=enough, limit=limit
         )
-        excess = -found.value - (x[-1] if own else 0.0)
+        excess = -proof.value - (x[-1] if own else 0.0)
         if excess > self._allowed:
-            self.missed = Peak(number, x, found.points[0].x, excess)
+            self.missed = Peak(number, x, proof.worst_points[0], excess)
             self.floating.sets[number].remember(self.missed.y)
             self._peaks = None
-        if -found.value <= limit and (names := search.far_names):
+        if -proof.value <= limit and isinstance(proof, Search) and (names := proof.far_names):
             self.far_indices += [name for name in names if name not in self.far_indices]
-            self._far_work += 0.1 + search.explorer.ledger.work
+            self._far_work += 0.1 + proof.explorer.ledger.work
             self.baffled = self._far_work > MOST_FAR_WORK
-        return -search.bound <= limit
+        return proof if -proof.bound <= limit else None
 
 
 def incumbents_for(floating: FloatProgram, settings: Settings) -> Incumbents:

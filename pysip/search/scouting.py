@@ -30,6 +30,7 @@ class Scout:
         """A first point, whose value can narrow the box before any relaxation is solved."""
         plain = self.incumbents.floating.plain
         self.incumbents.lenient = False
+        self.incumbents.try_start()
         if len(plain.low) > MOST_DENSE and self.incumbents.floating.program.blocks:
             return  # from a blind start this costs many relaxations, and ends at a poor point
         centre = middle(plain.low, plain.high)

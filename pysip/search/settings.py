@@ -2,20 +2,36 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
+from pysip.algebra.monomials import Floats
 from pysip.conic.program import ConicSolution, Effort
+from pysip.model.program import Program
+from pysip.search.findings import WorstCaseProof
+
+DirectProof = Callable[[Program, float], WorstCaseProof | None]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`feasibility` is None in an index set, where a point must hold whatever its constraints' scale."""
+    """`feasibility` is None in an index set, where a point must hold whatever its constraints' scale.
+
+    `start` has the user's variables, with NaN where none is given. It is a hint and is never trusted.
+    `direct_proof` is tried on a block at a point before any search. It gets the inner program and the bound
+    that is enough, or infinity for the tightest. It is sent to workers, so it must survive pickling.
+    """
 
     gap: float = 1e-6
     feasibility: float | None = 1e-6
     backend: str = "auto"
     deadline: float = math.inf
     keep_proof: bool = False
+    start: Floats | None = field(default=None, compare=False)
+    direct_proof: DirectProof | None = None
+
+    def for_index_set(self, gap: float) -> "Settings":
+        return replace(self, gap=gap, feasibility=None, start=None)
 
     @property
     def expired(self) -> bool:
