@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, Substitution, degree, subtract, support
+from pysip.algebra.exact import ZERO, Poly, Substitution, degree, rename, subtract, support
+from pysip.algebra.exact import by_powers as in_powers
 from pysip.algebra.intervals import side_slacks
 from pysip.errors import CertificateError
 from pysip.model.program import Program
@@ -41,6 +42,29 @@ def slacks(program: Program, whole: Sequence[Poly]) -> list[Poly]:
     for x, side in zip(whole, program.box, strict=True):
         found += side_slacks(x, side)
     return found
+
+
+def inner_programs(program: Program, whole: Sequence[Poly], *, by_powers: bool) -> list[Program]:
+    """Programs whose minima are not negative only if every block holds along a complete curve.
+
+    On an index set that does not move, it is enough that no power of the parameter has a positive
+    coefficient in the excess. Each such coefficient is a polynomial in the index variables alone.
+    """
+    along = [program.inner_along(block, whole) for block in program.blocks]
+    if not by_powers:
+        return along
+    if any(program.moves(condition) for block in program.blocks for condition in block.conditions):
+        raise CertificateError("an index set that moves cannot be proved power by power")
+    separate = []
+    for inner in along:
+        down = range(-1, inner.count)  # the index variables take the numbers from zero
+        inequalities, equalities = (
+            tuple(rename(p, down) for p in rows) for rows in (inner.inequalities, inner.equalities)
+        )
+        for _, coefficient in sorted(in_powers(inner.objective, 0).items()):
+            objective = rename(coefficient, down)
+            separate.append(Program(inner.names[1:], inner.box[1:], objective, inequalities, equalities))
+    return separate
 
 
 def check_curve(program: Program, curve: Sequence[Poly]) -> list[Poly]:

@@ -38,6 +38,8 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
         raise CertificateError("the index point depends on more than the decision variables")
     if any(not 0 <= spread.equality < len(block.equalities) for spread in cut.spreads):
         raise CertificateError("a spread names no equality of the index set")
+    if not cut.spreads and not any(map(support, cut.point)):
+        return _at_fixed_point(program, region, cut)
     point = [
         add(y, *(affine(ZERO, spread.direction[j], count + k) for k, spread in enumerate(cut.spreads)))
         for j, y in enumerate(cut.point)
@@ -53,7 +55,7 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
             conditions.append(negate(substitute(equality, {solved[number]: constant(-ONE)})))
             conditions.append(substitute(equality, {solved[number]: constant(ONE)}))
         elif equality:
-            raise CertificateError(f"the index point does not solve equality {number} of its set")
+            raise _unsolved(number)
 
     def without_spread(p: Poly, for_all: bool) -> Poly:
         p = region.charted(p)
@@ -69,3 +71,22 @@ def implication(program: Program, region: Region, cut: Cut) -> tuple[list[Poly],
 
     consequence = without_spread(negate(at_point(block.excess)), for_all=False)
     return [without_spread(condition, for_all=True) for condition in conditions], consequence
+
+
+def _at_fixed_point(program: Program, region: Region, cut: Cut) -> tuple[list[Poly], Poly]:
+    """The same, much faster, for a point of numbers. Its bounds that hold are left out of the conditions."""
+    block, point = program.blocks[cut.block], [y.get((), ZERO) for y in cut.point]
+    at_point = Substitution(dict(enumerate(cut.point, program.count)))
+    for number, equality in enumerate(block.equalities):
+        if at_point(equality):
+            raise _unsolved(number)
+    conditions = [at_point(h) for h in block.inequalities]
+    for y, (low, high) in zip(point, block.box, strict=True):
+        if (low is not None and y < low) or (high is not None and y > high):
+            conditions.append(constant(-ONE))
+    consequence = program.slack_at(cut.block, point)
+    return [region.charted(condition) for condition in conditions], region.charted(consequence)
+
+
+def _unsolved(number: int) -> CertificateError:
+    return CertificateError(f"the index point does not solve equality {number} of its set")

@@ -9,11 +9,12 @@ from flint import fmpq
 
 from pysip.algebra.exact import Poly
 from pysip.certificate.encoding import decode, encode
-from pysip.certificate.steps import Step
+from pysip.certificate.steps import FirstFormatStep, Step
 from pysip.errors import CertificateError, InputError, LimitError
 from pysip.files import path_text, write_atomically
 
-FORMAT = 1
+FORMATS = (1, 2)
+_SECOND_FORMAT_KEYS = ("compact", "by_powers")
 MOST_BYTES = 256 * 2**20
 MOST_BRACKETS = 16_000_000  # once parsed, an empty list takes twenty times its text
 
@@ -33,7 +34,8 @@ class Certificate:
     """Claims about a problem, with their proofs. Only `pysip.verify` can say whether they hold.
 
     `blocks` proves the violation at x, `steps` the bound or infeasibility, and `curve` with
-    `curve_blocks` unboundedness.
+    `curve_blocks` unboundedness. `compact` says which normal form the proofs are about, and
+    `by_powers` that each block is proved along the curve one power of its parameter at a time.
     """
 
     x: dict[str, fmpq] | None = None
@@ -45,6 +47,8 @@ class Certificate:
     steps: tuple[Step, ...] = ()
     curve: tuple[Poly, ...] = ()
     curve_blocks: tuple[BlockProof, ...] = ()
+    compact: bool = False
+    by_powers: bool = False
 
     def __repr__(self) -> str:
         made = {"a point": self.x is not None, "a bound": self.bound is not None}
@@ -52,10 +56,20 @@ class Certificate:
         return f"<Certificate of {' and '.join(claim for claim in made if made[claim]) or 'nothing'}>"
 
     def to_dict(self) -> dict[str, Any]:
-        data = {"format": FORMAT, **encode(self)}
+        data = {"format": self._least_format(), **encode(self)}
+        for key in _SECOND_FORMAT_KEYS:
+            if data.get(key) is False:
+                del data[key]
         if isinstance(self.x, dict):
             data["x"] = {name: encode(value) for name, value in self.x.items()}
         return data
+
+    def _least_format(self) -> int:
+        """The first format is written wherever it will do, so that an older release can read it."""
+        proofs = [self, *_entries(self.blocks), *_entries(self.curve_blocks)]
+        steps = (step for proof in proofs for step in _entries(getattr(proof, "steps", ())))
+        plain = not self.compact and not self.by_powers and all(isinstance(s, FirstFormatStep) for s in steps)
+        return FORMATS[0] if plain else FORMATS[1]
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), separators=(",", ":"))
@@ -71,11 +85,13 @@ class Certificate:
     def from_dict(cls, data: object) -> "Certificate":
         if not isinstance(data, dict) or "format" not in data:
             raise CertificateError("this is not a certificate: it has no format")
-        if type(data["format"]) is not int or data["format"] != FORMAT:
-            raise CertificateError(f"the format is not {FORMAT}, which is the one that this pysip reads")
+        if type(data["format"]) is not int or data["format"] not in FORMATS:
+            raise CertificateError("the format is not 1 or 2, which are those that this pysip reads")
         certificate: Certificate = decode(cls, {key: data[key] for key in data if key != "format"})
         if (certificate.x is None) != (certificate.violation is None):
             raise CertificateError("x and its violation must be claimed together")
+        if data["format"] < certificate._least_format():
+            raise CertificateError("it says that its format is 1, but uses what only format 2 has")
         return certificate
 
     @classmethod
@@ -96,6 +112,11 @@ class Certificate:
         except (ValueError, RecursionError) as error:
             raise CertificateError(f"the file is truncated or is not JSON: {error}") from None
         return cls.from_dict(data)
+
+
+def _entries(value: Any) -> Any:
+    """A certificate built in Python may hold anything. What is no sequence is left for `decode` to refuse."""
+    return value if isinstance(value, tuple | list) else ()
 
 
 def _is_oversized(content: bytes) -> bool:

@@ -11,13 +11,13 @@ from flint import fmpq, fmpz
 
 from pysip.algebra.exact import Monomial, Poly
 from pysip.algebra.work import MOST_DEGREE
-from pysip.certificate.steps import Factor, Square, Step
+from pysip.certificate.steps import Factor, Pivots, Square, Step, Term
 from pysip.errors import CertificateError
 
-MOST_DIGITS = 20_000
-MOST_ROOT_DIGITS = 4_000
-MOST_FACTORS = 8
-MOST_SIDE = 2_000
+MOST_DIGITS = 20_000  # characters of a fraction: twice the longest number of a problem
+MOST_ROOT_DIGITS = 4_000  # within what Python will read as one integer
+MOST_FACTORS = 8  # of a square or a term; the solver writes two or three
+MOST_SIDE = 2_000  # of a square or a system of pivots, whose work grows with its cube
 
 _INDEX_END = 2**31
 _ROOT_END = 10**MOST_ROOT_DIGITS
@@ -79,6 +79,8 @@ def _reader(kind: Any) -> Reader:
         Step: _step,
         Square: _square,
         Factor: _factor,
+        Term: _term,
+        Pivots: _pivots,
     }
     if kind in special:
         return special[kind]
@@ -172,6 +174,18 @@ def _factor(data: Any) -> Factor:
     step: Factor = _record(Factor)(data)
     _expect(len(step.factors) <= MOST_DEGREE, f"at most {MOST_DEGREE} factors")
     return step
+
+
+def _term(data: Any) -> Term:
+    term: Term = _record(Term)(data)
+    _expect(len(term.factors) <= MOST_FACTORS, f"at most {MOST_FACTORS} factors")
+    return term
+
+
+def _pivots(data: Any) -> Pivots:
+    pivots = _record(Pivots)(data)
+    _expect(len(pivots.monomials) <= MOST_SIDE, f"at most {MOST_SIDE} monomials")
+    return Pivots(tuple(map(_monomial, pivots.monomials)), pivots.terms)
 
 
 def _square(data: Any) -> Square:

@@ -66,7 +66,7 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
             outside = constant(-square.weight)
             for j in square.factors:
                 outside = multiply(outside, factor(j))
-            yield from cross_terms(outside, _sum_of_squares(square))
+            yield from cross_terms(outside, sum_of_squares(square))
         for multiple in identity.multiples:
             fact_at(region, multiple.fact, equality=True)
             yield from cross_terms(negate(multiple.multiplier), factor(multiple.fact))
@@ -74,7 +74,7 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
     return _least(collect(residual_terms()), region)
 
 
-def _sum_of_squares(square: Square) -> Poly:
+def sum_of_squares(square: Square) -> Poly:
     """||root @ basis||^2, by way of its Gram matrix of integers."""
     side = len(square.basis)
     bits = 2 * max(max(map(abs, row)) for row in square.root).bit_length()

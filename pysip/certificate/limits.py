@@ -8,16 +8,20 @@ from math import prod
 
 from pysip.algebra.exact import Poly, degree, powers
 from pysip.algebra.work import active_meter
+from pysip.certificate.encoding import MOST_SIDE
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Outside, Step
+from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step, Subdivide
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
-RESERVE = 1_000_000
-PER_STEP = 100_000
-MOST_STEEPNESS = 25
+RESERVE = 1_000_000  # about a second, for the rare step that needs more than its share
+PER_STEP = 100_000  # far above what a step of a small problem takes
+STEEPNESS_DIVISOR = 25  # of the squared degree: up to degree 7 a step gets the plain share
+MOST_STEEPNESS = 25  # the most that a high degree, or a dense frame, multiplies a share by
 PER_NUMBER = 100  # that a step spells out
 PER_TERM = 20  # of the problem, multiplied out about a new origin
+PER_SPLIT = 20_000  # of a subdivision: the coefficients of the largest Bernstein form
+PIVOT_CUBES_PER_UNIT = 16  # in solving the system of some pivots
 MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
 
 
@@ -25,7 +29,7 @@ def share(program: Program) -> int:
     """The work that any step about this program may take, however short it is."""
     terms = sum(prod(k + 1 for _, k in powers(monomial)) for p in _polynomials(program) for monomial in p)
     # With a high degree, even a short problem has long cuts, and they have long coefficients.
-    steepness = min(max(1, max(map(degree, _polynomials(program))) ** 2 // 25), MOST_STEEPNESS)
+    steepness = min(max(1, max(map(degree, _polynomials(program))) ** 2 // STEEPNESS_DIVISOR), MOST_STEEPNESS)
     return steepness * PER_STEP + PER_TERM * (terms + program.count)
 
 
@@ -35,7 +39,7 @@ def allow(units: int) -> None:
         meter.left = min(meter.left, RESERVE) + units
 
 
-class Ledger:
+class WorkAccount:
     """Follows a proof's stack of open regions, to allow each step its work and to limit what they hold."""
 
     def __init__(self, program: Program) -> None:
@@ -44,11 +48,7 @@ class Ledger:
         self._known = 0
 
     def before(self, step: Step, region: Region) -> None:
-        numbers = sum(map(len, step.point)) if isinstance(step, Cut) else 0
-        if isinstance(step, Derive | Contradict | Bound):
-            numbers += sum((len(square.root) + 1) * len(square.basis) for square in step.identity.squares)
-            numbers += sum(len(multiple.multiplier) for multiple in step.identity.multiples)
-        allow(self._share + PER_NUMBER * numbers)
+        allow(self._share + _own_share(step, region))
         self._known = 0 if isinstance(step, Outside) else len(region.facts)
 
     def after(self, parts: Sequence[Region]) -> None:
@@ -59,6 +59,30 @@ class Ledger:
             self._held.append(held)
         if held > MOST_HELD + self._share:
             raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} terms")
+
+
+def _own_share(step: Step, region: Region) -> int:
+    """The work that a step may take for what it spells out."""
+    match step:
+        case Cut(point=point):
+            return PER_NUMBER * sum(map(len, point))
+        case Derive(identity=identity) | Contradict(identity) | Bound(identity):
+            multipliers = sum(len(multiple.multiplier) for multiple in identity.multiples)
+            return PER_NUMBER * (_numbers(identity.squares) + multipliers)
+        case Subdivide(splits=splits):
+            return PER_SPLIT * len(splits)
+        case Lagrange(terms, frames, squares, pivots):
+            used = {j for term in terms for j in term.factors if 0 <= j < len(region.facts)}
+            held = sum(len(region.facts[j].poly) for j in used)
+            images = [len(image) for frame in frames for _, image in frame]
+            systems = sum(min(len(group.terms), MOST_SIDE) ** 3 for group in pivots) // PIVOT_CUBES_PER_UNIT
+            numbers = len(terms) + _numbers(squares) + sum(images) + held
+            return PER_NUMBER * numbers * (1 + min(max(images, default=0), MOST_STEEPNESS)) + systems
+    return 0
+
+
+def _numbers(squares: Sequence[Square]) -> int:
+    return sum((len(square.root) + 1) * len(square.basis) for square in squares)
 
 
 def _polynomials(program: Program) -> Iterator[Poly]:

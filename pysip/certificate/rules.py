@@ -8,7 +8,8 @@ from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, produc
 from pysip.algebra.intervals import side_slacks
 from pysip.certificate.cuts import implication
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
-from pysip.certificate.limits import Ledger
+from pysip.certificate.lagrangian import lagrangian_bound
+from pysip.certificate.limits import WorkAccount
 from pysip.certificate.region import Chart, Region, fails
 from pysip.certificate.steps import (
     Bound,
@@ -17,13 +18,16 @@ from pysip.certificate.steps import (
     Cut,
     Derive,
     Factor,
+    Lagrange,
     Level,
     Narrow,
     Outside,
     Refute,
     Split,
     Step,
+    Subdivide,
 )
+from pysip.certificate.subdivision import check_subdivision
 from pysip.errors import CertificateError, LimitError
 from pysip.model.program import Program
 
@@ -31,18 +35,21 @@ from pysip.model.program import Program
 def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> None:
     """Raise unless the steps prove that no feasible point is below the claim; None claims there is none."""
     pending = [region for region in [Region.whole(program)] if not region.empty]
-    ledger = Ledger(program)
+    account = WorkAccount(program)
     for number, step in enumerate(steps, 1):
         try:
             if not pending:
                 raise CertificateError("every region is closed already")
             region = pending.pop()
-            ledger.before(step, region)
-            if isinstance(step, Level | Bound):
+            account.before(step, region)
+            bounds = isinstance(step, Bound | Subdivide) or (
+                isinstance(step, Lagrange) and not step.contradiction
+            )
+            if bounds or isinstance(step, Level):
                 _check_against_claim(program, region, step, claim)
-            parts = [] if isinstance(step, Bound) else branches(program, region, step)
+            parts = [] if bounds else branches(program, region, step)
             parts = [part for part in parts if not part.empty]
-            ledger.after(parts)
+            account.after(parts)
             pending += reversed(parts)
         except (CertificateError, LimitError, RecursionError) as error:
             raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
@@ -50,14 +57,27 @@ def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> 
         raise CertificateError(f"the steps end with {len(pending)} of their regions still open")
 
 
-def _check_against_claim(program: Program, region: Region, step: Level | Bound, claim: fmpq | None) -> None:
+def _check_against_claim(program: Program, region: Region, step: Step, claim: fmpq | None) -> None:
     if claim is None:
         raise CertificateError("the objective can have no part in a proof of infeasibility")
-    if isinstance(step, Bound) and region.charts:
-        raise CertificateError("the objective cannot be bounded in a chart")
-    reached = step.value if isinstance(step, Level) else lower_bound(region, program.objective, step.identity)
+    reached = step.value if isinstance(step, Level) else proved_bound(program, region, step)
     if reached is None or reached < claim:
         raise CertificateError("it does not reach the claimed bound")
+
+
+def proved_bound(program: Program, region: Region, step: Step) -> fmpq | None:
+    """The number that a closing step proves the objective to be at least, throughout the region."""
+    if region.charts:
+        raise CertificateError("the objective cannot be bounded in a chart")
+    match step:
+        case Bound(identity):
+            return lower_bound(region, program.objective, identity)
+        case Lagrange():
+            return lagrangian_bound(region, program.objective, step)
+        case Subdivide(value):
+            check_subdivision(region, program.objective, step)
+            return value
+    raise CertificateError("this step bounds nothing")
 
 
 def branches(program: Program, region: Region, step: Step) -> list[Region]:
@@ -100,6 +120,11 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
             least = lower_bound(region, {}, identity)
             if least is None or least <= 0:
                 raise CertificateError("the identity shows no contradiction")
+            return []
+        case Lagrange(contradiction=True):
+            least = lagrangian_bound(region, {}, step)
+            if least is None or least <= 0:
+                raise CertificateError("the terms show no contradiction")
             return []
     raise CertificateError("this step has no branches")
 

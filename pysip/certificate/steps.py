@@ -133,4 +133,52 @@ class Bound:
     identity: Identity
 
 
-Step = Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
+@dataclass(frozen=True)
+class Term:
+    """weight * (product of the factors), in the region's own coordinates.
+
+    A factor j >= 0 is fact j. The factors ~(2i) and ~(2i + 1) are x_i - low and high - x_i.
+    """
+
+    factors: tuple[int, ...]
+    weight: fmpq
+
+
+@dataclass(frozen=True)
+class Pivots:
+    """Monomials that are cancelled exactly, by correcting the weights of as many terms."""
+
+    monomials: tuple[Monomial, ...]
+    terms: tuple[int, ...]
+
+
+Frame = tuple[tuple[int, Poly], ...]  # variables, each with its value in new coordinates of the same numbers
+
+
+@dataclass(frozen=True)
+class Lagrange:
+    """Close the region by weak duality: the objective exceeds the terms and squares by the claimed bound.
+
+    With `contradiction`, zero takes the objective's place and exceeds them, so the region is empty.
+    """
+
+    terms: tuple[Term, ...] = ()
+    frames: tuple[Frame, ...] = ()
+    squares: tuple[Square, ...] = ()
+    pivots: tuple[Pivots, ...] = ()
+    contradiction: bool = False
+
+
+@dataclass(frozen=True)
+class Subdivide:
+    """Close the region, because no Bernstein coefficient of the objective is below `value` on any piece."""
+
+    value: fmpq
+    bits: int
+    splits: tuple[int, ...]
+
+
+FirstFormatStep = (
+    Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
+)
+Step = FirstFormatStep | Lagrange | Subdivide

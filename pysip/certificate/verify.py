@@ -12,7 +12,7 @@ from flint import fmpq
 from pysip.algebra.exact import ONE, ZERO, evaluate
 from pysip.algebra.work import metered
 from pysip.certificate import limits
-from pysip.certificate.curves import check_curve
+from pysip.certificate.curves import check_curve, inner_programs
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.rules import check_proof
 from pysip.errors import CertificateError, InputError, LimitError
@@ -44,7 +44,7 @@ def verify(
     if not isinstance(problem, Problem):
         raise InputError(f"verify takes a Problem first, not {type(problem).__name__}; read a file with load")
     claims = _read(certificate)
-    objective = _check_claims(normal_form(problem), claims, problem.sign)
+    objective = _check_claims(normal_form(problem, compact=claims.compact), claims, problem.sign)
 
     status = "infeasible" if claims.infeasible else "unbounded" if claims.unbounded else "unknown"
     close_enough = claims.violation is not None and claims.violation <= allowed_violation
@@ -78,7 +78,7 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> fmpq | No
         if claims.unbounded:
             with _proving("unboundedness", program):
                 whole = check_curve(program, claims.curve)
-                inner = [program.inner_along(block, whole) for block in program.blocks]
+                inner = inner_programs(program, whole, by_powers=claims.by_powers)
                 if any(excess > 0 for _, excess in _check_blocks(inner, claims.curve_blocks)):
                     raise CertificateError("a requirement is not proved to hold along the curve")
     return objective

@@ -124,6 +124,7 @@ def _certificate(
         steps=steps,
         curve=findings.descent.curve if findings.descent else (),
         curve_blocks=_block_proofs(findings.descent.inner) if findings.descent else (),
+        compact=program.compact,
     )
 
 

@@ -3,16 +3,25 @@
 from dataclasses import replace
 
 from pysip.algebra.exact import Poly, Substitution, rename, single, subtract, support
+from pysip.algebra.intervals import Interval
 from pysip.errors import LimitError
 from pysip.model.program import Block
 
-MOST_CASES = 4096
+MOST_CASES = 4096  # of one requirement; each is a block with a proof of its own
+MOST_EXPANDED = 3  # maxima in one inequality of an index set; each doubles the inequalities that replace it
 
 
-def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]], decisions: int = 0) -> list[Block]:
+def split_cases(
+    whole: Block,
+    maxima: dict[int, tuple[Poly, ...]],
+    decisions: int = 0,
+    ranges: dict[int, Interval] | None = None,
+) -> list[Block]:
     """Blocks without the maxima, whose worst excess is the whole's. An outer maximum has a higher number.
 
     A maximum that depends on one of the first `decisions` variables may become a nameless index variable.
+    Given `ranges`, so may one of many in an inequality of the set, with its range as its side if it has
+    one there.
     """
     moving: set[int] = set()
     for symbol in sorted(maxima):
@@ -22,7 +31,10 @@ def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]], decisions: in
     for symbol in sorted(maxima, reverse=True):
         split: list[Block] = []
         for block in blocks:
-            split += _cases(block, symbol, maxima[symbol], moves=symbol in moving)
+            if ranges is not None and _is_one_of_many(block, symbol, maxima):
+                split.append(replace(_lifted(block, symbol, maxima[symbol]), compact=True))
+            else:
+                split += _cases(block, symbol, maxima[symbol], moves=symbol in moving)
             if len(split) > MOST_CASES:
                 raise LimitError(
                     f"requirement {whole.origin + 1} splits into more than the limit of {MOST_CASES} cases, "
@@ -30,10 +42,24 @@ def split_cases(whole: Block, maxima: dict[int, tuple[Poly, ...]], decisions: in
                     "use fewer of them, or make each a further index variable"
                 )
         blocks = split
-    return [_with_nameless(block, sorted(maxima)) for block in blocks] if moving else blocks
+    return [_with_nameless(b, sorted(maxima), ranges or {}) if moving or b.compact else b for b in blocks]
 
 
-def _with_nameless(block: Block, symbols: list[int]) -> Block:
+def _is_one_of_many(block: Block, symbol: int, maxima: dict[int, tuple[Poly, ...]]) -> bool:
+    """Whether the maximum only has to be small enough in the set, and in a sum with too many others."""
+    if any(symbol in support(p) for p in (block.excess, *block.equalities)):
+        return False
+    holding = [h for h in block.inequalities if _trend(h, symbol) != 0]
+    crowded = any(len(support(h) & maxima.keys()) > MOST_EXPANDED for h in holding)
+    return crowded and all(_trend(h, symbol) == -1 for h in holding)
+
+
+def _lifted(block: Block, symbol: int, arguments: tuple[Poly, ...]) -> Block:
+    above = [subtract(single(symbol), argument) for argument in arguments]
+    return replace(block, inequalities=(*block.inequalities, *above))
+
+
+def _with_nameless(block: Block, symbols: list[int], ranges: dict[int, Interval]) -> Block:
     """Number the maxima that are left on from the block's own index variables."""
     used = set().union(*map(support, (block.excess, *block.inequalities)))
     left = [symbol for symbol in symbols if symbol in used]
@@ -41,7 +67,7 @@ def _with_nameless(block: Block, symbols: list[int]) -> Block:
     return replace(
         block,
         names=(*block.names, *[""] * len(left)),
-        box=(*block.box, *[(None, None)] * len(left)),
+        box=(*block.box, *(ranges.get(symbol, (None, None)) for symbol in left)),
         inequalities=tuple(rename(h, numbers) for h in block.inequalities),
         excess=rename(block.excess, numbers),
     )
@@ -61,8 +87,7 @@ def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...], *, moves: boo
     if trends == {-1} and not rigid and moves:
         # The borders between cases would move with x, and no cut holds across one. The worst case itself
         # pushes a variable down onto the maximum.
-        above = [subtract(single(symbol), argument) for argument in arguments]
-        return [replace(block, inequalities=(*block.inequalities, *above))]
+        return [_lifted(block, symbol, arguments)]
     cases = []
     for at, put in enumerate(choose):
         # Where a larger value only widens the set and raises the excess, a case may overlap the others.

@@ -8,6 +8,7 @@ The numbering depends on the formulas alone, so a problem and its saved file hav
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 from pysip.algebra.exact import (
     ONE,
@@ -31,15 +32,26 @@ from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
 from pysip.model.symbols import Maximum, Variable
 
-MOST_SHIFTED_TERMS = 100_000
+MOST_SHIFTED_TERMS = 100_000  # beyond this, moving the origin costs more than a tighter range is worth
+FAR_WIDTHS = 8  # a side is far from zero once the sum of its ends is so many times its width
 
 Numbering = dict[int, int]
 Arguments = tuple[Poly, ...]
 Spelling = tuple[tuple[tuple[int, ...], int, int], ...]
 
 
-def normal_form(problem: Problem, *, only_cases: bool = False) -> Program:
-    """With `only_cases` no block gains an index variable, so a bounded index set stays bounded."""
+class _CaseRules(NamedTuple):
+    """Which maxima may become index variables: those that move with `decisions`, and those in long sums."""
+
+    decisions: int
+    compact: bool
+
+
+def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
+    """With `only_cases` no block gains an index variable, so a bounded index set stays bounded.
+
+    Without `compact` a sum of maxima in an index set is multiplied out, as certificate format 1 has it.
+    """
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
     goal = scale(goal, exact(problem.sign))
@@ -68,14 +80,15 @@ def normal_form(problem: Problem, *, only_cases: bool = False) -> Program:
 
     blocks: list[Block] = []
     origin = 0
+    rules = _CaseRules(0 if only_cases else len(box), compact and not only_cases)
     for block in problem.blocks:
         for row in block.requirements:
             for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
-                blocks += _blocks(block, excess, origin, numbering, len(box), only_cases)
+                blocks += _blocks(block, excess, origin, numbering, len(box), rules)
                 origin += 1
     objective = single(len(box) - 1) if worst else rename(goal, numbering)
     if worst:
-        pieces = _blocks(worst, goal, origin, numbering, len(box), only_cases)
+        pieces = _blocks(worst, goal, origin, numbering, len(box), rules)
         blocks += [replace(piece, excess=subtract(piece.excess, objective)) for piece in pieces]
     names = tuple(variable.name for variable in problem.variables)
     return Program(
@@ -164,7 +177,7 @@ def _centred_range(p: Poly, box: Sequence[Interval]) -> Interval:
     far = {
         v: (a, b)
         for v, (a, b) in sides.items()
-        if a is not None and b is not None and abs(a + b) > 8 * (b - a)
+        if a is not None and b is not None and abs(a + b) > FAR_WIDTHS * (b - a)
     }
     if not far or len(p) * 2 ** degree(p) > MOST_SHIFTED_TERMS:
         return enclosure(p, box)
@@ -175,7 +188,7 @@ def _centred_range(p: Poly, box: Sequence[Interval]) -> Interval:
 
 
 def _blocks(
-    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int, only_cases: bool
+    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int, rules: _CaseRules
 ) -> list[Block]:
     indices: Sequence[Variable] = scope.variables
     where: Sequence[Constraint] = scope.where
@@ -193,7 +206,14 @@ def _blocks(
         rename(excess, numbering),
         origin,
     )
-    return split_cases(_without_twins(whole), dict(enumerate(table, first)), 0 if only_cases else count)
+    numbered = dict(enumerate(table, first))
+    box = [(None, None)] * count + list(whole.box) if table else []
+    ranges = {
+        symbol: _range_of_maximum(arguments, box)
+        for symbol, arguments in numbered.items()
+        if all(count <= v < first for argument in arguments for v in support(argument))
+    }
+    return split_cases(_without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None)
 
 
 def _without_twins(block: Block) -> Block:

@@ -1,11 +1,25 @@
 """A problem in normal form: numbered variables, true polynomials, and an objective to minimise."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, Substitution, constant, evaluate, negate, single, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Monomial,
+    Poly,
+    Substitution,
+    collect,
+    evaluate,
+    negate,
+    scale,
+    single,
+    support,
+)
 from pysip.algebra.intervals import Interval
 
 
@@ -15,6 +29,7 @@ class Block:
 
     The index variables are numbered on from the program's own. A requirement with abs, min or max
     becomes several blocks, which share its number in `origin`, or gains nameless index variables.
+    `compact` says that a sum of maxima in its set was lifted, which certificate format 1 never does.
     """
 
     names: tuple[str, ...]
@@ -23,6 +38,7 @@ class Block:
     equalities: tuple[Poly, ...]
     excess: Poly
     origin: int
+    compact: bool = False
 
     @property
     def conditions(self) -> tuple[Poly, ...]:
@@ -55,6 +71,10 @@ class Program:
     def count(self) -> int:
         return len(self.box)
 
+    @property
+    def compact(self) -> bool:
+        return any(block.compact for block in self.blocks)
+
     def complete(self, point: Sequence[fmpq]) -> list[fmpq]:
         """All variables from the user's: the lifted ones at their true values, the epigraph at zero."""
         values = list(point)
@@ -76,20 +96,58 @@ class Program:
 
     def inner(self, block: Block, values: Sequence[fmpq]) -> "Program":
         """The plain program whose minimum is minus the block's worst excess at a point."""
-        return self._inner(block, {v: constant(values[v]) for v in self.block_variables(block)}, (), ())
+
+        def fixed(p: Poly) -> Poly:
+            parts = by_index_monomials(p, self.count).items()
+            return {m: value for m, part in parts if (value := evaluate(part, values))}
+
+        inequalities, equalities = (
+            tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
+        )
+        return Program(block.names, block.box, negate(fixed(block.excess)), inequalities, equalities)
+
+    def excess_parts(self, number: int) -> dict[Monomial, Poly]:
+        """A block's excess, as the coefficient of each monomial in its index variables."""
+        if number not in self._excess_parts:
+            self._excess_parts[number] = by_index_monomials(self.blocks[number].excess, self.count)
+        return self._excess_parts[number]
+
+    @cached_property
+    def _excess_parts(self) -> dict[int, dict[Monomial, Poly]]:
+        return {}
+
+    def slack_at(self, number: int, point: Sequence[fmpq]) -> Poly:
+        """Minus a block's excess at an index point: a polynomial in the program's variables."""
+        parts = self.excess_parts(number)
+        known: dict[Monomial, fmpq] = {(): ONE}  # a monomial is often the one before it, times a variable
+        for m in sorted(parts, key=len):
+            known[m] = evaluate({m[-1:]: known[m[:-1]]} if m[:-1] in known else {m: ONE}, point)
+        # Sums of whole numbers are much quicker than sums of long fractions.
+        common = max(value.q for value in known.values())
+        weights = {m: -known[m] * common for m in parts if known[m]}
+        scaled = collect((n, c * weight) for m, weight in weights.items() for n, c in parts[m].items())
+        return scale(scaled, fmpq(1, common))
 
     def inner_along(self, block: Block, curve: Sequence[Poly]) -> "Program":
         """The same along a curve, whose parameter is variable 0 and runs from zero to infinity."""
-        return self._inner(block, {v: curve[v] for v in self.block_variables(block)}, ("s",), ((ZERO, None),))
-
-    def _inner(
-        self, block: Block, images: dict[int, Poly], names: tuple[str, ...], box: tuple[Interval, ...]
-    ) -> "Program":
-        fix = Substitution(images | {self.count + j: single(len(box) + j) for j in range(len(block.box))})
+        images = {v: curve[v] for v in self.block_variables(block)}
+        fix = Substitution(images | {self.count + j: single(1 + j) for j in range(len(block.box))})
         return Program(
-            names + block.names,
-            box + block.box,
+            ("s", *block.names),
+            ((ZERO, None), *block.box),
             negate(fix(block.excess)),
             tuple(map(fix, block.inequalities)),
             tuple(map(fix, block.equalities)),
         )
+
+
+def by_index_monomials(p: Poly, count: int) -> dict[Monomial, Poly]:
+    """The coefficient of each monomial in the variables from `count` on, which are renumbered from zero."""
+    parts: dict[Monomial, Poly] = {}
+    for monomial, coefficient in p.items():
+        at = bisect_left(monomial, count)
+        part = parts.get(indices := monomial[at:])
+        if part is None:
+            part = parts[indices] = {}
+        part[monomial[:at]] = coefficient
+    return {tuple([v - count for v in indices]): part for indices, part in parts.items()}

@@ -9,7 +9,7 @@ from typing import get_args
 import pytest
 
 import pysip
-from pysip.certificate.steps import Step
+from pysip.certificate.steps import FirstFormatStep
 from tests.certificate.samples import FOLDER, NAMES, objects_with, reference, sample
 
 
@@ -26,7 +26,7 @@ def test_a_kept_sample_proves_the_known_answer(name):
 def test_the_samples_use_every_kind_of_step_and_claim():
     every = [sample(name)[1] for name in NAMES]
     used = {step["step"] for step in objects_with("step", every)}
-    assert used == {kind.__name__.lower() for kind in get_args(Step)}
+    assert used == {kind.__name__.lower() for kind in get_args(FirstFormatStep)}
     keys = "x bound infeasible unbounded blocks curve_blocks spreads multiples anchor"
     assert [key for key in keys.split() if not any(owner[key] for owner in objects_with(key, every))] == []
 

@@ -33,7 +33,7 @@ def refused(tmp_path):
         ("[" * 100_000, "not JSON"),
         ('{"format": 1' + "0" * 10_000 + "}", "not JSON"),
         ("[]", "has no format"),
-        ('{"format": 2}', "format is not 1"),
+        ('{"format": 3}', "format is not 1"),
         ('{"format": true}', "format is not 1"),
         ('{"format": 1.0}', "format is not 1"),
         ('{"format": 1, "bound": "0", "bound": "1"}', "same key twice"),

@@ -16,7 +16,7 @@ from pysip.certificate.rules import branches, check_proof
 from pysip.model.lifting import normal_form
 
 GRID = [fmpq(k, 2) for k in range(-4, 5)]
-KINDS = [kind for kind in get_args(steps.Step) if kind is not steps.Bound]
+KINDS = [kind for kind in get_args(steps.FirstFormatStep) if kind is not steps.Bound]
 KINDS += [steps.Narrow] * 8 + [steps.Cut, steps.Derive] * 2  # random ones seldom hold
 
 

@@ -1,0 +1,44 @@
+"""Bounds a polynomial on a box by its Bernstein coefficients, on the pieces that a step names."""
+
+from flint import fmpq
+
+from pysip.algebra.bernstein import BernsteinGrid, Coefficients, degrees_of
+from pysip.algebra.exact import Poly, constant, subtract
+from pysip.algebra.work import spend
+from pysip.certificate.region import Region
+from pysip.certificate.steps import Subdivide
+from pysip.errors import CertificateError
+
+PIECE = -1  # in a step's splits: this piece is not halved
+MOST_DEPTH = 400  # pieces that wait at one time, which bounds the memory
+
+
+def first_piece(region: Region, poly: Poly, value: fmpq, bits: int) -> tuple[BernsteinGrid, Coefficients]:
+    """The coefficients of poly - value on the region's box."""
+    grid, sides = BernsteinGrid(degrees_of(poly)), {}
+    for variable in grid.degrees:
+        low, high = region.box[variable]
+        if low is None or high is None:
+            raise CertificateError(f"variable {variable} lacks a bound")
+        sides[variable] = low, high
+    return grid, grid.coefficients(subtract(poly, constant(value)), sides, bits)
+
+
+def check_subdivision(region: Region, poly: Poly, step: Subdivide) -> None:
+    """Raise unless poly is at least the step's value on the whole box."""
+    grid, whole = first_piece(region, poly, step.value, step.bits)
+    pending, cost = [whole], grid.cost_of_halving(whole)
+    for variable in step.splits:
+        if not 0 < len(pending) <= MOST_DEPTH:
+            raise CertificateError(f"a split has no piece left to act on, or over {MOST_DEPTH} are waiting")
+        piece = pending.pop()
+        if variable == PIECE:
+            if min(piece) < 0:
+                raise CertificateError("a piece has a Bernstein coefficient below the value")
+        elif variable in grid.degrees:
+            spend(cost)
+            pending += reversed(grid.halves(piece, variable))
+        else:
+            raise CertificateError(f"the objective has no variable {variable} to split")
+    if pending:
+        raise CertificateError("the splits end before every piece is bounded")
