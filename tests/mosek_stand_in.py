@@ -19,6 +19,7 @@ VECTOR_CONES = {
     mosek.domaintype.rzero: clarabel.ZeroConeT,
     mosek.domaintype.rplus: clarabel.NonnegativeConeT,
     mosek.domaintype.quadratic_cone: clarabel.SecondOrderConeT,
+    mosek.domaintype.rquadratic_cone: clarabel.SecondOrderConeT,
 }
 
 
@@ -65,12 +66,16 @@ def read_objective(task, unknowns):
     return cost
 
 
-def read_constraints(task, unknowns):
-    rows, columns, values = task.getatrip()
-    _, bar_rows, *terms = task.getbarablocktriplet()
+def joined(height, unknowns, scalar_triplets, matrix_triplets):
+    rows, columns, values = scalar_triplets
+    _, bar_rows, *terms = matrix_triplets
     bar_columns, bar_values = unknowns.matrix_terms(*terms)
     places = (np.r_[rows, bar_rows].astype(int), np.r_[columns, bar_columns].astype(int))
-    return sparse.csr_array((np.r_[values, bar_values], places), shape=(task.getnumcon(), unknowns.size))
+    return sparse.csr_array((np.r_[values, bar_values], places), shape=(height, unknowns.size))
+
+
+def read_constraints(task, unknowns):
+    return joined(task.getnumcon(), unknowns, task.getatrip(), task.getbarablocktriplet())
 
 
 def read_bounds(task, unknowns):
@@ -85,18 +90,21 @@ def read_bounds(task, unknowns):
 
 
 def read_cones(task, unknowns):
-    """Each affine conic constraint as (matrix, constant, cone), in Clarabel's order."""
-    rows, columns, values = task.getaccftrip()
-    matrix = sparse.csr_array((values, (rows, columns)), shape=(task.getaccntot(), unknowns.size))
+    """Each affine conic constraint as (matrix, constant, cone), and the rotation into Clarabel's cone."""
+    matrix = joined(task.getaccntot(), unknowns, task.getaccftrip(), task.getaccbarfblocktriplet())
     constant, start = np.array(task.getaccgvector()), 0
     for index in range(task.getnumacc()):
         size, kind = task.getaccn(index), task.getdomaintype(task.getaccdomain(index))
+        turn = sparse.eye_array(size, format="lil")
         if kind == mosek.domaintype.svec_psd_cone:
             side = int(np.sqrt(2 * size))
-            order, cone = np.argsort(by_column(side)[0]), clarabel.PSDTriangleConeT(side)
+            turn, cone = turn[np.argsort(by_column(side)[0])], clarabel.PSDTriangleConeT(side)
         else:
-            order, cone = np.arange(size), VECTOR_CONES[kind](size)
-        yield matrix[start + order], constant[start + order] - np.array(task.getaccb(index))[order], cone
+            cone = VECTOR_CONES[kind](size)
+        if kind == mosek.domaintype.rquadratic_cone:
+            turn[:2, :2] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        own = slice(start, start + size)
+        yield (turn @ matrix[own], turn @ (constant[own] - np.array(task.getaccb(index))), cone), turn
         start += size
 
 
@@ -113,7 +121,8 @@ def solve(task):
     ]
     for side, start, stop in zip(unknowns.sides, unknowns.starts, unknowns.starts[1:], strict=False):
         parts.append((identity[start:stop], np.zeros(stop - start), clarabel.PSDTriangleConeT(side)))
-    matrices, constants, cones = zip(*parts, *read_cones(task, unknowns), strict=True)
+    affine = list(read_cones(task, unknowns))
+    matrices, constants, cones = zip(*parts, *(part for part, _ in affine), strict=True)
 
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_enable = False
@@ -132,6 +141,8 @@ def solve(task):
     lower, upper = np.zeros((2, len(low)))
     lower[fixed], lower[below], upper[above] = duals[:3]
     write_solution(task, unknowns, np.array(found.x), bounded, lower, upper, duals[3:])
+    for index, (_, turn) in enumerate(affine):
+        task.putaccdoty(INTERIOR, index, turn.T @ duals[len(parts) + index])
     return STATUSES.get(str(found.status).removeprefix("Almost"), mosek.solsta.unknown)
 
 

@@ -38,6 +38,8 @@ def solve_conic(
 ) -> ConicSolution:
     """Solve silently. Numerical trouble and the deadline give a status; only Ctrl-C and set-up raise."""
     check_backend(backend)
+    if not program.is_standard:
+        return solve_accurately(program, backend, effort)
     if backend == "auto" and not licence.mosek_by_default():
         return _solve_embedded(program, effort)
     try:
@@ -48,6 +50,32 @@ def solve_conic(
             raise BackendError(f"{fault} {licence.ADVICE}") from fault
         licence.warn_of_fallback(str(fault))
         return _solve_embedded(program, effort)
+
+
+def solve_accurately(program: ConicProgram, backend: str, effort: Effort) -> ConicSolution:
+    """As `solve_conic`, but "auto" takes an interior-point method wherever one fits in memory."""
+    solution = _run("clarabel" if backend == "auto" else backend, program, effort)
+    if solution.status == "infeasible" and program.quadratic is not None:
+        # The quadratic leaves the root of the tolerance in the ray, and has no bearing on feasibility.
+        plain = _run(solution.backend, replace(program, cost=0 * program.cost, quadratic=None), effort)
+        return plain if plain.status == "infeasible" else solution
+    return solution
+
+
+def foregone(program: ConicProgram, effort: Effort, backend: str) -> ConicSolution | None:
+    """The answer if no back end should be asked: the data are undefined, or the time is up."""
+    data = [program.cost, program.values, program.rhs]
+    if program.quadratic is not None:
+        data.append(program.quadratic[2])
+    if not all(np.isfinite(numbers).all() for numbers in data):
+        return without_iterate(program, "failed", backend)
+    if program.bounds is not None:
+        low, high = program.bounds
+        if np.isnan(program.bounds).any():
+            return without_iterate(program, "failed", backend)
+        if ((low > high) | np.isposinf(low) | np.isneginf(high)).any():
+            return without_iterate(program, "infeasible", backend)
+    return None if effort.seconds_left else without_iterate(program, "inaccurate", backend)
 
 
 def check_backend(name: str) -> None:
@@ -133,11 +161,9 @@ def _error(program: ConicProgram, solution: ConicSolution) -> float:
 
 
 def _run(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
-    if not all(np.isfinite(data).all() for data in (program.cost, program.values, program.rhs)):
-        return without_iterate(program, "failed", backend)
-    if not effort.seconds_left:
-        return without_iterate(program, "inaccurate", backend)
-    seconds = estimate(len(program.rhs), program.sides, backend).seconds
+    if (answer := foregone(program, effort, backend)) is not None:
+        return answer
+    seconds = estimate(len(program.rhs), program.sides + program.matrix_inequalities, backend).seconds
     seconds += _SECONDS_PER_NONZERO * len(program.values)
     if seconds > _CHILD_SECONDS or (backend == "scs" and scs_setup_seconds(program) > _CHILD_SETUP_SECONDS):
         return run_in_child(backend, program, effort)

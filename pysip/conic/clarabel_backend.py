@@ -4,29 +4,21 @@ import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import lru_cache
 from threading import Event
 
 import clarabel
 import numpy as np
 
 from pysip.conic.blas import find_blas_pools, one_blas_thread
-from pysip.conic.packing import isometric_scale, merged, packed_size, triangles
-from pysip.conic.program import (
-    ConicProgram,
-    ConicSolution,
-    Effort,
-    Floats,
-    Ints,
-    Status,
-    finite,
-    without_iterate,
-)
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
+from pysip.conic.slack_form import Columns, slack_form
 
 clarabel.force_load_blas_lapack()
 find_blas_pools()
 
 _UNTHREADED_SIDE = 15  # BLAS gives such blocks one thread anyway, and setting the limit takes time.
+_REFINED_RESIDUAL = 1e-16  # Refining each step down to rounding gains a digit or two for a tenth more time.
+_REFINEMENT_GAIN = 1.5  # Refinement goes on while it shrinks the residual by this factor.
 _STATUSES: dict[str, Status] = {
     "Solved": "solved",
     "PrimalInfeasible": "infeasible",
@@ -53,15 +45,14 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
 
     Handing over the dual is a fifth quicker, but stalls at residuals a thousand times larger.
     """
-    height, width = len(program.rhs), len(program.cost)
-    cones = [clarabel.ZeroConeT(height), clarabel.NonnegativeConeT(program.nonnegative)]
-    cones += map(clarabel.PSDTriangleConeT, program.sides)
-    no_quadratic = _CompressedColumns((width, width), [], [], [0] * (width + 1))
-    rhs = program.rhs.tolist() + [0.0] * (width - program.free)
-    data = (no_quadratic, program.cost.tolist(), _constraint_matrix(program), rhs, cones)
+    form = slack_form(program, by_column=True)
+    cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
+    cones += map(clarabel.SecondOrderConeT, form.second_order)
+    cones += map(clarabel.PSDTriangleConeT, form.sides)
+    data = (_listed(form.hessian), program.cost.tolist(), _listed(form.matrix), form.rhs.tolist(), cones)
     try:
-        with one_blas_thread() if max(program.sides, default=0) > _UNTHREADED_SIDE else nullcontext():
-            solver = clarabel.DefaultSolver(*data, _settings(effort))
+        with one_blas_thread() if max(form.sides, default=0) > _UNTHREADED_SIDE else nullcontext():
+            solver = clarabel.DefaultSolver(*data, _settings(program, effort))
             if stop is not None:
                 solver.set_termination_callback(_should_stop(stop, effort.deadline))
             found = solver.solve()
@@ -71,32 +62,18 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
             raise
         return without_iterate(program, "failed", "clarabel")
     status = _STATUSES.get(str(found.status), "inaccurate")
-    return ConicSolution(status, finite(np.array(found.x)), finite(-np.array(found.z[:height])), "clarabel")
+    dual = form.program_dual(np.array(found.z))
+    return ConicSolution(status, finite(np.array(found.x)), finite(dual), "clarabel")
 
 
-def _constraint_matrix(program: ConicProgram) -> _CompressedColumns:
-    height, width = len(program.rhs), len(program.cost)
-    conic, slacks, weights = _slack_entries(program.free, program.nonnegative, program.sides)
-    columns, rows, values = merged(
-        np.concatenate([program.columns, conic]),
-        np.concatenate([program.rows, slacks + height]),
-        np.concatenate([program.values, weights]),
+def _listed(matrix: Columns) -> _CompressedColumns:
+    """Clarabel reads item by item, which is quicker from a list than from an array."""
+    return _CompressedColumns(
+        matrix.shape, matrix.values.tolist(), matrix.rows.tolist(), matrix.starts.tolist()
     )
-    starts = columns.searchsorted(np.arange(width + 1))
-    return _CompressedColumns((height + len(conic), width), values.tolist(), rows.tolist(), starts.tolist())
 
 
-@lru_cache(maxsize=128)
-def _slack_entries(free: int, nonnegative: int, sides: tuple[int, ...]) -> tuple[Ints, Ints, Floats]:
-    """Columns, rows and values of the map from x to minus the slack, whose triangles go by column."""
-    entries = triangles(sides)
-    starts = np.cumsum([nonnegative, *map(packed_size, sides)])
-    in_blocks = starts[entries.block] + entries.column * (entries.column + 1) // 2 + entries.row
-    slacks = np.concatenate([np.arange(nonnegative), in_blocks])
-    return free + np.arange(len(slacks)), slacks, -isometric_scale(nonnegative, entries)
-
-
-def _settings(effort: Effort) -> "clarabel.DefaultSettings":
+def _settings(program: ConicProgram, effort: Effort) -> "clarabel.DefaultSettings":
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
@@ -104,8 +81,14 @@ def _settings(effort: Effort) -> "clarabel.DefaultSettings":
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = effort.tolerance
     # Every block is dense and no bound is infinite, so these two would find nothing.
     settings.chordal_decomposition_enable = settings.presolve_enable = False
-    # On degenerate programs one step is as accurate as ten and a fifth quicker; none loses a digit.
-    settings.iterative_refinement_max_iter = 1
+    if program.is_standard:
+        # On degenerate programs one step is as accurate as ten and a fifth quicker; none loses a digit.
+        settings.iterative_refinement_max_iter = 1
+    else:
+        # Two or three times as quick as QDLDL on dense rows and matrix inequalities, and no slower elsewhere.
+        settings.direct_solve_method = "faer"
+        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = _REFINED_RESIDUAL
+        settings.iterative_refinement_stop_ratio = _REFINEMENT_GAIN
     return settings
 
 

@@ -1,12 +1,14 @@
 """A conic program as a MOSEK Fusion model, in either of its two forms. Building needs no licence."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Var, Variable
 
-from pysip.conic.packing import merged, triangles, with_cost_row
+from pysip.conic.packing import isometric_scale, merged, packed_size, triangles, with_cost_row
 from pysip.conic.program import ConicProgram, Floats, Ints
+from pysip.conic.quadratic import square_root
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,26 @@ class _Layout:
     size: int
 
 
+@dataclass(frozen=True)
+class _RowGroup:
+    """A run of `count` like cones, of `size` rows each, which Fusion takes in one call."""
+
+    start: int
+    count: int
+    size: int
+    domain: object
+
+    @property
+    def name(self) -> str:
+        return f"slacks_from_{self.start}"
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.count * self.size
+
+
 def gram_model(program: ConicProgram) -> Model:
-    """The program as it stands: matrix variables under one constraint, named `coefficients`."""
+    """The program as it stands: matrix variables, and its equalities in one constraint, `coefficients`."""
     layout = _layout(program)
     model = Model("gram")
     parts = [
@@ -47,11 +67,30 @@ def gram_model(program: ConicProgram) -> Model:
     ]
     x = Var.vstack([Var.flatten(part) for part in parts])
     rows, columns, values = with_cost_row(program)
-    linear = _LinearMap(*merged(rows, layout.place[columns], values), x)
-    height = len(program.rhs)
-    model.constraint("coefficients", linear.rows(0, height), Domain.equalsTo(program.rhs))
-    model.objective(ObjectiveSense.Minimize, linear.rows(height, height + 1))
+    scale = np.append(_row_scale(program), 1.0)
+    linear = _LinearMap(*merged(rows, layout.place[columns], values * scale[rows]), x)
+    height, equalities = len(program.rhs), program.equalities
+    model.constraint("coefficients", linear.rows(0, equalities), Domain.equalsTo(program.rhs[:equalities]))
+    for group in _row_groups(program):
+        part = slice(group.start, group.stop)
+        slack = Expr.sub(program.rhs[part] * scale[part], linear.rows(group.start, group.stop))
+        model.constraint(group.name, Expr.reshape(slack, [group.count, group.size]), group.domain)
+    if program.bounds is not None:
+        for ends, domain in zip(program.bounds, (Domain.greaterThan, Domain.lessThan), strict=True):
+            if len(limited := np.flatnonzero(np.isfinite(ends))):
+                model.constraint(x.pick(limited.astype(np.int32)), domain(ends[limited].astype(np.float64)))
+    cost = linear.rows(height, height + 1)
+    if program.quadratic is not None:
+        cost = Expr.add(cost, _quadratic_level(model, program.quadratic, x))
+    model.objective(ObjectiveSense.Minimize, cost)
     return model
+
+
+def gram_dual(model: Model, program: ConicProgram) -> Floats:
+    """The program's y in a solved `gram_model`."""
+    parts = [model.getConstraint("coefficients").dual() if program.equalities else np.zeros(0)]
+    parts += [-np.array(model.getConstraint(group.name).dual()) for group in _row_groups(program)]
+    return np.concatenate(parts) * _row_scale(program)
 
 
 def gram_primal(model: Model, program: ConicProgram) -> Floats:
@@ -113,6 +152,38 @@ class _LinearMap:
             self.value[part],
         )
         return Expr.mul(matrix, self.variable)
+
+
+def _row_groups(program: ConicProgram) -> list[_RowGroup]:
+    cones = [(program.inequalities, "linear")] if program.inequalities else []
+    # A cone of one row is a sign condition, and Fusion takes it only as that.
+    cones += [(size, "round" if size > 1 else "linear") for size in program.second_order]
+    cones += [(packed_size(side), "matrix" if side > 1 else "linear") for side in program.matrix_inequalities]
+    domains = {
+        "linear": lambda: Domain.greaterThan(0.0),
+        "round": Domain.inQCone,
+        "matrix": Domain.inSVecPSDCone,
+    }
+    groups, start = [], program.equalities
+    for (size, kind), run in groupby(cones):
+        groups.append(_RowGroup(start, len(list(run)), int(size), domains[kind]()))
+        start = groups[-1].stop
+    return groups
+
+
+def _row_scale(program: ConicProgram) -> Floats:
+    entries = triangles(program.matrix_inequalities)
+    return isometric_scale(len(program.rhs) - len(entries.row), entries)
+
+
+def _quadratic_level(model: Model, quadratic: tuple[Ints, Ints, Floats], x: Variable) -> Variable:
+    """A variable that is at least the quadratic, |F x|^2, through a rotated cone."""
+    level = model.variable("quadratic", 1, Domain.greaterThan(0.0))
+    rank, factor = square_root(*quadratic)
+    if rank:
+        image = _LinearMap(*merged(*factor), x).rows(0, rank)
+        model.constraint(Expr.vstack(level, 0.5, image), Domain.inRotatedQCone())
+    return level
 
 
 def _layout(program: ConicProgram) -> _Layout:

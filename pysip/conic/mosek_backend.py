@@ -7,7 +7,7 @@ import mosek
 import numpy as np
 from mosek.fusion import AccSolutionStatus, Model, OptimizeError, SolutionError, SolutionStatus
 
-from pysip.conic.fusion import gram_model, gram_primal
+from pysip.conic.fusion import gram_dual, gram_model, gram_primal
 from pysip.conic.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
 from pysip.errors import BackendError
 
@@ -48,7 +48,7 @@ def _solution(model: Model, program: ConicProgram) -> ConicSolution:
     if primal_status != SolutionStatus.Undefined:
         primal = gram_primal(model, program)
     if dual_status != SolutionStatus.Undefined:
-        dual = np.array(model.getConstraint("coefficients").dual())
+        dual = gram_dual(model, program)
 
     status: Status = "inaccurate"
     if primal_status == SolutionStatus.Optimal:

@@ -15,12 +15,20 @@ Status = Literal["solved", "inaccurate", "unbounded", "infeasible", "failed"]
 
 @dataclass(frozen=True)
 class ConicProgram:
-    """Minimise cost @ x subject to A @ x = rhs, with x in a product of cones.
+    """Minimise cost @ x with x in a product of cones, and the slack rhs - A @ x in another.
 
     x holds `free` unrestricted numbers, then `nonnegative` ones, then one positive semidefinite
     matrix for each of `sides`. A matrix is its upper triangle in `np.triu_indices` order, with
     no scaling: a column of A multiplies the entry itself, so it already counts its mirror image.
     A is given by triplets, and repeated positions add up.
+
+    The rows are equalities, with slack 0, but for these at the end: `inequalities` with slack >= 0;
+    a group for each size in `second_order`, with slack[0] >= |slack[1:]|; and for each side in
+    `matrix_inequalities` the triangle, packed as above, of a positive semidefinite matrix.
+
+    `bounds` holds a low and a high limit for each free variable; they may be infinite or equal.
+    Each triplet (i, j, v) of `quadratic`, with i <= j < free, adds v x[i] x[j] to the cost. Their
+    sum is convex up to rounding, and may be singular.
     """
 
     cost: Floats
@@ -31,14 +39,39 @@ class ConicProgram:
     free: int
     nonnegative: int
     sides: tuple[int, ...]
+    inequalities: int = 0
+    second_order: tuple[int, ...] = ()
+    matrix_inequalities: tuple[int, ...] = ()
+    bounds: tuple[Floats, Floats] | None = None
+    quadratic: tuple[Ints, Ints, Floats] | None = None
+
+    @property
+    def equalities(self) -> int:
+        matrix_rows = sum(side * (side + 1) // 2 for side in self.matrix_inequalities)
+        return len(self.rhs) - self.inequalities - sum(self.second_order) - matrix_rows
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it is in the standard form of a Gram program: equalities alone, and a linear cost."""
+        return self.bounds is None and self.quadratic is None and self.equalities == len(self.rhs)
+
+    @property
+    def is_linear(self) -> bool:
+        curved = self.quadratic is not None and self.quadratic[2].any()
+        return not (curved or self.sides or self.second_order or self.matrix_inequalities)
 
 
 @dataclass(frozen=True)
 class ConicSolution:
     """A back end's last iterate. It proves nothing; callers judge it for themselves.
 
-    `dual` is y with cost - A' @ y in the dual cone. With status "unbounded", `primal` is a ray:
-    A @ primal = 0 and cost @ primal < 0. Both vectors are always finite and of full length.
+    `dual` is y with the cost's gradient - A' @ y in the dual cone of x, or held by the bounds.
+    -y holds the coefficient of each slack in the Lagrangian. So y <= 0 on an inequality, -y is in
+    each second-order cone, and off the diagonal of a matrix -y is twice the dual matrix's entry.
+
+    With status "infeasible", `dual` is a Farkas ray with the same signs: (rhs - A @ x) @ y > 0 for
+    every x in its cones and bounds. With "unbounded", `primal` is a ray along which the cost falls.
+    Both vectors are always finite and of full length.
     """
 
     status: Status

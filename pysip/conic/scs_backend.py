@@ -4,51 +4,54 @@ import math
 import signal
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from threading import Event, current_thread, main_thread
+from typing import Any
 
+import numpy as np
 import scs
 from scipy import sparse
 
 from pysip.conic.blas import find_blas_pools, one_blas_thread
 from pysip.conic.muting import muted_output
 from pysip.conic.packing import isometric_scale, triangles
-from pysip.conic.program import ConicProgram, ConicSolution, Effort, Status, finite, without_iterate
+from pysip.conic.program import ConicProgram, ConicSolution, Effort, Floats, Status, finite, without_iterate
+from pysip.conic.slack_form import Columns, slack_form
 
 find_blas_pools()
 
-# SCS is given the dual, so its infeasible is our unbounded.
 _STATUSES: dict[int, Status] = {
     scs.SOLVED: "solved",
-    scs.INFEASIBLE: "unbounded",
-    scs.UNBOUNDED: "infeasible",
+    scs.INFEASIBLE: "infeasible",
+    scs.UNBOUNDED: "unbounded",
     scs.FAILED: "failed",
     scs.INDETERMINATE: "failed",
 }
+_STATUSES_OF_DUAL: dict[int, Status] = _STATUSES | {scs.INFEASIBLE: "unbounded", scs.UNBOUNDED: "infeasible"}
 _HANDLER_POLL_SECONDS = 1e-3
 _SHORTEST_LIMIT = 1e-6  # SCS reads a time limit of zero as none.
 
 
-def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSolution:
-    """Solve with x as SCS's dual variable: a third of the iterations, and x is exactly in the cones.
+@dataclass(frozen=True)
+class _Handover:
+    """SCS's arguments, and the way back from its x and y to the program's primal and dual."""
 
-    SCS has no callback, so `stop` goes unread. It catches Ctrl-C by itself.
-    """
-    scale = isometric_scale(program.free + program.nonnegative, triangles(program.sides))
-    transpose = sparse.csc_matrix(
-        (program.values / scale[program.columns], (program.columns, program.rows)),
-        shape=(len(program.cost), len(program.rhs)),
-    )
-    cost = program.cost / scale
-    start = {}
-    if effort.start is not None and _fits(effort.start, program):
-        dual = effort.start.dual
-        start = {"x": dual, "y": effort.start.primal * scale, "s": cost - transpose @ dual}
+    data: dict[str, Any]
+    cones: dict[str, Any]
+    start: dict[str, Floats]
+    statuses: dict[int, Status]
+    read: Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSolution:
+    """SCS has no callback, so `stop` goes unread. It catches Ctrl-C by itself."""
+    handover = _as_dual(program, effort.start) if program.is_standard else _as_primal(program)
 
     def set_up() -> scs.SCS:
         with muted_output():  # SCS prints its failures even when told to be quiet.
             return scs.SCS(
-                {"A": transpose, "b": cost, "c": -program.rhs},
-                {"z": program.free, "l": program.nonnegative, "s": list(program.sides)},
+                handover.data,
+                handover.cones,
                 verbose=False,
                 eps_abs=effort.tolerance,
                 eps_rel=effort.tolerance,
@@ -63,14 +66,43 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
             return without_iterate(program, "failed", "scs")
         if effort.deadline < math.inf:
             solver.update(time_limit_secs=max(effort.seconds_left, _SHORTEST_LIMIT))
-        found = solver.solve(warm_start=bool(start), **start)
+        found = solver.solve(warm_start=bool(handover.start), **handover.start)
 
     code = found["info"]["status_val"]
     if code == scs.SIGINT:
         signal.raise_signal(signal.SIGINT)  # Hand it on to the handler that SCS had displaced.
-    return ConicSolution(
-        _STATUSES.get(code, "inaccurate"), finite(found["y"] / scale), finite(found["x"]), "scs"
+    primal, dual = handover.read(found["x"], found["y"])
+    return ConicSolution(handover.statuses.get(code, "inaccurate"), finite(primal), finite(dual), "scs")
+
+
+def _as_dual(program: ConicProgram, earlier: ConicSolution | None) -> _Handover:
+    """With x as SCS's dual variable it takes a third of the iterations, and x is exactly in the cones."""
+    scale = isometric_scale(program.free + program.nonnegative, triangles(program.sides))
+    transpose = sparse.csc_matrix(
+        (program.values / scale[program.columns], (program.columns, program.rows)),
+        shape=(len(program.cost), len(program.rhs)),
     )
+    cost = program.cost / scale
+    start = {}
+    if earlier is not None and _fits(earlier, program):
+        start = {"x": earlier.dual, "y": earlier.primal * scale, "s": cost - transpose @ earlier.dual}
+    data = {"A": transpose, "b": cost, "c": -program.rhs}
+    cones = {"z": program.free, "l": program.nonnegative, "s": list(program.sides)}
+    return _Handover(data, cones, start, _STATUSES_OF_DUAL, lambda x, y: (y / scale, x))
+
+
+def _as_primal(program: ConicProgram) -> _Handover:
+    form = slack_form(program, by_column=False)
+    data = {"P": _sparse(form.hessian), "A": _sparse(form.matrix), "b": form.rhs, "c": program.cost}
+    cones = {"z": form.zero, "l": form.nonnegative, "q": list(form.second_order), "s": list(form.sides)}
+    if not len(form.rhs):  # SCS insists on a row, so it gets 0 <= 1.
+        data |= {"A": sparse.csc_matrix((1, len(program.cost))), "b": np.ones(1)}
+        cones["l"] = 1
+    return _Handover(data, cones, {}, _STATUSES, lambda x, y: (x, form.program_dual(y)))
+
+
+def _sparse(matrix: Columns) -> sparse.csc_matrix:
+    return sparse.csc_matrix((matrix.values, matrix.rows, matrix.starts), shape=matrix.shape)
 
 
 def _fits(start: ConicSolution, program: ConicProgram) -> bool:

@@ -13,6 +13,8 @@ def sdpa_text(program: ConicProgram) -> str:
     Gram program the value is then the bound, and the vector holds the moments. The format has no
     free variables: each is the difference of two entries of a last, diagonal block.
     """
+    if not program.is_standard:
+        raise ValueError("the SDPA format has no inequality rows, cones on rows, bounds or quadratic cost")
     scalars = program.free + program.nonnegative
     diagonal = np.arange(scalars + program.free)
     entries = triangles(program.sides)

@@ -14,6 +14,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from threading import Event, Thread
 from typing import IO, cast
 
@@ -32,8 +33,13 @@ def run_in_place(
 
 
 def run_in_thread(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
+    return run_stoppable(partial(run_in_place, backend, program, effort))
+
+
+def run_stoppable(work: Callable[[Event], ConicSolution]) -> ConicSolution:
+    """Do `work` in a thread. Its event is set on Ctrl-C, and it must then return soon."""
     stop = Event()
-    return _wait_for(lambda: run_in_place(backend, program, effort, stop), stop.set, math.inf)
+    return _wait_for(lambda: work(stop), stop.set, math.inf)
 
 
 def run_in_child(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
