@@ -53,14 +53,21 @@ def _run_on(
     try:
         futures.extend(_submit(executor, problem, options) for problem in problems)
         for at, future in enumerate(futures):
-            # One dead worker breaks a whole process pool, and nothing tells whose problem killed it.
-            lost = not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
+            lost = _is_lost(future)
             finished[at] = _run_isolated(problems[at], options) if lost else _collect(future, options)
     except KeyboardInterrupt:
         for at, future in enumerate(futures):
             if not future.cancel() and future.done() and future.exception() is None:
                 finished[at] = future.result()
         raise
+
+
+def _is_lost(future: Future[Result]) -> bool:
+    """One dead worker breaks a whole process pool, and nothing tells whose problem killed it."""
+    try:
+        return isinstance(future.exception(), BrokenExecutor)
+    except CancelledError:  # which can happen while we wait
+        return False
 
 
 def _submit(executor: Executor, problem: Problem, options: Options) -> Future[Result]:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 
 from flint import fmpq
 
@@ -11,9 +12,12 @@ from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
 from pysip.conic.backends import first_choice
 from pysip.local.evaluation import exact_values
+from pysip.methods.multipliers import estimate_multipliers
 from pysip.methods.options import Options
-from pysip.methods.result import Record, Result, relative_gap
+from pysip.methods.prices import all_names, origins, prices
+from pysip.methods.result import OBJECTIVE_NAME, Record, Result, WorstCase, abridged, relative_gap
 from pysip.methods.worst_case import summarise
+from pysip.model.names import listing
 from pysip.model.problem import Problem
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
@@ -52,9 +56,12 @@ def conclude(
     named = [dict(zip(program.names, point.x.tolist(), strict=False)) for point in minimizers]
     objective = None if best is None else 0.0 + sign * best.value
     shown_bound = 0.0 + sign * bound if math.isfinite(bound) else None
-    worst_cases = summarise(program, sign, inner) if inner else []
+    worst_cases = _named(problem, summarise(program, sign, inner)) if inner else []
     backends = findings.backends.union(*(proof.backends for proof in inner))
     settled = status in ("optimal", "infeasible", "unbounded")
+    gap = relative_gap(objective, shown_bound, sign)
+    deadline = math.inf if options.time_limit is None else began + options.time_limit
+    priced = None if best is None else _prices(problem, program, findings, best, gap, deadline)
     return Result(
         status,
         "converged" if settled else findings.stop_reason,
@@ -63,7 +70,7 @@ def conclude(
         objective,
         None if best is None else float_above(best.violation),
         shown_bound,
-        relative_gap(objective, shown_bound, sign),
+        gap,
         named if status == "optimal" else named[:1],
         worst_cases,
         history,
@@ -72,7 +79,31 @@ def conclude(
         "+".join(sorted(backends)) or first_choice(options.backend),
         _certificate(program, sign, findings, best, bound) if options.certificate else None,
         problem,
+        prices=priced,
+        conflict=all_names(problem) if status == "infeasible" else None,
+        statistics={name: asdict(tactic) for name, tactic in findings.statistics.items()},
     )
+
+
+def with_conflict(result: Result, names: list[str], began: float) -> Result:
+    """An infeasible result with a narrower conflict, which its message names."""
+    verb = "hold together" if len(names) > 1 else "hold"
+    note = f" Within the variables' bounds, {listing(map(abridged, names))} cannot {verb}." if names else ""
+    return replace(result, conflict=names, message=result.message + note, seconds=time.monotonic() - began)
+
+
+def _named(problem: Problem, cases: Sequence[WorstCase]) -> list[WorstCase]:
+    names = [*(name for name, _ in origins(problem)), OBJECTIVE_NAME]
+    return [replace(case, name=name) for case, name in zip(cases, names, strict=False)]
+
+
+def _prices(
+    problem: Problem, program: Program, findings: Findings, best: Point, gap: float | None, deadline: float
+) -> dict[str, float] | None:
+    if not all_names(problem):
+        return {}
+    multipliers = findings.multipliers or estimate_multipliers(program, best, gap, deadline)
+    return None if multipliers is None else prices(problem, program, multipliers)
 
 
 def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:

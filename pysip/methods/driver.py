@@ -3,18 +3,21 @@
 import math
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from pysip.conic.backends import check_backend
 from pysip.errors import PysipWarning
 from pysip.methods.certifying import with_checked_certificate
-from pysip.methods.conclusion import conclude
+from pysip.methods.conclusion import conclude, with_conflict
+from pysip.methods.conflict import find_conflict
 from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.global_method import global_method
 from pysip.methods.options import METHODS, Options
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
+from pysip.methods.start import start_vector
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
 from pysip.search.settings import Settings
@@ -29,7 +32,10 @@ def run(problem: Problem, options: Options) -> Result:
             f"{', '.join(options.unused)}: used only by method={other!r}", PysipWarning, stacklevel=3
         )
     deadline = math.inf if options.time_limit is None else began + options.time_limit
-    settings = Settings(options.gap, options.feasibility, options.backend, deadline, options.certificate)
+    start = start_vector(problem, options.start)
+    settings = Settings(
+        options.gap, options.feasibility, options.backend, deadline, options.certificate, start=start
+    )
     program = normal_form(problem)
     progress = Progress(options, problem.sign, began)
     method = global_method
@@ -43,7 +49,13 @@ def run(problem: Problem, options: Options) -> Result:
             result = conclude(problem, program, options, findings, progress.history, began)
             if not (interrupted := findings.stop_reason == "interrupted"):
                 warn_of_empty_sets(problem, result.worst_cases, settings, stacklevel=3)
-            return with_checked_certificate(result, -math.inf if interrupted else deadline)
+            result = with_checked_certificate(result, -math.inf if interrupted else deadline)
+            if result.status != "infeasible":
+                return result
+            nodes = progress.history[-1].nodes if progress.history else 0
+            remaining = replace(settings, deadline=-math.inf) if interrupted else settings
+            conflict = find_conflict(problem, program, findings, nodes, method, remaining)
+            return with_conflict(result, conflict, began)
         except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
             findings.stop_reason = "interrupted"
             return with_checked_certificate(

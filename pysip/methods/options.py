@@ -13,6 +13,7 @@ import numpy as np
 from pysip.conic.backends import BACKENDS
 from pysip.errors import InputError
 from pysip.methods.result import Record
+from pysip.methods.start import Start, start_point
 from pysip.model.names import suggestion
 from pysip.model.problem import Problem
 
@@ -39,6 +40,7 @@ class Options:
     refine: bool = True
     executor: Executor | None = None
     callback: Callable[[Record], object] | None = None
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         _check_choice("method", self.method, METHODS)
@@ -53,6 +55,7 @@ class Options:
             raise InputError(f"callback must be a function of one record, not {self.callback!r}")
         if isinstance(self.time_limit, float) and self.time_limit == math.inf:
             object.__setattr__(self, "time_limit", None)
+        object.__setattr__(self, "start", start_point(self.start))
         for name in ("gap", "feasibility"):
             object.__setattr__(self, name, non_negative(name, getattr(self, name)))
         for name in ("certificate", "refine"):

@@ -5,13 +5,16 @@ from __future__ import annotations
 import html
 import json
 import math
+import sys
 from dataclasses import dataclass, field, fields
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pysip.errors import InputError
+from pysip.model.constraints import WorstOver
 
 if TYPE_CHECKING:
     from pysip.certificate.document import Certificate
@@ -22,6 +25,15 @@ Point = dict[str, float]
 # A printed result stays on one screen; the attributes and the JSON hold everything.
 SHOWN_VARIABLES = 20
 SHOWN_ENTRIES = 6
+SHOWN_LETTERS = 40  # of a constraint's name
+
+DIGITS = 10  # of the objective, the bound and x: well past the default gap
+BRIEF_DIGITS = 7  # where several numbers share a line
+PRICE_DIGITS = 4  # a price is an estimate
+ROUGH_DIGITS = 2  # of a gap or a violation, whose size is all that matters
+
+UP, DOWN, EITHER = 1, -1, 0  # the side on which a printed number is safe
+OBJECTIVE_NAME = "worst_over"  # among the worst cases
 
 
 def relative_gap(objective: float | None, bound: float | None, sign: int) -> float | None:
@@ -31,12 +43,42 @@ def relative_gap(objective: float | None, bound: float | None, sign: int) -> flo
     return max(0.0, sign * (objective - bound)) / max(1.0, abs(objective))
 
 
-def format_number(value: float | None, digits: int = 10) -> str:
-    return "-" if value is None else f"{value + 0.0:.{digits}g}"  # adding zero turns -0 into 0
+def format_number(value: float | None, digits: int = DIGITS, side: int | None = None) -> str:
+    """Rounded to the nearest, or UP, or DOWN. If EITHER side may matter, no digit is dropped."""
+    if value is None:
+        return "-"
+    value = float(value) + 0.0  # adding zero turns -0 into 0
+    if side == EITHER:
+        return repr(value).removesuffix(".0")
+    if side is not None and math.isfinite(value):
+        context = Context(digits, ROUND_CEILING if side == UP else ROUND_FLOOR)
+        rounded = context.create_decimal_from_float(value)
+        if not sys.float_info.min <= abs(float(rounded)) < math.inf:  # no float has these digits
+            return f"{rounded:g}"
+        value = float(rounded)
+    return f"{value:.{digits}g}"
+
+
+def format_statistics(statistics: dict[str, dict[str, float]]) -> str:
+    """A table of the tactics, the dearest first."""
+    if not statistics:
+        return "No tactic of the search ran."
+    rows = [("tactic", f"{'calls':>8} {'seconds':>9} {'successes':>10}")]
+    for name, tactic in sorted(statistics.items(), key=lambda item: -item[1]["seconds"]):
+        rows.append((name, "{calls:8} {seconds:9.3f} {successes:10}".format_map(tactic)))
+    return format_rows(rows)
+
+
+def _side_of(value: float | None, other: float | None) -> int:
+    """The side of the other number on which a value lies."""
+    return EITHER if value is None or other is None or value == other else UP if value > other else DOWN
 
 
 def format_point(point: Point) -> str:
-    shown = [f"{name} = {format_number(value, 7)}" for name, value in list(point.items())[:SHOWN_ENTRIES]]
+    shown = [
+        f"{name} = {format_number(value, BRIEF_DIGITS)}"
+        for name, value in list(point.items())[:SHOWN_ENTRIES]
+    ]
     return ", ".join(shown + ["..."] * (len(point) > SHOWN_ENTRIES))
 
 
@@ -98,6 +140,7 @@ class WorstCase(_Keyed):
     bound: float
     value: float
     points: list[Point]
+    name: str | None = field(default=None, compare=False)
 
     @property
     def is_empty(self) -> bool:
@@ -105,13 +148,18 @@ class WorstCase(_Keyed):
         return math.isinf(self.bound) and self.bound == self.value
 
     def __str__(self) -> str:
+        return self._text(_side_of(self.bound, self.value))
+
+    def _text(self, side: int) -> str:
         if self.is_empty:
             return "the index set is empty"
-        proved = f"proved bound {format_number(self.bound, 7)}" if math.isfinite(self.bound) else "no proof"
+        bound = format_number(self.bound, BRIEF_DIGITS, side)
+        proved = f"proved bound {bound}" if math.isfinite(self.bound) else "no proof"
         if not self.points:
             return proved
         others = f" and {len(self.points) - 1} more" if len(self.points) > 1 else ""
-        return f"{format_number(self.value, 7)} at {format_point(self.points[0])}{others} ({proved})"
+        value = format_number(self.value, BRIEF_DIGITS)
+        return f"{value} at {format_point(self.points[0])}{others} ({proved})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,6 +187,13 @@ class Result(_Keyed):
     backend: str = "auto"
     certificate: Certificate | None = field(default=None, compare=False, metadata={"json": False})
     problem: Problem | None = field(default=None, compare=False, metadata={"json": False})
+    prices: dict[str, float] | None = None
+    conflict: list[str] | None = None
+    statistics: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A stored result may lack keys, which then have their defaults."""
+        self.__dict__.update(vars(Result("", "", "")) | state)
 
     def value(self, expression: Any) -> Any:
         """A variable or polynomial at x as a float, or a vector or list of them as an array."""
@@ -173,15 +228,57 @@ class Result(_Keyed):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("status", f"{self.status} ({self.stop_reason.replace('_', ' ')})")]
-        for key, digits in (("objective", 10), ("bound", 10), ("gap", 2), ("violation", 2)):
+        worse = worse_side(self)
+        for key, digits, side in (
+            ("objective", DIGITS, worse),
+            ("bound", DIGITS, -worse),
+            ("gap", ROUGH_DIGITS, UP),
+            ("violation", ROUGH_DIGITS, UP),
+        ):
             if self[key] is not None:
-                rows.append((key, format_number(self[key], digits)))
+                rows.append((key, format_number(self[key], digits, side)))
+        dearest = sorted((self.prices or {}).items(), key=lambda item: -abs(item[1]))
+        priced = [f"{abridged(name)}: {format_number(price, PRICE_DIGITS)}" for name, price in dearest]
+        prices = _section("prices", priced, SHOWN_ENTRIES)
         point = [f"{name} = {format_number(value)}" for name, value in (self.x or {}).items()]
-        rows += _section("x", point, SHOWN_VARIABLES)
+        rows += _section("x", point, SHOWN_VARIABLES - len(prices))
         rows += _section("also optimal", [format_point(x) for x in self.minimizers[1:]], SHOWN_ENTRIES)
-        worst = [f"{number}: {case}" for number, case in enumerate(self.worst_cases, 1)]
-        rows += _section("worst cases", worst, SHOWN_ENTRIES)
+        rows += prices
+        rows += _section("worst cases", list(map(self._case_text, binding_first(self))), SHOWN_ENTRIES)
         return [*rows, ("time", f"{self.seconds:.2f} s (method {self.method}, back end {self.backend})")]
+
+    def _case_text(self, at: int) -> str:
+        case = self.worst_cases[at]
+        side = worse_side(self) if at == _objective_place(self) else UP
+        text = str(case) if self.problem is None else case._text(side)
+        return f"{abridged(case.name) if case.name else at + 1}: {text}"
+
+
+def worse_side(result: Result) -> int:
+    """UP when minimising and DOWN when maximising, if the result tells which it is."""
+    return getattr(result.problem, "sign", None) or _side_of(result.objective, result.bound)
+
+
+def binding_first(result: Result) -> list[int]:
+    """The places of the worst cases: the objective's, then by their prices, and then the tightest first."""
+    prices, objective = result.prices or {}, _objective_place(result)
+
+    def rank(at: int) -> tuple[bool, float, float]:
+        case = result.worst_cases[at]
+        return at != objective, -abs(prices.get(case.name or "", 0.0)), -case.value
+
+    return sorted(range(len(result.worst_cases)), key=rank)
+
+
+def abridged(name: str) -> str:
+    """Both ends of a long name, since the end tells the entries of a list apart."""
+    half = SHOWN_LETTERS // 2
+    return name if len(name) <= SHOWN_LETTERS else f"{name[:half]}...{name[-half:]}"
+
+
+def _objective_place(result: Result) -> int | None:
+    robust = isinstance(getattr(result.problem, "objective", None), WorstOver)
+    return len(result.worst_cases) - 1 if robust else None
 
 
 def _section(label: str, lines: list[str], most: int) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ from pysip.methods.batch import run_many
 from pysip.methods.driver import run
 from pysip.methods.options import Options, check_problem
 from pysip.methods.result import Record, Result
+from pysip.methods.start import Start
 from pysip.model.problem import Problem
 from pysip.ui.progress import ProgressTable
 
@@ -33,6 +34,7 @@ def solve(
     refine: bool = True,
     executor: Executor | None = None,
     callback: Callable[[Record], object] | None = None,
+    start: Start | None = None,
     verbose: bool = False,
 ) -> Result:
     """Solve a problem and report what is proved. Ctrl-C gives the best result so far.
@@ -52,6 +54,7 @@ def solve(
         refine: joint_marginal: repeat on smaller boxes around the best point.
         executor: any `concurrent.futures.Executor`, for the nodes of the search.
         callback: called with a record of the progress; a true return value stops the run.
+        start: a point to try first, whole or in part, or an earlier result. It is never trusted.
         verbose: print a table of the progress.
     """
     options = Options(
@@ -69,12 +72,13 @@ def solve(
         refine=refine,
         executor=executor,
         callback=callback,
+        start=start,
     )
     check_problem(problem)
     check_backend(options.backend)
     if not verbose:
         return run(problem, options)
-    table = ProgressTable(sys.stdout)
+    table = ProgressTable(sys.stdout, problem.sign)
 
     def report(record: Record) -> object:
         table(record)

@@ -5,12 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 from pysip import __version__
 from pysip.errors import CertificateError, PysipError
+from pysip.model.names import suggestion
 from pysip.ui.workers import default_to_one_thread
 
+# Exit statuses. The last two are what a shell reports for SIGINT and SIGPIPE.
 REJECTED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -77,8 +78,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     flags, unknown = parser.parse_known_args(arguments)
     if unknown:
         known = [f"--{name.replace('_', '-')}" for name in vars(flags)]
-        close = get_close_matches(unknown[0].partition("=")[0], known, n=1)
-        hint = f"; did you mean {close[0]}?" if close and unknown[0].startswith("-") else ""
+        flag = unknown[0].partition("=")[0]
+        hint = suggestion(flag, known).replace("'", "") if flag.startswith("-") else ""
         parsers[flags.command].error(f"unknown argument {unknown[0]}{hint}")
     return flags
 
@@ -108,6 +109,8 @@ def _add_solve_flags(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="NAME", help="global (default), or joint_marginal for Lasserre's algorithm")
     add("--backend", metavar="NAME", help="auto (default), mosek, clarabel or scs")
     add("--workers", type=int, default=1, metavar="N", help="local processes for the search (1)")
+    add("--start", metavar="FILE", help="try first the point in the JSON of an earlier result")
+    add("--statistics", action="store_true", help="print the calls, seconds and successes of each tactic")
     add("--certificate", metavar="OUT", help="write a proof that `pysip verify` can check")
     add("--plot", metavar="OUT", help="draw the result, as .png, .svg or .pdf")
     add = parser.add_mutually_exclusive_group().add_argument

@@ -10,7 +10,8 @@ from matplotlib.colors import to_rgba
 
 from pysip.algebra.exact import Poly, negate
 from pysip.algebra.monomials import Floats
-from pysip.methods.result import Point, Result, WorstCase, format_number
+from pysip.methods.prices import origins
+from pysip.methods.result import Point, Result, WorstCase, abridged, format_number
 from pysip.model.constraints import ForAll, WorstOver
 from pysip.model.evaluation import evaluate_on_arrays, variables_in
 from pysip.model.problem import Problem
@@ -20,19 +21,41 @@ from pysip.ui.sampling import Landmarks, Span
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's name is never a formula
 MARK: dict[str, Any] = {"c": "tab:red", "edgecolors": "white", "zorder": 5, "clip_on": False}
-CURVE_POINTS = 801
-MAP_SIDE = 241
-REGION_SIDE = 161
-CLOUD_POINTS = 4000
-ZOOMS = 8
+# Below the axes a legend hides nothing, and matplotlib need not search the data for a free place.
+LEGEND: dict[str, Any] = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.16),
+    "ncols": 3,
+    "fontsize": "small",
+    "frameon": False,
+}
+GUIDE: dict[str, Any] = {"color": "grey", "linewidth": 0.8, "linestyle": "--"}
+LEVEL_WIDTH = 0.5  # thin, so that the levels stay behind the region
+POINT_SIZE, BOUND_SIZE = 12, 6  # the point's marks show behind a bound that has met them
+CLOUD_AREA, WORST_AREA, BEST_AREA = 9, 70, 200  # of marks: the fewer they are, the larger
+SHADE, FAINT_SHADE = 0.35, 0.12  # opacity of a region; faint where only an equality's curve is feasible
+TITLE_DIGITS = 4  # a title has to fit its panel
+CENTRE = (0.5, 0.5)  # of a panel
+
+CURVE_POINTS = 801  # more than a panel has pixels across
+MAP_SIDE = 241  # about two pixels for each sample
+REGION_SIDE = 161  # coarser, since each sample takes a pass over every index set
+COARSE_SIDE = 25  # enough to tell whether a region can be seen
+CLOUD_POINTS = 4000  # they fill a panel without hiding one another
+LEVELS = 11  # of the objective, at its deciles
+LEVEL_CROWDING = 2.0  # the power that draws the levels toward the best values
+LEAST_HEIGHT = 0.01  # half the height of the progress panel, relative to the objective
+TIME_MARGIN = 1.05  # keeps the last mark off the frame
+VISIBLE_SHARE = 0.02  # of a view, that a region must fill to be seen
+ZOOM = 4  # by which each step shrinks the view
+ZOOMS = 8  # steps, after which the region is taken to have no area
 
 
 def draw_progress(result: Result, axes: Axes) -> None:
     axes.set(title="Progress", xlabel="seconds", ylabel="objective")
     states = [*result.history, result]
     seconds = np.array([state["seconds"] for state in states])
-    # The point's marks are the larger, so that they show behind a bound that has met them.
-    for key, label, size in (("objective", "best point", 12), ("bound", "proved bound", 6)):
+    for key, label, size in (("objective", "best point", POINT_SIZE), ("bound", "proved bound", BOUND_SIZE)):
         values = np.array([state[key] for state in states], dtype=float)
         known = np.isfinite(values)
         if known.any():
@@ -42,15 +65,15 @@ def draw_progress(result: Result, axes: Axes) -> None:
         return
     # A gap that was closed from the first record on must not be stretched over the whole panel.
     low, high = axes.get_ylim()
-    room = max(0.0, 0.01 * max(1.0, abs(low)) - (high - low) / 2)
-    axes.set(xlim=(0, 1.05 * seconds.max() or 1.0), ylim=(low - room, high + room))
+    room = max(0.0, LEAST_HEIGHT * max(1.0, abs(low)) - (high - low) / 2)
+    axes.set(xlim=(0, TIME_MARGIN * seconds.max() or 1.0), ylim=(low - room, high + room))
     lines, top = list(axes.lines), axes
     gaps = np.array([state["gap"] for state in states], dtype=float)
     if len(set(gaps[gaps > 0])) > 1:  # on the linear scale, the last digits of the closing do not show
         top = axes.twinx()
         lines += top.semilogy(seconds, gaps, ":", drawstyle="steps-post", color="grey", label="gap (right)")
         top.set_ylabel("gap")
-    top.legend(handles=lines)
+    top.legend(handles=lines, **LEGEND)
 
 
 @dataclass(frozen=True)
@@ -80,7 +103,7 @@ def requirements_at(problem: Problem, x: Point, cases: Sequence[WorstCase]) -> l
             functions.append((block, requirement.excess))
             if requirement.equality:
                 functions.append((block, negate(requirement.excess)))
-    titles = [f"Requirement {number}" for number in range(1, len(functions) + 1)]
+    titles = [abridged(name) for name, _ in origins(problem)]
     if isinstance(problem.objective, WorstOver):
         functions.append((problem.objective, problem.objective.expression))
         titles.append("Objective")
@@ -91,10 +114,10 @@ def requirements_at(problem: Problem, x: Point, cases: Sequence[WorstCase]) -> l
 
 def draw_requirement(shown: Requirement, axes: Axes) -> None:
     if shown.case.is_empty:
-        axes.set_title(f"{shown.title} at x")
+        axes.set_title(f"{shown.title} at x", **PLAIN)
         _say(axes, "the index set is empty")
         return
-    axes.set_title(f"{shown.title} at x: worst {format_number(shown.case.value, 4)}")
+    axes.set_title(f"{shown.title} at x: worst {format_number(shown.case.value, TITLE_DIGITS)}", **PLAIN)
     block, worst = shown.block, shown.case.points
     used = variables_in(shown.function, *(constraint.excess for constraint in block.where))
     variables = [variable for variable in block.variables if variable in used] or [block.variables[0]]
@@ -114,7 +137,7 @@ def draw_requirement(shown: Requirement, axes: Axes) -> None:
         marks = [evaluate_on_arrays(shown.function, point | shown.x) for point in worst]
         axes.set_ylabel(shown.quantity)
         if not shown.is_objective:
-            axes.axhline(0, color="grey", linewidth=0.8, linestyle="--")
+            axes.axhline(0, **GUIDE)
     else:
         _draw_map(axes, across, points[variables[1].name], heights, shown)
         marks = [point[variables[1].name] for point in worst]
@@ -122,8 +145,10 @@ def draw_requirement(shown: Requirement, axes: Axes) -> None:
     note = f"  (a shadow of {len(variables)} dimensions)" if len(variables) > 2 else ""
     axes.set_xlabel(variables[0].name + note, **PLAIN)
     if worst:
-        axes.scatter([point[variables[0].name] for point in worst], marks, 70, label="worst points", **MARK)
-        axes.legend()
+        axes.scatter(
+            [point[variables[0].name] for point in worst], marks, WORST_AREA, label="worst points", **MARK
+        )
+        axes.legend(**LEGEND)
 
 
 def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Requirement) -> None:
@@ -137,7 +162,7 @@ def _draw_map(axes: Axes, across: Floats, up: Floats, heights: Floats, shown: Re
     else:
         order = np.argsort(-np.abs(heights[known] - shown.case.value))
         colours = axes.scatter(
-            across[known][order], up[known][order], 9, heights[known][order], rasterized=True
+            across[known][order], up[known][order], CLOUD_AREA, heights[known][order], rasterized=True
         )
     axes.figure.colorbar(colours, ax=axes, label=shown.quantity)
 
@@ -155,7 +180,7 @@ def draw_region(
     reach = np.abs(excess[np.isfinite(excess)]).max(initial=1.0)
     excess = np.nan_to_num(excess, nan=reach, posinf=reach, neginf=-reach)
     equalities = [constraint for constraint in problem.constraints if constraint.equality]
-    shade = to_rgba("tab:green", 0.12 if equalities else 0.35)
+    shade = to_rgba("tab:green", FAINT_SHADE if equalities else SHADE)
     if excess.min() <= 0:
         axes.contourf(across, up, excess, levels=[-2 * reach, 0], colors=[shade])
     axes.fill([], [], color=shade, label="inequalities hold" if equalities else "feasible")
@@ -164,16 +189,16 @@ def draw_region(
         axes.plot([], [], color="tab:green", label=None if number else "an equality holds")
     objective = sampling.objective_values(problem, mesh, landmarks)
     if (finite := objective[np.isfinite(objective)]).size:
-        levels = np.unique(np.quantile(finite, np.linspace(0, 1, 11) ** (2.0**problem.sign)))
-        _draw_levels(axes, across, up, objective, levels.tolist(), colors="grey", linewidths=0.5)
-        axes.plot([], [], color="grey", linewidth=0.5, label="objective's levels")
+        levels = np.unique(np.quantile(finite, np.linspace(0, 1, LEVELS) ** (LEVEL_CROWDING**problem.sign)))
+        _draw_levels(axes, across, up, objective, levels.tolist(), colors="grey", linewidths=LEVEL_WIDTH)
+        axes.plot([], [], color="grey", linewidth=LEVEL_WIDTH, label="objective's levels")
     if best:
         marks = ([point[variable.name] for point in best] for variable in problem.variables)
-        axes.scatter(next(marks), next(marks), 200, marker="*", label="best point", **MARK)
+        axes.scatter(next(marks), next(marks), BEST_AREA, marker="*", label="best point", **MARK)
     axes.set(title="Feasible region (sampled)", xlim=(across.min(), across.max()), ylim=(up.min(), up.max()))
     axes.set_xlabel(first.name, **PLAIN)
     axes.set_ylabel(second.name, **PLAIN)
-    axes.legend(fontsize="small")
+    axes.legend(**LEGEND)
 
 
 def _window(problem: Problem, best: Sequence[Point], landmarks: Landmarks) -> list[Span]:
@@ -185,12 +210,12 @@ def _window(problem: Problem, best: Sequence[Point], landmarks: Landmarks) -> li
     whole = [sampling.span(variable, marks(variable), zoom=True) for variable in problem.variables]
     view = whole
     for _ in range(ZOOMS if best else 0):
-        coarse = sampling.grid(problem.variables, view, 25)
-        if np.mean(sampling.largest_excess(problem, coarse, landmarks) <= 0) > 0.02:
+        coarse = sampling.grid(problem.variables, view, COARSE_SIDE)
+        if np.mean(sampling.largest_excess(problem, coarse, landmarks) <= 0) > VISIBLE_SHARE:
             return view
         view = [
-            ((low + 3 * min(marks(variable))) / 4, (high + 3 * max(marks(variable))) / 4)
-            for variable, (low, high) in zip(problem.variables, view, strict=True)
+            (min(own) + (low - min(own)) / ZOOM, max(own) + (high - max(own)) / ZOOM)
+            for own, (low, high) in zip(map(marks, problem.variables), view, strict=True)
         ]
     return whole
 
@@ -204,5 +229,5 @@ def _draw_levels(
 
 
 def _say(axes: Axes, text: str) -> None:
-    axes.text(0.5, 0.5, text, ha="center", va="center", color="grey", transform=axes.transAxes)
+    axes.text(*CENTRE, text, ha="center", va="center", color="grey", transform=axes.transAxes)
     axes.set(xticks=[], yticks=[])

@@ -14,15 +14,20 @@ import numpy as np
 
 from pysip.errors import BackendError, InputError
 from pysip.files import FilePath, check_writable, path_text, write_atomically
-from pysip.methods.result import Result, format_number
+from pysip.methods.result import BRIEF_DIGITS, Result, abridged, binding_first, format_number, worse_side
+from pysip.model.names import listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg")
-MOST_REQUIREMENTS = 10
-PANEL_INCHES = (5.0, 3.9)
+MOST_REQUIREMENTS = 10  # with the other two panels they fill four rows
+MOST_COLUMNS = 3  # as wide as a screen
+PANEL_INCHES = (5.0, 4.2)  # room for labels, a colour bar and a legend
+TITLE_INCHES = 0.3  # one line
+DOTS_PER_INCH = 120  # small type stays legible
+MOST_TICKS = 5  # more would overlap when their numbers are long
 
 
 def plot(result: Result, path: FilePath | None = None) -> Figure:
@@ -43,7 +48,7 @@ def plot(result: Result, path: FilePath | None = None) -> Figure:
     from matplotlib.figure import Figure
 
     figure, picture = _draw(result, Figure(layout="constrained")), io.BytesIO()
-    figure.savefig(picture, format=file_format, dpi=120)
+    figure.savefig(picture, format=file_format, dpi=DOTS_PER_INCH)
     write_atomically(path, picture.getvalue())
     return figure
 
@@ -67,7 +72,7 @@ def _draw(result: Result, figure: Figure) -> Figure:
 
     problem, title = result.problem, result.status
     if result.objective is not None:
-        title += f": objective {format_number(result.objective, 7)}"
+        title += f": objective {format_number(result.objective, BRIEF_DIGITS, worse_side(result))}"
     painters: list[Callable[[Axes], None]] = [partial(panels.draw_progress, result)]
     if problem is not None:
         requirements = panels.requirements_at(problem, result.x, result.worst_cases) if result.x else []
@@ -76,15 +81,17 @@ def _draw(result: Result, figure: Figure) -> Figure:
             painters.append(partial(panels.draw_region, problem, best, requirements))
         if len(requirements) > MOST_REQUIREMENTS:
             title += f" (the {MOST_REQUIREMENTS} tightest of {len(requirements)} requirements)"
-            requirements.sort(key=lambda shown: (shown.is_objective, shown.case.value), reverse=True)
-        painters += [partial(panels.draw_requirement, shown) for shown in requirements[:MOST_REQUIREMENTS]]
-    columns = 2 if len(painters) == 4 else min(3, len(painters))
-    rows = math.ceil(len(painters) / columns)
-    figure.set_size_inches(columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + 0.3)
-    figure.suptitle(title)
+        ranked = [requirements[at] for at in binding_first(result) if at < len(requirements)]
+        painters += [partial(panels.draw_requirement, shown) for shown in ranked[:MOST_REQUIREMENTS]]
+    rows = math.ceil(len(painters) / MOST_COLUMNS)
+    columns = math.ceil(len(painters) / rows)
+    figure.set_size_inches(columns * PANEL_INCHES[0], rows * PANEL_INCHES[1] + TITLE_INCHES)
+    if result.conflict:
+        title += f": {listing(map(abridged, result.conflict))}"
+    figure.suptitle(title, **panels.PLAIN)
     with np.errstate(all="ignore"):  # a sample that overflows is left out of the picture
         for place, paint in enumerate(painters, 1):
             axes = figure.add_subplot(rows, columns, place)
-            axes.locator_params(axis="x", nbins=5)
+            axes.locator_params(axis="x", nbins=MOST_TICKS)
             paint(axes)
     return figure

@@ -5,20 +5,22 @@ import threading
 import time
 from typing import Self, TextIO
 
-from pysip.methods.result import Record, Result, format_number
+from pysip.methods.result import ROUGH_DIGITS, UP, Record, Result, format_number
 
-REDRAW_SECONDS = 0.25
+REDRAW_SECONDS = 0.25  # often enough to look alive, and seldom enough to read
+DIGITS = 9  # with a sign and an exponent they still fit a column
 
 
 class ProgressTable:
-    """A callback that prints one row for each record."""
+    """A callback that prints one row for each record. `sign` is -1 when maximising."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, sign: int = 1) -> None:
+        self._sign = sign
         self._stream = stream
         self._row("seconds", "objective", "bound", "gap", "nodes")
 
     def __call__(self, record: Record) -> None:
-        self._row(*_cells(record))
+        self._row(*_cells(record, self._sign))
 
     def finish(self, result: Result) -> None:
         nodes = result.history[-1].nodes if result.history else 0
@@ -35,7 +37,8 @@ class LiveLine:
     A thread does the drawing, so that the clock runs on while a long relaxation sends no record.
     """
 
-    def __init__(self, terminal: TextIO) -> None:
+    def __init__(self, terminal: TextIO, sign: int = 1) -> None:
+        self._sign = sign
         self._terminal = terminal
         self._latest = Record(0, 0.0, None, None, None, 0)
         self._start = time.perf_counter()
@@ -58,7 +61,7 @@ class LiveLine:
 
     def _redraw(self) -> None:
         while not self._done.wait(REDRAW_SECONDS):
-            _, objective, bound, gap, nodes = _cells(self._latest)
+            _, objective, bound, gap, nodes = _cells(self._latest, self._sign)
             seconds = time.perf_counter() - self._start
             self._draw(f"{seconds:.1f} s  objective {objective}  bound {bound}  gap {gap}  nodes {nodes}")
 
@@ -68,6 +71,13 @@ class LiveLine:
         print(f"\r{text:{self._width}}\r", end="", file=self._terminal, flush=True)
 
 
-def _cells(record: Record) -> tuple[str, str, str, str, str]:
-    objective, bound = format_number(record.objective, 9), format_number(record.bound, 9)
-    return f"{record.seconds:.2f}", objective, bound, format_number(record.gap, 2), str(record.nodes)
+def _cells(record: Record, sign: int) -> tuple[str, str, str, str, str]:
+    objective = format_number(record.objective, DIGITS, sign)
+    bound = format_number(record.bound, DIGITS, -sign)
+    return (
+        f"{record.seconds:.2f}",
+        objective,
+        bound,
+        format_number(record.gap, ROUGH_DIGITS, UP),
+        str(record.nodes),
+    )

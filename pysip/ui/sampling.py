@@ -15,10 +15,15 @@ Span = tuple[float, float]
 Values = Mapping[str, Any]
 Landmarks = Mapping[ForAll | WorstOver, Sequence[Values]]  # known points of each index set, always sampled
 
-_INSIDE = 1e-6
-_SWEEPS = 25
-_STEP = 1e-7
-_REGION_SAMPLES = 400
+_INSIDE = 1e-6  # an excess too small to see
+_SWEEPS = 25  # of Newton steps; a point that is still outside is left out
+_STEP = 1e-7  # of a finite difference: near the square root of the rounding error
+_FLAT = 1e-30  # keeps a step finite where a constraint has no slope
+_MARGIN = 2  # round the marks of a variable without bounds, in units of their size
+_FAR_MARGINS = 6  # bounds that are further apart would leave the marks a speck
+_FIXED_MARGIN = 0.5  # gives a fixed variable an axis
+_OVERHANG = 0.1  # of the samples' range past each end: clipped onto it, since worst cases often lie there
+_REGION_SAMPLES = 400  # of an index set, for each point of a region's grid
 _FOLLOWING_SAMPLES = 24  # of a set that moves: these are projected afresh for every x
 
 
@@ -27,10 +32,10 @@ def span(variable: Variable, marks: Sequence[float], *, zoom: bool = False) -> S
     low = -np.inf if variable.low is None else float(variable.low)
     high = np.inf if variable.high is None else float(variable.high)
     around = list(marks) or [float(np.clip(0.0, low, high))]
-    margin = 2 * max(1.0, *map(abs, around))
-    if not np.isfinite(high - low) or (zoom and marks and high - low > 6 * margin):
+    margin = _MARGIN * max(1.0, *map(abs, around))
+    if not np.isfinite(high - low) or (zoom and marks and high - low > _FAR_MARGINS * margin):
         low, high = max(low, min(around) - margin), min(high, max(around) + margin)
-    return (low, high) if low < high else (low - 0.5, high + 0.5)
+    return (low, high) if low < high else (low - _FIXED_MARGIN, high + _FIXED_MARGIN)
 
 
 def inside(constraints: Sequence[Constraint], values: Values) -> Any:
@@ -47,7 +52,7 @@ def scatter(variables: Sequence[Variable], marks: Sequence[Values], count: int) 
     points = {}
     for variable in variables:
         marked = [mark[variable.name] for mark in marks]
-        shares = np.clip(np.linspace(-0.1, 1.1, count), 0, 1)
+        shares = np.clip(np.linspace(-_OVERHANG, 1 + _OVERHANG, count), 0, 1)
         spread = np.interp(generator.permutation(shares), (0, 1), span(variable, marked))
         points[variable.name] = _within_bounds(variable, np.concatenate([marked, spread]))
     return points
@@ -68,7 +73,7 @@ def project(
             nudged = (moved | {variable.name: moved[variable.name] + _STEP} for variable in used)
             slopes = [(evaluate_on_arrays(constraint.excess, point) - excess) / _STEP for point in nudged]
             miss = excess if constraint.equality else np.maximum(excess, 0)
-            length = miss / (sum(slope**2 for slope in slopes) + 1e-30)
+            length = miss / (sum(slope**2 for slope in slopes) + _FLAT)
             for variable, slope in zip(used, slopes, strict=True):
                 moved[variable.name] = _within_bounds(variable, moved[variable.name] - length * slope)
         if np.all(inside(constraints, moved)):

@@ -14,10 +14,13 @@ from pysip.files import check_writable
 from pysip.formats.problem_file import load
 from pysip.methods.driver import run
 from pysip.methods.options import Options, whole_number
-from pysip.methods.result import Result
+from pysip.methods.result import Result, format_statistics
 from pysip.ui.plots import picture_format, plot
 from pysip.ui.progress import LiveLine, ProgressTable
+from pysip.ui.start_file import read_start
 from pysip.ui.workers import local_workers
+
+STDOUT, STDERR = 1, 2  # file descriptors
 
 
 def solve_file(flags: Namespace) -> Result:
@@ -30,12 +33,14 @@ def solve_file(flags: Namespace) -> Result:
         check_backend(options.backend)
         options = replace(options, executor=stack.enter_context(local_workers(workers)))
         if flags.verbose:
-            options = replace(options, callback=ProgressTable(sys.stderr))
+            options = replace(options, callback=ProgressTable(sys.stderr, problem.sign))
         elif sys.stderr.isatty() and not flags.quiet:
-            options = replace(options, callback=stack.enter_context(LiveLine(sys.stderr)))
+            options = replace(options, callback=stack.enter_context(LiveLine(sys.stderr, problem.sign)))
         result = run(problem, options)
     try:
         print(result.to_json() if flags.json else result, flush=True)
+        if flags.statistics and not flags.json:
+            print(f"\n{format_statistics(result.statistics)}", flush=True)
     finally:  # the files are wanted even if nobody reads the output
         _write_outputs(result, flags)
     return result
@@ -44,11 +49,14 @@ def solve_file(flags: Namespace) -> Result:
 def _options(flags: Namespace) -> Options:
     given = {field.name: getattr(flags, field.name, None) for field in fields(Options)}
     given["certificate"] = flags.certificate is not None
+    given["start"] = None if flags.start is None else read_start(flags.start)
     return Options.from_keywords({name: value for name, value in given.items() if value is not None})
 
 
 def _check_outputs(flags: Namespace) -> None:
     taken = {os.path.realpath(flags.file): "the problem file"}
+    if flags.start is not None:
+        taken.setdefault(os.path.realpath(flags.start), "the file of --start")
     for flag, path in (("--certificate", flags.certificate), ("--plot", flags.plot)):
         if path is None:
             continue
@@ -73,11 +81,11 @@ def _write_outputs(result: Result, flags: Namespace) -> None:
 def _output_to_stderr() -> Iterator[None]:
     """Keep standard output for the result alone, even when a back end prints from C."""
     sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
+    saved = os.dup(STDOUT)
+    os.dup2(STDERR, STDOUT)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
-        os.dup2(saved, 1)
+        os.dup2(saved, STDOUT)
         os.close(saved)

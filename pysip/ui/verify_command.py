@@ -18,17 +18,26 @@ def verify_file(flags: Namespace) -> None:
     }
     problem = load(flags.file)
     proved = verify(problem, flags.certificate, **tolerances)
+    rounded = _round_toward if flags.json else _round_for_print
     claims = {
         "status": proved.status,
-        "objective": _round_toward(proved.objective, problem.sign),
-        "bound": _round_toward(proved.bound, -problem.sign),
-        "violation": _round_toward(proved.violation, 1),
+        "objective": rounded(proved.objective, problem.sign),
+        "bound": rounded(proved.bound, -problem.sign),
+        "violation": rounded(proved.violation, 1),
     }
     if flags.json:
         print(json.dumps(claims, allow_nan=False), flush=True)
     else:
         rows = "".join(f"{key:9}  {value}\n" for key, value in claims.items() if value is not None)
         print(f"{rows}\nEvery claim of the certificate holds in exact arithmetic.", flush=True)
+
+
+def _round_for_print(exact: Fraction | None, direction: int) -> float | None:
+    """A float is printed as the shortest decimal near it, which has to be on the safe side too."""
+    rounded = _round_toward(exact, direction)
+    if exact is None or rounded is None or direction * (Fraction(repr(rounded)) - exact) >= 0:
+        return rounded
+    return math.nextafter(rounded, direction * math.inf)
 
 
 def _round_toward(exact: Fraction | None, direction: int) -> float | None:

@@ -1,6 +1,6 @@
 import os
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import pytest
@@ -96,6 +96,26 @@ def test_ctrl_c_keeps_what_an_executor_has_finished(monkeypatch):
         results = pysip.solve_many(problems, executor)
         release.set()
     assert [result.stop_reason for result in results] == ["converged", "interrupted", "interrupted"]
+
+
+def test_a_future_cancelled_while_it_is_awaited_costs_only_its_own_result():
+    class CancelledLate(Future):
+        def exception(self, timeout=None):
+            self.cancel()
+            return super().exception(timeout)
+
+    class Scripted(Executor):
+        def submit(self, function, problem, options):
+            if problem is problems[1]:
+                return CancelledLate()
+            future = Future()
+            future.set_result(function(problem, options))
+            return future
+
+    problems = [lowest_ceiling(height) for height in (1, 2, 3)]
+    first, cancelled, last = pysip.solve_many(problems, Scripted())
+    assert_heights([first, last], [1, 3])
+    assert (cancelled.status, cancelled.stop_reason) == ("unknown", "interrupted")
 
 
 def test_a_dead_worker_process_does_not_lose_the_batch():

@@ -63,12 +63,14 @@ def test_every_keyword_is_a_flag(command, disc_file, noisy_solver, tmp_path):
         "--degree 5 --order 6 --epsilon-rule halve_double --epsilon-tolerance 0.7 --no-refine --workers 2 -v"
     )
     command("solve", disc_file)
-    _, _, err = command("solve", disc_file, *flags.split(), "--certificate", tmp_path / "proof.json")
+    (tmp_path / "start.json").write_text('{"a": 1}')
+    files = ("--certificate", tmp_path / "proof.json", "--start", tmp_path / "start.json")
+    _, _, err = command("solve", disc_file, *flags.split(), *files)
     default, given = noisy_solver
     assert default == Options()
     assert all(getattr(given, field.name) != field.default for field in fields(Options))
     expected = Options("joint_marginal", 0.1, 0.2, 3, "scs", True, 4, 5, 6, "halve_double", 0.7, False)
-    assert replace(given, executor=None, callback=None) == expected
+    assert replace(given, executor=None, callback=None) == replace(expected, start={"a": 1.0})
     assert "proof.json was not written" in err
 
 

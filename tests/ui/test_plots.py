@@ -55,7 +55,7 @@ def test_every_kind_of_index_set_gets_a_panel(tmp_path):
         WorstCase(-math.inf, -math.inf, []),
         WorstCase(2.0, 2.0, [{"y_0": 1.0}]),
     ]
-    _, speck, sphere, empty, objective = panels(claimed(problem, {"t": 1.0}, cases), tmp_path).values()
+    _, objective, sphere, speck, empty = panels(claimed(problem, {"t": 1.0}, cases), tmp_path).values()
     assert speck.get_xlim() == pytest.approx((-0.1, 0.1), abs=0.02)
     assert np.hypot(*sphere.collections[0].get_offsets().T).max() == pytest.approx(1, abs=1e-3)
     assert empty.texts[0].get_text() == "the index set is empty"
@@ -69,7 +69,16 @@ def test_of_many_requirements_the_tightest_are_drawn(tmp_path, monkeypatch):
     problem = pysip.Problem(minimize=t, subject_to=[pysip.for_all([y], [y <= t + s for s in slacks])])
     cases = [WorstCase(-slack, -slack, [{"y": 1.0}]) for slack in slacks]
     drawn = panels(claimed(problem, {"t": 1.0}, cases), tmp_path)
-    assert list(drawn) == ["Progress", "Requirement 2 at x", "Requirement 4 at x"]
+    assert list(drawn) == ["Progress", "for_all[0][1] at x", "for_all[0][3] at x"]
+
+
+def test_requirements_are_titled_by_name_and_no_legend_is_placed_by_search(tmp_path, monkeypatch):
+    # That search warns when it is slow, as it is on a busy machine.
+    monkeypatch.setattr("matplotlib.legend.Legend._find_best_position", pytest.fail)
+    (s, t), y = pysip.variables("s t", bounds=(0, 9)), pysip.variable("y", bounds=(0, 1))
+    roofs = pysip.for_all([y], {"slack": y <= t + 1, r"$\cost$": y <= t})
+    drawn = panels(pysip.solve(pysip.Problem(minimize=s + t, subject_to=roofs)), tmp_path)
+    assert list(drawn)[2:] == [r"$\cost$ at x", "slack at x"]
 
 
 def test_a_tiny_region_is_enlarged_and_names_stay_plain(tmp_path):

@@ -30,6 +30,13 @@ def test_the_live_line_is_redrawn_between_records_and_wiped_at_the_end(monkeypat
     assert "\n" not in terminal.getvalue()
 
 
+def test_the_table_rounds_to_the_safe_side():
+    for sign, shown in ((1, ["0.666666667", "0.666666666"]), (-1, ["0.666666666", "0.666666667"])):
+        stream = io.StringIO()
+        progress.ProgressTable(stream, sign)(Record(1, 0.0, 2 / 3, 2 / 3, 0.0, 1))
+        assert stream.getvalue().splitlines()[1].split()[1:3] == shown
+
+
 def test_a_quick_solve_leaves_the_terminal_untouched(monkeypatch):
     monkeypatch.setattr(progress, "REDRAW_SECONDS", 3600)
     terminal = Terminal()
