@@ -20,7 +20,9 @@ from pysip.methods.result import Record, WorstCase
 from pysip.model import cases
 from pysip.model import limits as model
 from pysip.moments import plan, size
-from pysip.search import branch_and_bound, incumbents, points
+from pysip.search import branch_and_bound, incumbents, points, selection
+from pysip.search.tactic import Outcome, Stage
+from pysip.tactics.defaults import TACTICS
 from pysip.unbounded import curves
 from tests.test_layout import FOR_ALL, MAY_IMPORT
 
@@ -214,7 +216,7 @@ def test_the_stated_limits_are_those_of_the_code():
         "Side of the array from `moment_matrix`": relaxation_result.LARGEST_SIDE,
         "Open nodes": branch_and_bound.MOST_OPEN_NODES,
         "Failures of the back end in a row": branch_and_bound.MOST_FAILURES,
-        "Nodes far from the origin, for variables without bounds": branch_and_bound.MOST_CHART_NODES,
+        "Nodes far from the origin, for variables without bounds": selection.MOST_CHART_NODES,
         "Degree of a curve that proves `unbounded`": curves.MOST_DEGREE,
         "Nodes to prove one requirement at a candidate point": points.MOST_INNER_NODES,
         "Nodes for one requirement in `worst_case`": worst_case.MOST_NODES,
@@ -226,6 +228,22 @@ def test_the_stated_limits_are_those_of_the_code():
 
 def test_the_stated_imports_are_those_that_are_enforced():
     rows = table_rows(section("docs/architecture.md", "Layout"))
-    stated = {row[0].strip("`"): set(re.findall(r"`(\w+)`", row[2])) for row in rows}
-    stated["ui"] = stated.keys() - {"ui"} | {"__version__"}
+    stated = {}
+    for part, _, cell in rows:
+        named = re.findall(r"`(\w+)`", cell)
+        stated[part.strip("`")] = set(named).union(*(stated[name] for name in named))
+    stated["ui"].add("__version__")
     assert stated == {part: allowed for part, allowed in MAY_IMPORT.items() if part not in FOR_ALL}
+
+
+def test_the_stated_tactics_stages_and_outcomes_are_those_of_the_search():
+    def first_column(page, heading):
+        cells = (row[0] for row in table_rows(section(page, heading)))
+        return [name for cell in cells for name in re.findall(r"`(\w+)`", cell)]
+
+    assert sorted(first_column("docs/global-method.md", "Tactics")) == sorted(t.name for t in TACTICS)
+    stages = filter(str.isupper, first_column("docs/architecture.md", "The search"))
+    assert list(stages) == list(Stage.__members__)
+    assert all(
+        f"`{outcome.name}`" in section("docs/architecture.md", "Adding a tactic") for outcome in Outcome
+    )

@@ -22,9 +22,12 @@ MAY_IMPORT = {
     "moments": {"algebra", "conic"},
     "local": {"algebra", "conic", "model"},
 }
-SOLVING = {"search", "convex", "unbounded", "joint_marginal", "methods"}
-MAY_IMPORT |= dict.fromkeys(SOLVING, (MAY_IMPORT.keys() | SOLVING) - {"formats"})
-MAY_IMPORT["ui"] = MAY_IMPORT.keys() | {"__version__"}
+MAY_IMPORT["search"] = {"algebra", "conic", "model", "certificate", "moments", "local"}
+ROUTES = {"convex", "unbounded", "joint_marginal"}
+MAY_IMPORT |= dict.fromkeys(ROUTES, MAY_IMPORT["search"] | {"search"})
+MAY_IMPORT["tactics"] = MAY_IMPORT["search"] | {"search"} | ROUTES
+MAY_IMPORT["methods"] = MAY_IMPORT["tactics"] | {"tactics"}
+MAY_IMPORT["ui"] = MAY_IMPORT["methods"] | {"methods", "formats", "__version__"}
 ENTRY_POINTS = {"__init__", "__main__"}
 DISTRIBUTIONS = {"flint": "python-flint", "distributed": "dask"}
 

@@ -5,6 +5,8 @@ refinement repeats it on boxes round the best point.
 """
 
 import math
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -16,16 +18,15 @@ from pysip.joint_marginal.epsilon_rules import PRINTED_TOLERANCE, Bisection, Hal
 from pysip.joint_marginal.inner_approximation import DEGREE, Approximation
 from pysip.joint_marginal.majorant import Level
 from pysip.joint_marginal.outer_problem import OuterProblem
-from pysip.joint_marginal.trials import Examiner, Fit
+from pysip.joint_marginal.trials import Fit, TrialEvaluator
 from pysip.joint_marginal.working_box import WorkingBox, below_level
-from pysip.methods.options import Options
-from pysip.methods.progress import Progress
 from pysip.model.limits import check_degree
 from pysip.model.program import Program
 from pysip.moments.plan import check_order
 from pysip.moments.scaling import Scaling
 from pysip.search.findings import Findings
 from pysip.search.settings import Settings
+from pysip.search.tactic import Tactics
 
 MOST_ROUNDS = 50
 REFINED_STAGE_ROUNDS = 8
@@ -39,12 +40,37 @@ REFINED_STAGE_SECONDS = 0.3
 _NO_BOUND = 'This method gives none; method="global" does.'
 
 
+@dataclass(frozen=True)
+class Parameters:
+    """The options of `pysip.solve` that steer this algorithm."""
+
+    degree: int | None
+    order: int | None
+    epsilon_rule: str
+    epsilon_tolerance: float | None
+    refine: bool
+    max_iterations: int | None
+
+
+class Reporter(Protocol):
+    """Is told of each round, and may ask for a stop."""
+
+    stop_asked: bool
+
+    def record(
+        self, value: float, bound: float, nodes: int, *, epsilon: float | None, rho: float | None, final: bool
+    ) -> None: ...
+
+
 class _StopError(Exception):
     """Carries a stop reason out of the loops."""
 
 
-def joint_marginal(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    run = _Run(program, options, settings, progress)
+def joint_marginal(
+    program: Program, options: Parameters, settings: Settings, progress: Reporter, tactics: Tactics
+) -> Findings:
+    """`tactics` are for the searches that prove its points."""
+    run = _Run(program, options, settings, progress, tactics)
     trouble = ""
     try:
         reason = run.search()
@@ -55,14 +81,16 @@ def joint_marginal(program: Program, options: Options, settings: Settings, progr
     except (LimitError, MemoryError, BackendError) as error:
         reason = "backend_failure" if isinstance(error, BackendError) else "size_limit"
         trouble = f"It stopped because {str(error).rstrip('.') or 'memory ran out'}."
-    points = run.examiner.incumbents.points
+    points = run.evaluator.incumbents.points
     if reason == "converged" and not points:
         reason = "stalled"
     return Findings(reason, points, advice=trouble or run.advice(reason), backends=run.backends)
 
 
 class _Run:
-    def __init__(self, program: Program, options: Options, settings: Settings, progress: Progress) -> None:
+    def __init__(
+        self, program: Program, options: Parameters, settings: Settings, progress: Reporter, tactics: Tactics
+    ) -> None:
         self.program, self.options, self.settings, self.progress = program, options, settings, progress
         self.degree = DEGREE if options.degree is None else options.degree
         check_degree(self.degree)
@@ -73,8 +101,8 @@ class _Run:
                 raise InputError(
                     f"order {options.order} is too low for degree {self.degree}: it must be at least {least}"
                 )
-        self.examiner = Examiner(program, settings)
-        self.incumbents = self.examiner.incumbents
+        self.evaluator = TrialEvaluator(program, settings, tactics)
+        self.incumbents = self.evaluator.incumbents
         self.backends: set[str] = set()
         self.stages = self.rounds = 0
         self.ran_away = False
@@ -90,19 +118,19 @@ class _Run:
         if not self.options.refine:
             return self._stage(whole.sides(self.program), whole.centre)
         for attempt in range(MOST_ATTEMPTS):
-            nearest, self.examiner.nearest = self.examiner.nearest, None
+            nearest, self.evaluator.nearest = self.evaluator.nearest, None
             reason = self._refine(whole.elsewhere(attempt) if attempt else whole)
             if self.incumbents.points:
                 break
             if nearest is not None:
-                self.examiner.note(nearest)
+                self.evaluator.note(nearest)
         return reason
 
     def _refine(self, box: WorkingBox) -> str:
         """Follow the best point, or while there is none, the one that is nearest to feasible."""
         fruitless = 0
         for _ in range(MOST_STAGES):
-            value, nearest = self.incumbents.value, self.examiner.nearest
+            value, nearest = self.incumbents.value, self.evaluator.nearest
             sides = below_level(self.program, box.sides(self.program), self.incumbents.value)
             if sides is None or self._is_level(sides):
                 return "converged"
@@ -110,7 +138,7 @@ class _Run:
             self._stage(sides, box.centre)
             if self.incumbents.points:
                 x, gained = self.incumbents.points[0].x, self.incumbents.value < value
-            elif (found := self.examiner.nearest) is not None and found.x is not None:
+            elif (found := self.evaluator.nearest) is not None and found.x is not None:
                 x, gained = found.x, nearest is None or found.rho < APPROACH * nearest.rho
             else:
                 return "stalled"
@@ -140,7 +168,7 @@ class _Run:
         self.stages += 1
         outer = self._outer_problem(sides)
         self._check_clock()
-        reason = self._steer(outer, self.examiner.fit(outer, centre))
+        reason = self._steer(outer, self.evaluator.fit(outer, centre))
         self._check_clock()
         best = self.incumbents.value
         closed = best - outer.bound <= self.settings.allowed_gap(best) * self.program.count
@@ -158,21 +186,21 @@ class _Run:
         gains: list[Trial] = []
         for left in reversed(range(rounds)):
             self._check_limits()
-            trial = self.examiner.trial(outer, epsilon, weights)
+            trial = self.evaluator.trial(outer, epsilon, weights)
             self.backends |= outer.backends
             if printed and trial.feasible:
-                trial = self.examiner.with_proved_rho(trial)
-            if self.examiner.is_gain(trial):
+                trial = self.evaluator.with_proved_rho(trial)
+            if self.evaluator.is_gain(trial):
                 # Once there is a point to fall back on, one proof at the end of the stage is enough.
                 if refine and self.incumbents.points:
                     gains.append(trial)
                 else:
-                    trial = self.examiner.proved(trial)
+                    trial = self.evaluator.proved(trial)
             following = rule.after(trial) if weights else None
             self.rounds += 1
             last = following is None or not left or self.rounds == self.options.max_iterations
             if last and gains:
-                self.examiner.proved(min(gains, key=lambda gain: gain.value))
+                self.evaluator.proved(min(gains, key=lambda gain: gain.value))
             rho = trial.rho if math.isfinite(trial.rho) else None
             self.progress.record(
                 self.incumbents.value, -math.inf, self.stages, epsilon=epsilon, rho=rho, final=last
@@ -226,10 +254,10 @@ class _Run:
             return _NO_BOUND if reason == "converged" else ""
         if reason == "iteration_limit" and self.options.max_iterations:
             return ""
-        nearest = self.examiner.nearest
+        nearest = self.evaluator.nearest
         if nearest is not None and nearest.value == math.inf:
             cause = "The index set of the worst-case objective seems empty at the points tried"
-        elif self.examiner.unproved or (nearest is not None and nearest.feasible):
+        elif self.evaluator.unproved or (nearest is not None and nearest.feasible):
             cause = "Some points seemed feasible, but their proofs failed"
         elif nearest is None:
             cause = "No point was found that meets the plain constraints under the value functions"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pysip.algebra.exact import Poly, rename, support
 from pysip.algebra.intervals import Interval
 from pysip.model.program import Block, Program
-from pysip.search.narrowing import narrow
+from pysip.search.propagation import propagate
 from pysip.search.tree import Node
 
 
@@ -14,7 +14,7 @@ def feasible_box(program: Program) -> tuple[Interval, ...] | None:
     """A box round the points that meet the plain constraints, or None if there is no such point."""
     node = Node.root(program)
     if not node.finished:
-        narrow(program, node)
+        propagate(program, node)
     return None if node.finished else tuple(node.region.box)
 
 

@@ -16,6 +16,7 @@ from pysip.local.float_program import FloatProgram
 from pysip.model.program import Program
 from pysip.search.points import RobustIncumbents, incumbents_for, prove_block
 from pysip.search.settings import Settings
+from pysip.search.tactic import Tactics
 
 MOST_MINIMISERS = 4
 MOST_NODES = 200
@@ -34,13 +35,13 @@ class Fit:
     needed: float
 
 
-class Examiner:
+class TrialEvaluator:
     """`nearest` is the trial that came closest to feasible, and `unproved` counts proofs that failed."""
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        self.program = program
+    def __init__(self, program: Program, settings: Settings, tactics: Tactics) -> None:
+        self.program, self._tactics = program, tactics
         self.floating = FloatProgram(program)
-        self.incumbents = incumbents_for(self.floating, settings)
+        self.incumbents = incumbents_for(self.floating, settings, tactics)
         self.nearest: Trial | None = None
         self.unproved = 0
         self._seen: dict[bytes, dict[int, float]] = {}
@@ -100,7 +101,9 @@ class Examiner:
         for number, block in enumerate(self.program.blocks):
             if not self._is_objective(number):
                 starts = [peak.y for peak in peaks if peak.block == number]
-                proof = prove_block(self.program, block, values, settings, starts, nodes=MOST_NODES)
+                proof = prove_block(
+                    self.program, block, values, settings, self._tactics, starts, nodes=MOST_NODES
+                )
                 rho, found = max(rho, -proof.bound), max(found, -proof.value)
         return replace(trial, rho=rho, feasible=found <= self._allowed)
 

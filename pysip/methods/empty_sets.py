@@ -5,18 +5,15 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from pysip.errors import LimitError, PysipWarning
-from pysip.local.float_program import FloatProgram
 from pysip.methods.result import WorstCase
 from pysip.model.constraints import ForAll, WorstOver
 from pysip.model.evaluation import variables_in
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
-from pysip.search.branch_and_bound import Search
-from pysip.search.incumbents import Incumbents
+from pysip.search.points import search_for
 from pysip.search.settings import Settings
+from pysip.tactics.defaults import TACTICS
 
 MOST_NODES = 20
 
@@ -51,8 +48,7 @@ def _is_empty(block: ForAll | WorstOver, cases: Sequence[WorstCase], settings: S
         )
     except LimitError:
         return False
-    search = Search(Incumbents(FloatProgram(program), replace(settings, keep_proof=False, start=None)))
-    with np.errstate(all="ignore"):
-        search.explorer.scout.begin()
+    search = search_for(program, replace(settings, keep_proof=False, start=None), TACTICS)
+    search.start()
     search.run(nodes=MOST_NODES, stop=lambda: bool(search.incumbents.points))
     return search.bound == math.inf

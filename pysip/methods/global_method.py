@@ -2,66 +2,71 @@
 
 import math
 
-from pysip.local.float_program import FloatProgram
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
+from pysip.model.names import listing
 from pysip.model.program import Program
 from pysip.search.branch_and_bound import Search
-from pysip.search.descent import Pursuit
 from pysip.search.findings import Findings
-from pysip.search.parallel import Crew
-from pysip.search.points import incumbents_for
+from pysip.search.parallel import ParallelSearch
+from pysip.search.points import search_for
 from pysip.search.settings import Settings
+from pysip.search.tactic import Stage
+from pysip.tactics.defaults import TACTICS
+from pysip.unbounded.descent import unbounded_findings
+
+LENGTHENING = 100  # nodes for each further node in an iteration, which keeps a long search's history short
+LONGEST_ITERATION = 21  # nodes; progress is still reported often
 
 
 def global_method(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    incumbents = incumbents_for(FloatProgram(program), settings)
-    search = Search(incumbents)
-    pursuit = Pursuit(search)
+    search = search_for(program, settings, TACTICS)
     last_node = options.max_iterations or math.inf
-    crew = None if options.executor is None else Crew(search, options.executor)
+    parallel = None if options.executor is None else ParallelSearch(search, options.executor)
 
-    def pulse() -> None:
+    def on_round() -> None:
         # The root's rounds are most of a short run, so they count as iterations.
-        progress.record(incumbents.value, search.bound, search.nodes, keep=not search.nodes)
+        progress.record(search.value, search.bound, search.nodes, keep=not search.nodes)
         if progress.stop_asked:
             raise KeyboardInterrupt
 
-    search.explorer.pulse = pulse
+    search.on_round = on_round
+    reason = "iteration_limit"
     try:
-        search.explorer.scout.begin()
-        reason, unbounded = "iteration_limit", pursuit.findings()
-        while unbounded is None and reason == "iteration_limit" and search.nodes < last_node:
-            # Iterations lengthen with the search, which keeps the history of a long one short.
-            nodes = min(1 + min(search.nodes // 100, 20), last_node - search.nodes)
-            reason = (crew or search).run(nodes=nodes, stop=lambda: progress.stop_asked)
-            unbounded = pursuit.findings()
-            progress.record(incumbents.value, search.bound, search.nodes, final=reason != "iteration_limit")
-        if unbounded is not None:
+        search.start()
+        search.run_stage(Stage.ITERATION)
+        while search.descent is None and reason == "iteration_limit" and search.nodes < last_node:
+            nodes = min(1 + search.nodes // LENGTHENING, LONGEST_ITERATION, last_node - search.nodes)
+            reason = (parallel or search).run(nodes=nodes, stop=lambda: progress.stop_asked)
+            search.run_stage(Stage.ITERATION)
+            progress.record(search.value, search.bound, search.nodes, final=reason != "iteration_limit")
+        if search.descent is not None:
             progress.record(-math.inf, -math.inf, search.nodes, final=True)
-            return unbounded
+            return unbounded_findings(search, search.descent)
         if reason == "converged":
-            search.harvest()
+            search.finish()
     except KeyboardInterrupt:
         reason = "interrupted"
     finally:
-        if crew is not None:
-            crew.dismiss()
+        if parallel is not None:
+            parallel.close()
     return Findings(
         reason,
-        incumbents.points,
+        search.incumbents.points,
         search,
         advice=_advice(search, reason),
         backends=search.backends,
+        statistics=search.schedule.statistics,
     )
 
 
 def _advice(search: Search, reason: str) -> str:
-    if search.trouble:
-        return f"It stopped because {search.trouble.rstrip('.')}."
-    indices = search.incumbents.far_indices
-    names = [*search.far_names, *(f"the index variable {name}" for name in indices)]
+    if search.failure:
+        return f"It stopped because {search.failure.rstrip('.')}."
+    names = [
+        *search.unbounded_names,
+        *(f"the index variable {name}" for name in search.incumbents.far_indices),
+    ]
     if not names or reason == "interrupted":
         return ""
-    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-    return f"Nothing could be proved about points far from the origin; bounds on {listed} would help."
+    return f"Nothing could be proved about points far from the origin; bounds on {listing(names)} would help."

@@ -18,6 +18,7 @@ from pysip.model.program import Program
 from pysip.search.findings import WorstCaseProof
 from pysip.search.points import prove_block
 from pysip.search.settings import Settings
+from pysip.tactics.defaults import TACTICS
 
 MOST_NODES = 10_000  # for one block; minutes of search
 TIE = 1e-6  # values or index points that are this close count as the same
@@ -45,7 +46,7 @@ def prove_worst_cases(program: Program, values: Sequence[fmpq], settings: Settin
         peaks = FloatProgram(program).peaks(np.array([to_float(value) for value in values]))
         for number, block in enumerate(program.blocks):
             starts = [peak.y for peak in peaks if peak.block == number]
-            proofs.append(prove_block(program, block, values, settings, starts, nodes=MOST_NODES))
+            proofs.append(prove_block(program, block, values, settings, TACTICS, starts, nodes=MOST_NODES))
             proofs[-1].refine()
     return proofs
 

@@ -1,1 +1,1 @@
-"""The one branch and bound, and the points and curves that it proves."""
+"""Branch and bound: nodes, the tree, the incumbents, the loop and its schedule. It names no tactic."""

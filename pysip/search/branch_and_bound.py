@@ -1,6 +1,7 @@
-"""Branch and bound, best bound first. It serves the outer problem, each worst case, and plain programs."""
+"""The loop of branch and bound. It serves the outer problem, each worst case, and plain programs."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -9,54 +10,233 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.certificate.steps import Step
 from pysip.errors import BackendError, LimitError
-from pysip.search.allowance import Ledger
-from pysip.search.explorer import Explorer
-from pysip.search.frontier import Frontier
-from pysip.search.harvest import Harvest
+from pysip.search.findings import Descent
 from pysip.search.incumbents import Incumbents
+from pysip.search.node_relaxation import NodeRelaxation
+from pysip.search.relaxer import Relaxer
+from pysip.search.schedule import Schedule
+from pysip.search.selection import NodeSelector
+from pysip.search.separation import Separator
+from pysip.search.tactic import Outcome, Stage, Tactic, Tactics
 from pysip.search.tree import Node, proof_of
+from pysip.search.visit import Visit
 
-MOST_FAILURES = 30
-REFINING_NODES = 20
-MOST_OPEN_NODES = 200_000
-DOUBTFUL_CHART = 6  # deep
-DOUBTFUL_SEARCH = 30  # nodes
-MOST_CHART_NODES = 1_500
-MOST_CHART_WORK = 4.0  # estimated seconds, once DOUBTFUL_SEARCH chart nodes have been spent
-MOST_IDLE_WORK = 0.5  # on better points, after the charts have failed
+MOST_ROUNDS = 40  # at one node; rounds that still gain may go on in its children
+MOST_FAILURES = 30  # of the back end in a row; smaller boxes would have cured a passing trouble
+MOST_OPEN_NODES = 200_000  # each keeps its region, so this caps the memory
+MOST_KEPT_LEAVES = 50  # each keeps its relaxation
+REFINING_NODES = 20  # most worst cases close within these, and the rest keep a valid bound
+TARGET_SHARE = 0.9  # of the gap; the rest is room for rounding and for refining the best point
+CUTOFF_SHARE = 0.003  # of the gap; a cutoff just above the incumbent keeps every minimiser
 
 
 class Search:
-    """`trouble` says what stopped the search, if that was a limit or the back end."""
+    """`bound` is the dual bound and `value` the incumbent's. `failure` names a limit or fault that it met.
+
+    `best_leaves` has the dual bound and relaxation of recent leaves that may hold a minimiser.
+    A worker's search is given the `schedule` of the whole one, and is then `partial`.
+    """
 
     def __init__(
-        self, incumbents: Incumbents, root: Node | None = None, ledger: Ledger | None = None
+        self,
+        incumbents: Incumbents,
+        tactics: Tactics,
+        root: Node | None = None,
+        schedule: Schedule | None = None,
     ) -> None:
-        self.incumbents = incumbents
-        self.settings = incumbents.settings
-        self.frontier = Frontier(Node.root(incumbents.floating.program) if root is None else root)
-        self.explorer = Explorer(incumbents, ledger or Ledger())
+        self.incumbents, self.tactics = incumbents, tactics
+        self.program, self.settings = incumbents.floating.program, incumbents.settings
+        self.selector = NodeSelector(Node.root(self.program) if root is None else root, incumbents)
+        self.relaxer = Relaxer(self.program, self.settings)
+        self.separator = Separator(incumbents.floating, self.relaxer)
+        self.schedule, self.partial = schedule or Schedule(), schedule is not None
         self.nodes = 0
-        self.trouble = ""
-        self._harvest = Harvest(incumbents, self.explorer.relaxer)
-        self._far_nodes = 0
-        self._far_work = self._idle_work = 0.0
-        self._far_version = 0
-        self._reconsidered: list[int] = []  # at these versions of the best point
-        self._given_up: list[Frontier] = []  # what these trees have proved still stands
+        self.failure = ""
+        self.descent: Descent | None = None
+        self.best_leaves: list[tuple[float, NodeRelaxation]] = []
+        self.on_round: Callable[[], None] = lambda: None  # for progress, since one node can take long
+        self._enough = math.inf
+        self._stages: dict[Stage, list[Tactic]] = {stage: [] for stage in Stage}
+        for tactic in (kind() for kind in tactics):
+            self.schedule.open_account(tactic.name, tactic.budget)
+            for stage in tactic.stages:
+                self._stages[stage].append(tactic)
+
+    # The loop.
+
+    def run(
+        self, *, enough: float = math.inf, nodes: float = math.inf, stop: Callable[[], bool] = lambda: False
+    ) -> str:
+        """Search so many more nodes, until the gap is closed or the bound is `enough`; say why it ends."""
+        self._enough, last = enough, self.nodes + nodes
+        try:
+            with np.errstate(all="ignore"):
+                self._restart_if_due()  # on entry and not on leaving, so that the ITERATION stage comes first
+                while (reason := self.reason_to_stop(last, stop)) is None:
+                    self._process_next()
+                    if self.nodes < last:
+                        self._restart_if_due()
+        except (LimitError, MemoryError, BackendError) as error:
+            self.failure = str(error) or "the memory ran out"
+            return "backend_failure" if isinstance(error, BackendError) else "size_limit"
+        return reason
+
+    def _process_next(self) -> None:
+        node, work = self.selector.take(self.nodes, self.target), self.schedule.plain_work
+        visit = Visit(self, node)
+        try:
+            self._process(visit)
+        except BaseException:
+            self.put_back(node, retry=True)
+            raise
+        self.nodes += 1
+        self._keep_if_best(visit)
+        self.put_back(node, retry=self.settings.expired)
+        self.selector.charge(node, self.schedule.plain_work - work, self.target)
+
+    def _process(self, visit: Visit) -> None:
+        """Leaves the node closed, branched or stuck."""
+        self._propagate(visit)
+        for _ in range(MOST_ROUNDS):
+            if visit.is_over or not self._round(visit):
+                break
+        if visit.last_round is not None:
+            self._apply(Stage.BRANCH, visit)
+
+    def _round(self, visit: Visit) -> bool:
+        """Relax, look for points, and strengthen the relaxation. Returns whether to solve it again."""
+        self.on_round()
+        visit.is_relaxed = False
+        self._apply(Stage.RELAX, visit)
+        if visit.is_over or not visit.is_relaxed or visit.round.relaxation.relaxed.failed:
+            return False
+
+        self.schedule.rounds += 1
+        self.incumbents.loosen_after(self.schedule.rounds)
+        self._apply(Stage.HEURISTIC, visit)
+        if self.incumbents.version != visit.round.version and self._propagate(visit):
+            return True
+
+        visit.check_for_stall()
+        if self._apply(Stage.SEPARATE, visit) and not visit.stalled:
+            return True
+        return self._apply(Stage.STRENGTHEN, visit, first_only=True)
+
+    def _propagate(self, visit: Visit) -> bool:
+        """Set aside what cannot beat the incumbent, and propagate. Returns whether the relaxation changed."""
+        node, in_chart = visit.node, bool(visit.node.region.charts)
+        # A chart only has to be emptied, so there the cutoff is lower, and is a constraint like any other.
+        cutoff = (
+            self.target if in_chart else self.value + CUTOFF_SHARE * self.settings.allowed_gap(self.value)
+        )
+        if math.isfinite(cutoff):
+            node.take_level(self.program, cutoff)
+        return self._apply(Stage.PROPAGATE, visit) or in_chart or visit.is_over
+
+    def _apply(self, stage: Stage, visit: Visit, *, first_only: bool = False) -> bool:
+        """Run a stage's tactics on a node while it is open. Returns whether any succeeded."""
+        succeeded = False
+        for tactic in self._stages[stage]:
+            if visit.is_over or (succeeded and first_only):
+                break
+            succeeded |= self._call(tactic, stage, visit).is_success
+        return succeeded
+
+    def _call(self, tactic: Tactic, stage: Stage, visit: Visit) -> Outcome:
+        visit.stage, began = stage, time.perf_counter()
+        outcome = tactic.run(visit)
+        statistics = visit.account(tactic).statistics
+        statistics.seconds += time.perf_counter() - began
+        if outcome not in (Outcome.DID_NOT_RUN, Outcome.NEW_ROUND):
+            statistics.calls += 1
+            statistics.successes += outcome.is_success
+        return outcome
+
+    def _restart_if_due(self) -> None:
+        """Where charts fail, a fresh root with a better incumbent may not. It takes over if stronger."""
+        if self.selector.restart_is_due(self.nodes, self.target):
+            visit = Visit(self, Node.root(self.program), restarted=True)
+            self._apply(Stage.RESTART, visit)
+            if not visit.is_closed:
+                self._propagate(visit)
+            if visit.node.bound > self.bound or visit.node.children is None:
+                self.selector.restart(visit.node)
+
+    def reason_to_stop(self, last_node: float, stop: Callable[[], bool]) -> str | None:
+        if self.bound >= self.target:
+            return "converged"
+        if stop():
+            return "interrupted"
+        if self.settings.expired:
+            return "time_limit"
+        if self.relaxer.failures >= MOST_FAILURES:
+            return "backend_failure"
+        if len(self.selector.frontier.near) > MOST_OPEN_NODES:
+            self.failure = f"the search passed its limit of {MOST_OPEN_NODES} open nodes"
+            return "size_limit"
+        if self.nodes >= last_node:
+            return "iteration_limit"
+        if self.incumbents.gave_up or not (
+            self.selector.has_work(self.target) or self.selector.frontier.taken
+        ):
+            return "stalled"
+        return None
+
+    def put_back(self, node: Node, *, retry: bool) -> None:
+        """Return a node. One that is neither closed nor branched is stuck, unless it was cut short."""
+        self.selector.frontier.put_back(node, stuck=not (retry or self.is_closed(node)))
+
+    def _keep_if_best(self, visit: Visit) -> None:
+        node, cutoff = visit.node, self.incumbents.cutoff
+        if visit.last_round and not node.finished and not node.region.charts and node.bound <= cutoff:
+            recent = [leaf for leaf in self.best_leaves[-MOST_KEPT_LEAVES:] if leaf[0] <= cutoff]
+            self.best_leaves = [*recent, (node.bound, visit.round.relaxation)]
+
+    # The stages that belong to the whole search.
+
+    def run_stage(self, stage: Stage) -> None:
+        visit = Visit(self, self.selector.frontier.root)
+        with np.errstate(all="ignore"):
+            for tactic in self._stages[stage]:
+                self._call(tactic, stage, visit)
+
+    def start(self) -> None:
+        """Look for a first incumbent, whose value can narrow the box before any relaxation is solved."""
+        self.incumbents.lenient = False
+        self.run_stage(Stage.START)
+
+    def finish(self) -> None:
+        """Look for further minimisers. What is proved does not depend on this, so it may fail quietly."""
+        with suppress(LimitError, MemoryError, BackendError):
+            self.run_stage(Stage.FINISH)
+
+    def refine(self) -> None:
+        self.run(nodes=REFINING_NODES)
+        self.finish()
+
+    # What is known so far.
 
     @property
     def bound(self) -> float:
         """Proved. It never falls, and is infinite if no point is feasible."""
-        return max(frontier.bound for frontier in (self.frontier, *self._given_up))
-
-    def proof(self, claim: float) -> tuple[Step, ...]:
-        strongest = max((self.frontier, *self._given_up), key=lambda frontier: frontier.bound)
-        return () if claim == -math.inf else proof_of(strongest.root, claim)
+        return self.selector.strongest.bound
 
     @property
     def value(self) -> float:
         return self.incumbents.value
+
+    @property
+    def target(self) -> float:
+        """A node whose dual bound reaches this is closed."""
+        if self._enough < math.inf:
+            return self._enough
+        return self.value - TARGET_SHARE * self.settings.allowed_gap(self.value)
+
+    def is_closed(self, node: Node) -> bool:
+        return node.finished or node.bound >= self.target
+
+    def proof(self, claim: float) -> tuple[Step, ...]:
+        return () if claim == -math.inf else proof_of(self.selector.strongest.root, claim)
 
     @property
     def worst_points(self) -> list[Floats]:
@@ -64,122 +244,9 @@ class Search:
 
     @property
     def backends(self) -> set[str]:
-        return self.explorer.relaxer.backends
-
-    def refine(self) -> None:
-        self.run(nodes=REFINING_NODES)
-        self.harvest()
+        return self.relaxer.backends
 
     @property
-    def doubtful(self) -> bool:
-        """Whether the charts look as if they will not close."""
-        slow, stuck = self.nodes >= DOUBTFUL_SEARCH, self.frontier.stuck
-        return any(slow or node.depth >= DOUBTFUL_CHART or node in stuck for node in self._open_charts)
-
-    @property
-    def far_names(self) -> list[str]:
+    def unbounded_names(self) -> list[str]:
         """The variables whose bounds would close the charts that are open."""
-        program = self.incumbents.floating.program
-        charted = {v for node in self._open_charts for chart in node.region.charts for v in chart.numerators}
-        names = [name for v, name in enumerate(program.names) if v in charted]
-        unbounded = [name for name, side in zip(program.names, program.box, strict=False) if None in side]
-        return names or unbounded * bool(charted)
-
-    def run(
-        self, *, enough: float = math.inf, nodes: float = math.inf, stop: Callable[[], bool] = lambda: False
-    ) -> str:
-        """Search so many more nodes, until the gap is closed or the bound is `enough`; say why it ends."""
-        self.explorer.enough = enough
-        last = self.nodes + nodes
-        try:
-            with np.errstate(all="ignore"):
-                self._reconsider()  # on entry and not on leaving, so that the caller may first try a descent
-                while (reason := self.reason_to_stop(last, stop)) is None:
-                    self._explore_next()
-                    if self.nodes < last:
-                        self._reconsider()
-        except (LimitError, MemoryError, BackendError) as error:
-            self.trouble = str(error) or "the memory ran out"
-            return "backend_failure" if isinstance(error, BackendError) else "size_limit"
-        return reason
-
-    def harvest(self, *, leaves_only: bool = False) -> None:
-        """Look for further minimisers. What is proved does not depend on this, so it may fail quietly."""
-        with np.errstate(all="ignore"), suppress(LimitError, MemoryError, BackendError):
-            if leaves_only:
-                self._harvest.gather()
-            else:
-                self.explorer.squares.scatter()
-                self.incumbents.reflect(self._harvest.gather())
-
-    def reason_to_stop(self, last_node: float, stop: Callable[[], bool]) -> str | None:
-        if self.bound >= self.explorer.target:
-            return "converged"
-        if stop():
-            return "interrupted"
-        if self.settings.expired:
-            return "time_limit"
-        if self.explorer.relaxer.failures >= MOST_FAILURES:
-            return "backend_failure"
-        if len(self.frontier.near) > MOST_OPEN_NODES:
-            self.trouble = f"the search passed its limit of {MOST_OPEN_NODES} open nodes"
-            return "size_limit"
-        if self.nodes >= last_node:
-            return "iteration_limit"
-        if self.incumbents.baffled or not (self._has_work() or self.frontier.taken):
-            return "stalled"
-        return None
-
-    def has_near_work(self) -> bool:
-        return self._idle_work <= MOST_IDLE_WORK and self.frontier.near_is_open(self.explorer.target)
-
-    def put_back(self, node: Node, *, retry: bool) -> None:
-        """Return a node. One that is neither closed nor divided is stuck, unless it was cut short."""
-        self.frontier.put_back(node, stuck=not (retry or self.explorer.is_closed(node)))
-
-    def _explore_next(self) -> None:
-        # Charts come last, when the best point is likely known, but they are not starved.
-        far_turn = self.nodes > 100 and self.nodes % 3 == 0
-        in_chart = self._has_far_work() and (far_turn or not self.has_near_work())
-        node, work = self.frontier.take(far=in_chart), self.explorer.ledger.work
-        try:
-            estimate = self.explorer.explore(node)
-        except BaseException:
-            self.put_back(node, retry=True)
-            raise
-        self.nodes += 1
-        self._harvest.note(node, estimate)
-        self.put_back(node, retry=self.settings.expired)
-        work = self.explorer.ledger.work - work
-        if in_chart:
-            self._far_nodes, self._far_work = self._far_nodes + 1, self._far_work + work
-        elif not self._has_far_work() and self._open_charts:
-            self._idle_work += work
-
-    @property
-    def _open_charts(self) -> list[Node]:
-        return self.frontier.open_in_charts(self.explorer.target)
-
-    def _has_work(self) -> bool:
-        return self.has_near_work() or self._has_far_work()
-
-    def _has_far_work(self) -> bool:
-        if self._far_nodes >= (DOUBTFUL_SEARCH if self._far_work > MOST_CHART_WORK else MOST_CHART_NODES):
-            return False
-        if self._far_version != self.incumbents.version:
-            # A better point lowers the level, which may be all that a chart lacked.
-            self._far_version = self.incumbents.version
-            self.frontier.reopen_charts()
-        return self.frontier.far_is_open
-
-    def _reconsider(self) -> None:
-        """Where charts fail, an exact identity may not. If it proves more, its tree replaces this one."""
-        version = self.incumbents.version
-        first, last = not self._reconsidered, len(self._reconsidered) == 1 and not self._has_work()
-        if self.frontier.taken or version in self._reconsidered or not (first or last) or not self.doubtful:
-            return
-        self._reconsidered.append(version)
-        root = self.explorer.fresh_root()
-        if root.bound > self.bound or root.children is None:
-            self._given_up.append(self.frontier)
-            self.frontier, self._idle_work = Frontier(root), 0.0
+        return self.selector.unbounded_names(self.target)

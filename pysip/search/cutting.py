@@ -28,6 +28,20 @@ from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.sensitivity import active_set, defined_coordinates
 from pysip.model.program import Program
 
+LEAST_MISS = 1e-13  # of a side: what rounding leaves of an equality that is solved
+RANK_TOLERANCE = 1e-8  # normals that are this nearly dependent count as one
+ENOUGH_INWARD = 0.5  # of the unit asked for; with less, the bounds are in the way
+DEPTHS = (1e-12, 1e-9, 1e-6)  # of a side; a deeper point is surer to be in the set, but cuts less
+MISS_SHARE = 0.1  # of the depth, so that the spread stays inside too
+SIMPLE_DENOMINATOR = 1000  # the points of a set without an interior are often fractions this simple
+AT_BOUND = 1e-9  # of a side; nearer than this, the exact bound is meant
+POINT_ERROR = 1e-14  # relative; rounding that a coordinate has suffered already
+MAP_ERROR = 1e-11  # the same for a map's coefficients, which come from solving a system
+LAST_DIGIT = 1e-15  # relative; a few roundings of a float
+SHORT_DIGITS = 4  # decimals that users' data tend to have
+LARGEST_SHORT = 1e9  # a larger float has too few decimals left to tell
+SPREAD_BITS = 10  # a spread needs only its rough direction
+
 
 @dataclass(frozen=True, eq=False)
 class IndexMap:
@@ -40,7 +54,7 @@ class IndexMap:
     y: Floats
     slope: Floats | None = None
     bend: Floats | None = None
-    miss: float = 1e-13
+    miss: float = LEAST_MISS
 
     def at(self, offsets: Floats) -> Floats:
         """One index point for each row d."""
@@ -66,8 +80,8 @@ def inward(part: IndexSet, peak: Peak) -> Floats | None:
         step = np.zeros(len(peak.y))
         if wanted.any() and np.isfinite(normals).all():
             normals = normals / np.maximum(lengths, TINY)[:, None]
-            step[moving] = np.linalg.lstsq(normals, wanted.astype(float), rcond=1e-8)[0]
-            if (normals @ step[moving])[wanted].min() > 0.5:
+            step[moving] = np.linalg.lstsq(normals, wanted.astype(float), rcond=RANK_TOLERANCE)[0]
+            if (normals @ step[moving])[wanted].min() > ENOUGH_INWARD:
                 break
     return step * part.scale
 
@@ -75,18 +89,20 @@ def inward(part: IndexSet, peak: Peak) -> Floats | None:
 def fixed_cuts(program: Program, part: IndexSet, peak: Peak) -> Iterator[Cut]:
     """Cuts at a peak, each more cautious than the last about rounding it out of the set."""
     step = inward(part, peak)
-    for depth in (1e-12, 1e-9, 1e-6) if step is not None or part.equalities else (0.0,):
+    for depth in DEPTHS if step is not None or part.equalities else (0.0,):
         y = peak.y if step is None else peak.y + depth * step
-        yield exact_cut(program, part, IndexMap(peak, y, miss=depth / 10))
+        yield exact_cut(program, part, IndexMap(peak, y, miss=depth * MISS_SHARE))
     # A set without an interior can still have simple points.
-    yield Cut(part.number, tuple(constant(nearest_fraction(value, 1000)) for value in peak.y.tolist()))
+    yield Cut(
+        part.number, tuple(constant(nearest_fraction(value, SIMPLE_DENOMINATOR)) for value in peak.y.tolist())
+    )
 
 
 def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     """The map in short rationals, with a spread for each equality that it does not solve exactly."""
     block, peak = program.blocks[part.number], index_map.peak
     y = np.clip(index_map.y, part.low, part.high)
-    at_low, at_high = y - part.low <= 1e-9 * part.scale, part.high - y <= 1e-9 * part.scale
+    at_low, at_high = y - part.low <= AT_BOUND * part.scale, part.high - y <= AT_BOUND * part.scale
     y = np.where(at_low, part.low, np.where(at_high, part.high, y))
     free = np.flatnonzero(~(at_low | at_high))
     inverse = np.zeros((len(y), part.equalities))
@@ -99,13 +115,13 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     coordinates: list[Poly] = []
     for j, (low, high) in enumerate(block.box):
         end = low if at_low[j] else high if at_high[j] else None
-        coordinate = constant(_short(y[j], 1e-14 * part.scale[j]) if end is None else end)
+        coordinate = constant(_short(y[j], POINT_ERROR * part.scale[j]) if end is None else end)
         if index_map.slope is not None:
             coordinate = add(coordinate, _movement(part, index_map, j))
             # A point that follows x exactly must not pass its bound by a rounding error.
             offset = float(coordinate.get((), ZERO))
             if len(coordinate) > 1 and not part.equalities:
-                coordinate = collect((coordinate | {(): _short(offset, 1e-11 * part.scale[j])}).items())
+                coordinate = collect((coordinate | {(): _short(offset, MAP_ERROR * part.scale[j])}).items())
         coordinates.append(coordinate)
     images = dict(enumerate(coordinates, program.count))
     for (j, coefficient), equality in zip(defined_coordinates(part, peak), block.equalities, strict=False):
@@ -117,7 +133,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     for k, column in enumerate(inverse.T):
         if size := np.abs(column / part.scale).max(initial=0.0):
             # Far from zero, y cannot be rounded more finely than its own last digit.
-            miss = max(index_map.miss, 1e-15 * np.abs(y / part.scale).max())
+            miss = max(index_map.miss, LAST_DIGIT * np.abs(y / part.scale).max())
             spreads.append(Spread(k, tuple(_rough(entry) for entry in column * miss / size)))
     return Cut(part.number, tuple(coordinates), tuple(spreads))
 
@@ -129,18 +145,20 @@ def _movement(part: IndexSet, index_map: IndexMap, j: int) -> Poly:
     for rates in (index_map.slope, index_map.bend):
         if rates is not None:
             for at in zip(*np.nonzero(rates[j]), strict=True):
-                rate = _short(rates[j][at], 1e-11 * abs(rates[j][at]))
+                rate = _short(rates[j][at], MAP_ERROR * abs(rates[j][at]))
                 terms.append(scale(product(offsets[a] for a in at), rate))
     return add(*terms)
 
 
 def _short(value: float, error: float) -> fmpq:
     """The value as a short decimal if that is within the error, or all but exact, and otherwise as it is."""
-    if abs(value) < 1e9 and abs(round(value, 4) - value) <= max(error, 1e-14 * abs(value)):
-        return fmpq(round(value * 10_000), 10_000)
+    if abs(value) < LARGEST_SHORT and abs(round(value, SHORT_DIGITS) - value) <= max(
+        error, POINT_ERROR * abs(value)
+    ):
+        return fmpq(round(value * 10**SHORT_DIGITS), 10**SHORT_DIGITS)
     return rational(float(value))
 
 
 def _rough(value: float) -> fmpq:
     mantissa, exponent = math.frexp(value)
-    return round(mantissa * 1024) * TWO ** (exponent - 10) if value else ZERO
+    return round(mantissa * 2**SPREAD_BITS) * TWO ** (exponent - SPREAD_BITS) if value else ZERO

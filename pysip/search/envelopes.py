@@ -13,6 +13,8 @@ from pysip.algebra.rounding import to_float
 from pysip.certificate.region import Fact
 
 MOST_WORK = 20_000  # terms times variables; each move is checked against the whole fact
+REMEMBERED_FACTS = 4096  # enough for the active facts of a large sparse problem
+NEARLY_REAL = 1e-6  # rounding gives a double root an imaginary part of about this share
 Span = tuple[float, float]
 Terms = list[tuple[float, list[tuple[int, int]]]]
 
@@ -58,7 +60,7 @@ class _Coefficient:
         return low, high
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=REMEMBERED_FACTS)
 def compiled_fact(fact: Fact) -> dict[int, dict[int, _Coefficient]]:
     """For each variable of the fact, the coefficient of each of its powers."""
     variables = sorted(support(fact.poly))
@@ -125,7 +127,7 @@ def _real_roots(envelope: dict[int, float]) -> list[float]:
         roots = np.roots(c[::-1])
     except np.linalg.LinAlgError:
         return []
-    return [float(r.real) for r in roots if abs(r.imag) <= 1e-6 * abs(r.real)]
+    return [float(r.real) for r in roots if abs(r.imag) <= NEARLY_REAL * abs(r.real)]
 
 
 def _term_range(coefficient: float, factors: list[tuple[int, int]], spans: list[Span]) -> Span:

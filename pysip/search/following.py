@@ -11,14 +11,38 @@ from pysip.algebra.rounding import TINY, to_float
 from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.sampling import spread_over
 from pysip.local.sensitivity import active_set, defined_coordinates, tangent
-from pysip.search.cutting import IndexMap, inward
+from pysip.search.cutting import LEAST_MISS, IndexMap, inward
 
-MOST_BENT = 6  # decision variables in a quadratic map
-MOST_DERIVATIVES = 100_000
+MOST_BENT = 6  # decision variables in a quadratic map, whose terms grow with their square
+MOST_DERIVATIVES = 100_000  # entries of the Hessians that carrying a point needs; this caps their memory
+DEPTH_MERIT = 0.2  # beside the share that a map removes, so that depth mostly breaks ties
+DEGREE_PENALTY = 0.02  # a map of lower degree gives a simpler cut, which is worth a little
+ROUND_DIGITS = 3  # users' data, and so many special points and curvatures, have few decimals
+ROUND_POINT = 1e-5  # of a side; where a set shrinks to a point, local search gets no nearer
+ROUND_BEND = 1e-7  # relative error of a second derivative from differences
+SLOPE_DIGITS = 8  # that a slope from central differences can be trusted to
+GRAZING = 0.05  # of the peak's excess; a cut that keeps less is met by a tiny step
+SAMPLES = 70  # of the box; the exact rule catches what they miss
+NEAR_SAMPLES = 20  # more near the peak, where the point is nearest to leaving its set
+NEARNESS = 8  # how many times nearer those are
+NEGLIGIBLE_SLOPE = 1e-13  # a move across the box by this share of a side is rounding
+NEGLIGIBLE_BEND = 1e-9  # the same for a second derivative, which has fewer good digits
+ON_RIM = 1e-6  # of the condition's value at the centre; a map with less margin has none
+SHRINKS = (0.8, 0.6, 0.4, 0.2)  # shares of the way to the rim, the strongest cut first
+DELICATE_SHRINK = 0.9  # a margin that a low order can prove
+BEND_STEP = 1e-4  # of the radius, for a forward difference
+SLOPE_STEP = 1e-5  # for a central difference: about the cube root of rounding
+FIRST_DEPTH = 1e-6  # of a side; the most that a map sinks before samples ask for it
+MOST_SINKINGS = 4  # Newton steps inward; a map that needs more does not fit the set
+OVERSHOOT = 1.3  # of each such step, for the points between the samples
+BOUND_NOISE = 1e-12  # of a side; a map may pass a bound by its rounding
+DEPTHS = np.concatenate([[0.0], np.geomspace(1e-9, 2, 40)])  # from rounding to the far side of the box
+MOST_ZOOMS = 8  # on the deepest point, which gives it ten digits
+ZOOM_POINTS = 17  # so each zoom gains four bits
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class MapDesign:
     """Maps through one peak. `wanted` holds points x to remove, and `slight` is a harmless excess."""
 
     part: IndexSet
@@ -37,17 +61,16 @@ class Design:
         depths = np.array(
             [-self._rows(m, self.wanted[:, self.part.variables])[0][:, 0].mean() for m in useful]
         )
-        merits = 0.2 * depths / (np.abs(depths).max() + TINY) + [self.removes(m) for m in useful]
-        # A map of lower degree gives a simpler cut, which is worth a little.
-        merits -= [0.02 * ((m.slope is not None) + (m.bend is not None)) for m in useful]
+        merits = DEPTH_MERIT * depths / (np.abs(depths).max() + TINY) + [self.removes(m) for m in useful]
+        merits -= [DEGREE_PENALTY * ((m.slope is not None) + (m.bend is not None)) for m in useful]
         return [useful[at] for at in np.argsort(-merits, kind="stable")]
 
     def deepest(self) -> tuple[float, IndexMap] | None:
         """The map whose disjunction removes the largest share of the wanted points, and that share."""
         maps = []
         # Where the set shrinks to a point, only that very point will do, and it is often a round one.
-        rounded = np.round(self.peak.y, 3) + 0.0
-        if self.part.distance(rounded, self.peak.y) < 1e-5:
+        rounded = np.round(self.peak.y, ROUND_DIGITS) + 0.0
+        if self.part.distance(rounded, self.peak.y) < ROUND_POINT:
             maps.append(self._with_miss(IndexMap(self.peak, rounded)))
         for y in self._deep_points():
             paths = [IndexMap(self.peak, y, self._level_slope(y)), *self._paths]
@@ -58,7 +81,7 @@ class Design:
     def _grazes(self, index_map: IndexMap) -> bool:
         """Whether the peak's x could meet the cut by a tiny step, only to be cut again."""
         values = self._rows(index_map, self.wanted[:, self.part.variables])[0]
-        return self._excess(index_map) < 0.05 * self.peak.excess and bool((values[:, 0] >= 0).any())
+        return self._excess(index_map) < GRAZING * self.peak.excess and bool((values[:, 0] >= 0).any())
 
     def removes(self, index_map: IndexMap) -> float:
         values, y = self._rows(index_map, self.wanted[:, self.part.variables])
@@ -73,8 +96,8 @@ class Design:
     @cached_property
     def _samples(self) -> Floats:
         variables = self.part.variables
-        points = spread_over(self.low[variables], self.high[variables], 70)
-        return np.vstack([points, self._anchor + (points[-20:] - self._anchor) / 8])
+        points = spread_over(self.low[variables], self.high[variables], SAMPLES)
+        return np.vstack([points, self._anchor + (points[-NEAR_SAMPLES:] - self._anchor) / NEARNESS])
 
     @cached_property
     def _defined(self) -> list[tuple[int, fmpq]]:
@@ -93,7 +116,7 @@ class Design:
         carried, centre = (self._carried(radius) if part.moves else None) or (None, None)
         for slope in (carried, velocity):
             if slope is not None:
-                slope[np.abs(slope) * radius <= 1e-13 * part.scale[:, None]] = 0.0
+                slope[np.abs(slope) * radius <= NEGLIGIBLE_SLOPE * part.scale[:, None]] = 0.0
                 paths += [IndexMap(peak, peak.y, slope)] if slope.any() else []
         # Where the set is carried exactly, nothing stays in it better.
         if len(paths) < 2 and (bend := self._bend(velocity, radius)) is not None:
@@ -116,9 +139,9 @@ class Design:
         )
         # Carried exactly, the point leaves no margin, and above degree two its proof needs one.
         delicate = (
-            on_rim < 1e-6 * at_centre and (pattern.factors[pattern.rows == row] >= 0).sum(axis=1).max() > 2
+            on_rim < ON_RIM * at_centre and (pattern.factors[pattern.rows == row] >= 0).sum(axis=1).max() > 2
         )
-        for share in (0.9 if delicate else 1.0, 0.8, 0.6, 0.4, 0.2):
+        for share in (DELICATE_SHRINK if delicate else 1.0, *SHRINKS):
             slope = share * rim.slope + (1 - share) * centre.slope
             found = IndexMap(self.peak, share * rim.y + (1 - share) * centre.y, slope)
             y, reach = found.at((middle - self._anchor)[None])[0], np.abs(slope) @ radius
@@ -136,13 +159,14 @@ class Design:
             return None
         bend = np.zeros((*velocity.shape, len(radius)))
         for a in moving:
-            step, x = 1e-4 * radius[a], peak.x.copy()
+            step, x = BEND_STEP * radius[a], peak.x.copy()
             x[part.variables[a]] += step
             nearby = replace(peak, x=x, y=peak.y + step * velocity[:, a])
             bend[:, moving, a] = (tangent(part, nearby)[0] - velocity)[:, moving] / (2 * step)
         bend = np.triu(bend + bend.transpose(0, 2, 1)) - bend * np.eye(len(radius))
-        bend = np.where(np.abs(np.round(bend, 3) - bend) < 1e-7 * np.abs(bend), np.round(bend, 3), bend)
-        bend[~(np.abs(bend) * np.outer(radius, radius) > 1e-9 * part.scale[:, None, None])] = 0.0
+        rounded = np.round(bend, ROUND_DIGITS)
+        bend = np.where(np.abs(rounded - bend) < ROUND_BEND * np.abs(bend), rounded, bend)
+        bend[~(np.abs(bend) * np.outer(radius, radius) > NEGLIGIBLE_BEND * part.scale[:, None, None])] = 0.0
         return bend if bend.any() else None
 
     def _points(self, index_map: IndexMap, x: Floats) -> Floats:
@@ -182,7 +206,9 @@ class Design:
         rows = active_set(part, self.peak)[0]
         if len(rows) != 1 or used * (used + len(self.peak.y)) ** 2 > MOST_DERIVATIVES:
             return None
-        steps = 1e-5 * np.minimum(np.where(radius > 0, radius, 1.0), np.maximum(np.abs(self._anchor), 1.0))
+        steps = SLOPE_STEP * np.minimum(
+            np.where(radius > 0, radius, 1.0), np.maximum(np.abs(self._anchor), 1.0)
+        )
         x = self._anchor + np.vstack([np.zeros(used), np.diag(steps), -np.diag(steps)])
         points = self._points(IndexMap(self.peak, self.peak.y), x)
         size = points.shape[1]
@@ -213,9 +239,13 @@ class Design:
 
         best: Floats = min(slopes, key=drift)
         # Differences lose five digits, which rounding gives back to the entries that are whole numbers.
-        best = np.where(np.abs(best - np.round(best)) < 1e-8 * np.abs(best).max(), np.round(best), best)
+        best = np.where(
+            np.abs(best - np.round(best)) < 10.0**-SLOPE_DIGITS * np.abs(best).max(), np.round(best), best
+        )
         moved = to_centre[:, :, 0]
-        centre_slope = np.round((moved[1 : 1 + used] - moved[1 + used :]).T / (2 * steps) * (radius > 0), 8)
+        centre_slope = np.round(
+            (moved[1 : 1 + used] - moved[1 + used :]).T / (2 * steps) * (radius > 0), SLOPE_DIGITS
+        )
         return (
             (best, IndexMap(self.peak, self.peak.y + moved[0], centre_slope))
             if np.isfinite(best).all()
@@ -230,8 +260,8 @@ class Design:
             rows, _, jacobian = active_set(part, self.peak)
             rows = rows[rows > part.equalities]
             loss = abs(float(jacobian[0, len(part.variables) :] @ step))
-            depth = min(self.slight / max(loss, TINY), 1e-6) + 2 * found.miss
-            for _ in range(4):
+            depth = min(self.slight / max(loss, TINY), FIRST_DEPTH) + 2 * found.miss
+            for _ in range(MOST_SINKINGS):
                 found = replace(found, y=path.y + depth * step)
                 points = self._points(found, self._samples)
                 values = part.rows.batch(points)[:, rows]
@@ -240,11 +270,11 @@ class Design:
                 rates = part.rows.jacobians(points)[:, rows, len(part.variables) :] @ step
                 if not (rates[values < 0] > 0).all():
                     return None
-                depth += 1.3 * (-values[values < 0] / rates[values < 0]).max()
+                depth += OVERSHOOT * (-values[values < 0] / rates[values < 0]).max()
             else:
                 return None
         values, y = self._rows(found, self.wanted[:, part.variables])
-        within = (np.maximum(part.low - y, y - part.high) <= 1e-12 * part.scale).all()
+        within = (np.maximum(part.low - y, y - part.high) <= BOUND_NOISE * part.scale).all()
         return found if within and (values[:, 1 + part.equalities :] >= 0).all() else None
 
     def _with_miss(self, index_map: IndexMap) -> IndexMap:
@@ -254,7 +284,7 @@ class Design:
         rows = slice(1, 1 + self.part.equalities)
         normals = self.part.rows.jacobians(points)[:, rows, len(self._anchor) :] * self.part.scale
         misses = np.abs(self.part.rows.batch(points)[:, rows]) / np.abs(normals).max(axis=2)
-        return replace(index_map, miss=min(2 * float(np.nan_to_num(misses).max()) + 1e-13, 1.0))
+        return replace(index_map, miss=min(2 * float(np.nan_to_num(misses).max()) + LEAST_MISS, 1.0))
 
     def _deep_points(self) -> list[Floats]:
         """Points on the way inward that still violate: the deepest, and one half as far."""
@@ -268,8 +298,8 @@ class Design:
             return y, part.rows.batch(np.hstack([np.tile(self._anchor, (len(y), 1)), y]))
 
         least = min(self.slight, peak.excess / 2)
-        depths = np.concatenate([[0.0], np.geomspace(1e-9, 2, 40)])
-        for _ in range(8):
+        depths = DEPTHS
+        for _ in range(MOST_ZOOMS):
             values = along(depths)[1]
             # A condition that x cannot move only has to hold.
             margin = np.where(part.moving_rows, values, np.inf)[:, 1 + part.equalities :].min(axis=1)
@@ -279,7 +309,7 @@ class Design:
             deepest = depths[at]
             if at + 1 == len(depths) or usable[at + 1]:
                 break
-            depths = np.linspace(deepest, depths[at + 1], 17)
+            depths = np.linspace(deepest, depths[at + 1], ZOOM_POINTS)
         return list(along(np.array([deepest, deepest / 2]))[0])
 
     def _level_slope(self, y: Floats) -> Floats:

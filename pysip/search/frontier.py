@@ -6,7 +6,9 @@ import math
 
 from pysip.search.tree import Node
 
-DEEPEST_CHART = 40
+DEEPEST_CHART = 40  # splits; a chart that is still open then is taken to hold better points
+REOPENED_DEPTH = 10  # further splits that a stuck chart gets after a new incumbent
+MOST_STUCK = 20  # nodes; a few may be accidents of rounding
 
 _Queue = list[tuple[float, int, Node]]
 
@@ -40,7 +42,7 @@ class Frontier:
     def near_is_open(self, target: float) -> bool:
         # Past a stuck node the bound cannot rise, so only a better point is left to gain.
         floor = min((node.bound for node in self.stuck if not node.region.charts), default=math.inf)
-        hopeless = floor < target and len(self.stuck) > 20
+        hopeless = floor < target and len(self.stuck) > MOST_STUCK
         return bool(self.near) and self.near[0][0] < target and not hopeless
 
     @property
@@ -49,7 +51,7 @@ class Frontier:
 
     def reopen_charts(self) -> None:
         for node in [node for node in self.stuck if node.region.charts]:
-            node.depth = DEEPEST_CHART - 10
+            node.depth = DEEPEST_CHART - REOPENED_DEPTH
             self._file(node)
             self.stuck.remove(node)
 

@@ -12,12 +12,24 @@ from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
-from pysip.local.minimization import descend
+from pysip.local.minimization import MOST_DENSE, descend
 from pysip.search.settings import Settings
 
-MOST_MINIMIZERS = 100
+MOST_MINIMIZERS = 100  # a continuum of them has to be cut off somewhere
 STRICT_SHARE = 1e-3  # of the feasibility tolerance: what rounding explains
-MOST_REFLECTED = 20  # variables
+STRICT_ROUNDS = 200  # after so many, the gap may be open only for want of a point that uses the tolerance
+STRICT_ROUNDS_WITHOUT_POINT = 10  # any point is better than none
+ROBUST_TRIES = 12  # at further minimisers, where each needs a proof of every block
+LARGE_TRIES = 2  # the same, where each local search is dear
+IMPROVEMENT = 0.01  # of the gap; a smaller gain is not worth a proof
+ROUND_DIGITS = 3  # users' data, and so many of their optima, have few decimals
+ROUNDING_REACH = 1e-6  # of a variable's scale: what a local solver leaves undone
+VALUE_NOISE = 1e-10  # relative; rounding a point may lose this much of the objective
+VIOLATION_NOISE = 1e-13  # and may add this much violation
+SAME_POINT = 1e-5  # of a variable's scale; local searches that end this near have found one minimiser
+DISTINCT_POINTS = 0.1  # farther apart than this, points are both reported even if a valley joins them
+BETWEEN = 0.382  # of the way; not the middle, where a third minimiser is likeliest
+VALLEY_VIOLATION = 1e-6  # a chord of a curved valley cannot be exactly feasible
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +48,9 @@ class Point:
 class Incumbents:
     """`points` holds the best point, and then the distinct ones that are as good to within the gap.
 
-    `anchors` are the index points that hold the best point in place, and `version` counts its changes.
+    `active_peaks` are the index points that hold the best point in place, and `version` counts its changes.
     A point beyond the `horizon` is dear to prove and seldom optimal, so it is only kept as the `runaway`.
-    `far_indices` are index variables whose lack of bounds has cost a proof; `baffled` means too many times.
+    `far_indices` are index variables whose lack of bounds has cost a proof; `gave_up` means too many times.
     Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
     take its objective far below the true optimum.
     """
@@ -48,13 +60,35 @@ class Incumbents:
         self.settings = settings
         self.points: list[Point] = []
         self.value = math.inf
-        self.anchors: list[Peak] = []
+        self.active_peaks: list[Peak] = []
         self.version = 0
         self.horizon = math.inf
         self.runaway: Floats | None = None
         self.far_indices: list[str] = []
-        self.baffled = False
+        self.gave_up = False
         self.lenient = True
+
+    @property
+    def state(self) -> tuple[int, int]:
+        """This changes whenever a point is taken."""
+        return self.version, len(self.points)
+
+    @property
+    def most_extra_tries(self) -> int:
+        """How many tries at a further minimiser are worth their cost."""
+        program = self.floating.program
+        return (
+            LARGE_TRIES if program.count > MOST_DENSE else ROBUST_TRIES if program.blocks else MOST_MINIMIZERS
+        )
+
+    def resume(self, points: list[Point], active_peaks: list[Peak], version: int) -> None:
+        """Go on from points that another search has proved."""
+        self.points, self.active_peaks, self.version = list(points), active_peaks, version
+        self.value, self.lenient = (points[0].value if points else math.inf), False
+
+    def loosen_after(self, rounds: int) -> None:
+        """A search that has gone on long may need points that use the tolerance."""
+        self.lenient |= rounds > (STRICT_ROUNDS if self.points else STRICT_ROUNDS_WITHOUT_POINT)
 
     def search_from(self, start: Floats) -> None:
         plain = self.floating.plain
@@ -84,11 +118,11 @@ class Incumbents:
     def offer_tidied(self, x: Floats) -> bool:
         """Offer x, or in its place the round numbers that it is a hair from, if those are no worse."""
         plain = self.floating.plain
-        rounded = np.round(x, 3) + 0.0
-        tidy = plain.clip(np.where(np.abs(rounded - x) <= 1e-6 * plain.scale(x), rounded, x))
+        rounded = np.round(x, ROUND_DIGITS) + 0.0
+        tidy = plain.clip(np.where(np.abs(rounded - x) <= ROUNDING_REACH * plain.scale(x), rounded, x))
         before, after = plain.values(x), plain.values(tidy)
-        no_worse = after[0] <= before[0] + 1e-10 * max(1.0, abs(before[0]))
-        if no_worse and (tidy != x).any() and self._violation(tidy) <= self._violation(x) + 1e-13:
+        no_worse = after[0] <= before[0] + VALUE_NOISE * max(1.0, abs(before[0]))
+        if no_worse and (tidy != x).any() and self._violation(tidy) <= self._violation(x) + VIOLATION_NOISE:
             x = tidy
         return self.offer(x)
 
@@ -103,7 +137,7 @@ class Incumbents:
             return False
         values = settle_lifted(program, x)
         estimate = x[-1] if program.epigraph else float_above(evaluate(program.objective, values))
-        better = estimate < self.value - 0.01 * self.settings.allowed_gap(self.value)
+        better = estimate < self.value - IMPROVEMENT * self.settings.allowed_gap(self.value)
         if not better and (estimate > self.cutoff or self.is_known(x)):
             return False
         point = self._checked(x, values)
@@ -117,21 +151,6 @@ class Incumbents:
         elif len(self.points) < MOST_MINIMIZERS and not (better and self.is_known(x)):
             self.points.append(point)
         return True
-
-    def reflect(self, most: int) -> None:
-        """Try mirror images of the best points. Intervals can close a box without meeting these."""
-        plain, pending = self.floating.plain, [point.x for point in self.points]
-        own = len(self.floating.program.names)
-        flips = (
-            1 - 2 * np.eye(own, len(plain.low)) if own <= MOST_REFLECTED else np.empty((0, len(plain.low)))
-        )
-        while pending and most > 0 and not self.settings.expired:
-            images = pending.pop() * flips + 0.0
-            images = images[(plain.clip(images) == images).all(axis=1)]
-            for x in images[plain.rows.batch(images)[:, 0] <= self.cutoff]:
-                if not self.is_known(x):
-                    most -= 1
-                    pending += [x] if self.offer(x) else []
 
     def is_known(self, x: Floats) -> bool:
         return any(self._same(point.x, x) for point in self.points)
@@ -163,10 +182,10 @@ class Incumbents:
         """Whether two optimal points are one: very close, or near and joined by points just as good."""
         own = len(self.floating.program.names)
         distance = np.abs((a - b) / self.floating.plain.scale(a))[:own].max(initial=0.0)
-        if distance <= 1e-5 or distance > 0.1:
-            return bool(distance <= 1e-5)
-        between = a + 0.382 * (b - a)  # not the middle, where a third minimiser is likeliest
-        allowed = max(self.settings.feasibility or 0.0, 1e-6)
+        if distance <= SAME_POINT or distance > DISTINCT_POINTS:
+            return bool(distance <= SAME_POINT)
+        between = a + BETWEEN * (b - a)
+        allowed = max(self.settings.feasibility or 0.0, VALLEY_VIOLATION)
         return bool(
             self.floating.plain.values(between)[0] <= self.cutoff and self._violation(between) <= allowed
         )

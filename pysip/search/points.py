@@ -19,10 +19,21 @@ from pysip.model.program import Block, Program
 from pysip.search.branch_and_bound import Search
 from pysip.search.findings import WorstCaseProof
 from pysip.search.incumbents import Incumbents, Point
+from pysip.search.schedule import Schedule
 from pysip.search.settings import Settings
+from pysip.search.tactic import Tactics
+from pysip.search.tree import Node
 
-MOST_INNER_NODES = 3_000
+MOST_INNER_NODES = 3_000  # a candidate that needs more is dropped, so that it cannot hold up the outer search
 MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack of bounds on index variables
+FAILED_PROOF_WORK = 0.1  # estimated seconds that such a proof costs beside its relaxations
+OBJECTIVE_GAP_SHARE = 0.1  # of the gap, for a worst-case objective; the outer search needs the rest
+WIDEST_BLOCK_GAP = 1e-6  # worst cases are reported this closely, however wide the outer gap
+EXCHANGE_SHARE = 0.01  # of the gap and of the feasibility tolerance, which leaves the proof its room
+FINEST_EXCHANGE = 1e-12  # a local solver cannot do better
+MOST_EXCHANGES = 4  # from one start, each with an index point that the last proof found
+ESCAPE_MARGINS = (1e-4, 1e-7, 1e-10)  # a wide one is reached reliably, and the next start from there
+ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,7 @@ def prove_block(
     block: Block,
     values: Sequence[fmpq],
     settings: Settings,
+    tactics: Tactics,
     starts: Sequence[Floats],
     *,
     nodes: int,
@@ -50,7 +62,9 @@ def prove_block(
     """
     inner = program.inner(block, values)
     settings = settings.for_index_set(
-        settings.gap / 10 if program.is_objective(block) else min(settings.gap, 1e-6)
+        settings.gap * OBJECTIVE_GAP_SHARE
+        if program.is_objective(block)
+        else min(settings.gap, WIDEST_BLOCK_GAP)
     )
     direct = settings.direct_proof(inner, enough) if settings.direct_proof else None
     if direct is not None:
@@ -61,7 +75,7 @@ def prove_block(
     incumbents = Incumbents(FloatProgram(inner), settings)
     for y in starts:
         incumbents.offer(y)
-    search = Search(incumbents)
+    search = Search(incumbents, tactics)
     search.run(enough=enough, nodes=nodes, stop=lambda: -search.value > limit)
     return direct if direct is not None and direct.bound > search.bound and -search.value <= limit else search
 
@@ -84,8 +98,9 @@ def with_bounds(
 class RobustIncumbents(Incumbents):
     """`missed` is an index point where a proof has just found a violation that local search did not see."""
 
-    def __init__(self, floating: FloatProgram, settings: Settings) -> None:
+    def __init__(self, floating: FloatProgram, settings: Settings, tactics: Tactics) -> None:
         super().__init__(floating, settings)
+        self._tactics = tactics
         self.missed: Peak | None = None
         self._known: list[Peak] = []
         self._dead_ends = 0
@@ -97,7 +112,7 @@ class RobustIncumbents(Incumbents):
         return self.settings.feasibility or 0.0
 
     def search_from(self, start: Floats) -> None:
-        tolerance = max(0.01 * min(self._allowed, self.settings.gap), 1e-12)
+        tolerance = max(EXCHANGE_SHARE * min(self._allowed, self.settings.gap), FINEST_EXCHANGE)
         stuck = self._exchange_from(start, tolerance)
         program = self.floating.program
         if stuck is None or not any(can_escape(program, block) for block in program.blocks):
@@ -112,7 +127,7 @@ class RobustIncumbents(Incumbents):
 
     def _escape_from(self, x: Floats, tolerance: float) -> None:
         """Approach the edge of the feasible set from inside, since it may not belong to that set."""
-        for margin in (1e-4, 1e-7, 1e-10):
+        for margin in ESCAPE_MARGINS:
             version = self.version
             depths = by_depth(self.floating.piece_at(x), x, margin)
             x, _ = exchange(depths, x, [], margin / 2, self.settings.deadline)
@@ -122,16 +137,16 @@ class RobustIncumbents(Incumbents):
 
     def _exchange_from(self, start: Floats, tolerance: float) -> Floats | None:
         """Returns where the exchange got stuck, if that is short of the feasible set."""
-        for _ in range(4):
+        for _ in range(MOST_EXCHANGES):
             piece = self.floating.piece_at(start)
             start, holding = exchange(piece, start, self._known, tolerance, self.settings.deadline)
             version, self.missed = self.version, None
             if self.floating.plain.values(start)[0] <= self.cutoff or self.floating.program.epigraph:
                 self.offer_tidied(start)
             if version != self.version:
-                self.anchors += [peak for peak in holding if peak.x is not start]
+                self.active_peaks += [peak for peak in holding if peak.x is not start]
             if version != self.version or not self.points:
-                self._known = [peak for peak in holding if peak.excess > -1e-4]
+                self._known = [peak for peak in holding if peak.excess > -ACTIVE]
             if self.missed is None:
                 break
             self._known.append(self.missed)
@@ -164,7 +179,7 @@ class RobustIncumbents(Incumbents):
         version = self.version
         taken = super().offer(x)
         if version != self.version:
-            self.anchors = [peak for peak in peaks if peak.excess > -1e-4 * max(1.0, abs(self.value))]
+            self.active_peaks = [peak for peak in peaks if peak.excess > -ACTIVE * max(1.0, abs(self.value))]
         return taken
 
     def _peaks_at(self, x: Floats) -> list[Peak]:
@@ -184,7 +199,7 @@ class RobustIncumbents(Incumbents):
 
     def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
         program = self.floating.program
-        if self.baffled or not self._tolerates(x, plain_violation(program, values)):
+        if self.gave_up or not self._tolerates(x, plain_violation(program, values)):
             return None
         starts: dict[int, list[Floats]] = {}
         for peak in self._peaks_at(x):
@@ -210,19 +225,41 @@ class RobustIncumbents(Incumbents):
         limit = self.cutoff if own else self._allowed
         enough = math.inf if own else -limit
         proof = prove_block(
-            program, block, values, self.settings, starts, nodes=MOST_INNER_NODES, enough=enough, limit=limit
+            program,
+            block,
+            values,
+            self.settings,
+            self._tactics,
+            starts,
+            nodes=MOST_INNER_NODES,
+            enough=enough,
+            limit=limit,
         )
         excess = -proof.value - (x[-1] if own else 0.0)
         if excess > self._allowed:
             self.missed = Peak(number, x, proof.worst_points[0], excess)
             self.floating.sets[number].remember(self.missed.y)
             self._peaks = None
-        if -proof.value <= limit and isinstance(proof, Search) and (names := proof.far_names):
+        if -proof.value <= limit and isinstance(proof, Search) and (names := proof.unbounded_names):
             self.far_indices += [name for name in names if name not in self.far_indices]
-            self._far_work += 0.1 + proof.explorer.ledger.work
-            self.baffled = self._far_work > MOST_FAR_WORK
+            self._far_work += FAILED_PROOF_WORK + proof.schedule.plain_work
+            self.gave_up = self._far_work > MOST_FAR_WORK
         return proof if -proof.bound <= limit else None
 
 
-def incumbents_for(floating: FloatProgram, settings: Settings) -> Incumbents:
-    return (RobustIncumbents if floating.program.blocks else Incumbents)(floating, settings)
+def incumbents_for(floating: FloatProgram, settings: Settings, tactics: Tactics) -> Incumbents:
+    """`tactics` are for the searches that prove the blocks."""
+    if floating.program.blocks:
+        return RobustIncumbents(floating, settings, tactics)
+    return Incumbents(floating, settings)
+
+
+def search_for(
+    program: Program,
+    settings: Settings,
+    tactics: Tactics,
+    root: Node | None = None,
+    schedule: Schedule | None = None,
+) -> Search:
+    """A search of a program, with or without blocks, that has yet to start."""
+    return Search(incumbents_for(FloatProgram(program), settings, tactics), tactics, root, schedule)

@@ -6,27 +6,45 @@ from dataclasses import dataclass, field
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, affine, rational
-from pysip.algebra.rounding import power_of_two_above
+from pysip.algebra.exact import ONE
+from pysip.algebra.monomials import Floats
 from pysip.algebra.scaled import Scaled
 from pysip.certificate.steps import Bound, Contradict, Identity
 from pysip.conic.program import ConicSolution
 from pysip.errors import LimitError
 from pysip.model.program import Program
 from pysip.moments.plan import Plan
-from pysip.search.bounding import Task, UnitBox
-from pysip.search.estimate import Estimate
+from pysip.search.node_relaxation import NodeRelaxation
 from pysip.search.settings import Settings
+from pysip.search.subproblem import Subproblem, UnitBox
 from pysip.search.tree import Node
 
-CHEAP = 0.025  # seconds for a relaxation that is always worth its full order
-AFFORDABLE = 100.0
+CHEAP = 0.025  # estimated seconds; a relaxation this quick is always worth its full order
+AFFORDABLE = (
+    100.0  # estimated seconds; a dearer first relaxation would leave the user with no bound for too long
+)
+SMALL_PROGRAM = 0.05  # estimated seconds; degenerate programs above this take relatively longer still
+SMALL_SLOWDOWN = 2  # times the usual iterations, since a search's relaxations are degenerate
+LARGE_SLOWDOWN = 4  # and the large ones defeat SCS too
+SETUP_WORK = 1.5e-3  # estimated seconds to assemble a relaxation and to make its bound safe
+NEGLIGIBLE_GAP = 0.02  # of the open gap; leaving out objective terms this small costs little of it
+NEGLIGIBLE_TERMS = 1e-2  # of the objective's size; the most that is left out however wide the gap
+CONSTRAINT_CAUTION = 10  # a constraint's terms must be so much smaller, as its multiplier is unknown
+BRANCHING_GROWTH = 5  # the factor in a tree's size for each further variable, which a higher order may spend
+MOST_GROWTHS = 6  # such factors; AFFORDABLE takes over from there
+FEW_FOR_OBJECTIVE = 2  # variables; up to here branching is cheaper than the order that the objective asks for
+FEW_FOR_CONSTRAINTS = 6  # the same for the order that only constraints ask for
+ORDER_STEP = 3 / 4  # a high order is lowered in few steps, as each needs a plan
+SOLVER_SHARE = 1e-3  # of the gap, for the back end's error
+FINEST_TOLERANCE = 1e-11  # back ends stall below this
+USUAL_TOLERANCE = 1e-9  # where there is no gap to go by
+COARSEST_TOLERANCE = 1e-8  # ranks and atoms cannot be read from fewer digits
+WIDTH_WEIGHT = 1e-3  # beside an error of 1, so that width only breaks ties
 
 
-def _seconds(planned: Plan) -> float:
-    """A search's relaxations are degenerate: they take twice the usual iterations, and defeat SCS."""
+def _work(planned: Plan) -> float:
     seconds = planned.seconds
-    return (2 if seconds < 0.05 else 4) * seconds + 1.5e-3
+    return (SMALL_SLOWDOWN if seconds < SMALL_PROGRAM else LARGE_SLOWDOWN) * seconds + SETUP_WORK
 
 
 @dataclass
@@ -39,6 +57,8 @@ class Relaxer:
     backends: set[str] = field(default_factory=set)
     _unit: UnitBox | None = None
     _objective: Scaled | None = None
+    _latest: tuple[object, Subproblem] | None = None
+    _widest: Floats | None = None
     _starts: dict[int, ConicSolution] = field(default_factory=dict)  # the latest of each order, for SCS
 
     def unit(self, node: Node) -> UnitBox:
@@ -46,14 +66,22 @@ class Relaxer:
             self._unit, self._objective = UnitBox(node.region), None
         return self._unit
 
-    def task(self, node: Node) -> Task:
+    def subproblem(self, node: Node) -> Subproblem:
         """The node's own problem. In a chart, or with a free objective, it only asks for a point."""
         unit = self.unit(node)
+        key = node, unit, node.level_fact, tuple(node.active)
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._subproblem(node, unit)
+        return self._latest[1]
+
+    def _subproblem(self, node: Node, unit: UnitBox) -> Subproblem:
         if not self.can_bound(node):
-            return Task.of(unit, node.region, unit.objective({}), node.active)
+            return Subproblem.of(unit, node.region, unit.objective({}), node.active)
         if self._objective is None:
             self._objective = unit.objective(self.program.objective)
-        return Task.of(unit, node.region, self._objective, [j for j in node.active if j != node.level_fact])
+        return Subproblem.of(
+            unit, node.region, self._objective, [j for j in node.active if j != node.level_fact]
+        )
 
     def can_bound(self, node: Node) -> bool:
         free = self.unit(node).free
@@ -61,87 +89,93 @@ class Relaxer:
             free and any(free.intersection(m) for m in self.program.objective)
         )
 
-    def screen(self, node: Node, task: Task) -> None:
+    def screen(self, node: Node) -> None:
         """What the sizes of the coefficients prove by themselves."""
-        contradiction = task.plain_contradiction()
+        subproblem = self.subproblem(node)
+        contradiction = subproblem.plain_contradiction()
         if contradiction is not None:
             node.close(math.inf, Contradict(contradiction))
         elif self.can_bound(node):
-            node.close(task.objective.restored(task.objective.span[0]), Bound(Identity()))
+            node.close(subproblem.objective.restored(subproblem.objective.span[0]), Bound(Identity()))
 
-    def first_order(self, task: Task, open_gap: float, budget: float = AFFORDABLE) -> int:
+    def first_order(self, subproblem: Subproblem, open_gap: float, budget: float = AFFORDABLE) -> int:
         """The least order that leaves out only terms too small to matter, unless that one costs too much."""
-        objective = task.objective
-        negligible = min(0.02 * objective.share(open_gap), 1e-2) if math.isfinite(open_gap) else 0.0
+        objective = subproblem.objective
+        negligible = (
+            min(NEGLIGIBLE_GAP * objective.share(open_gap), NEGLIGIBLE_TERMS)
+            if math.isfinite(open_gap)
+            else 0.0
+        )
         own = (objective.degree_that_matters(negligible) + 1) // 2
-        others = [(scaled.degree_that_matters(negligible / 10) + 1) // 2 for _, scaled in task.constraints]
+        others = [
+            (scaled.degree_that_matters(negligible / CONSTRAINT_CAUTION) + 1) // 2
+            for _, scaled in subproblem.constraints
+        ]
         order = max(1, own, *others)
         # With few variables, splitting soon makes the high terms negligible. With many it never does.
-        count = int(np.count_nonzero(task.unit.radius))
+        count = int(np.count_nonzero(subproblem.unit.radius))
         while order > 1:
-            limit = CHEAP * 5 ** min(max(count - (2 if order <= own else 6), 0), 6)
-            if self.cost(task, order) <= min(limit, budget):
+            few = FEW_FOR_OBJECTIVE if order <= own else FEW_FOR_CONSTRAINTS
+            limit = CHEAP * BRANCHING_GROWTH ** min(max(count - few, 0), MOST_GROWTHS)
+            if self.cost(subproblem, order) <= min(limit, budget):
                 break
-            order = order * 3 // 4
+            order = int(order * ORDER_STEP)
         return order
 
-    def plan(self, task: Task, order: int) -> Plan:
-        return task.plan(order, products=order == 1)
+    def plan(self, subproblem: Subproblem, order: int) -> Plan:
+        return subproblem.plan(order, products=order == 1)
 
-    def cost(self, task: Task, order: int) -> float:
+    def cost(self, subproblem: Subproblem, order: int) -> float:
         try:
-            planned = self.plan(task, order)
+            planned = self.plan(subproblem, order)
             planned.check_memory(self.settings.backend)
         except LimitError:
             return math.inf
-        return _seconds(planned)
+        return _work(planned)
 
     def solve(
-        self, task: Task, order: int, tolerance: float = 1e-9, start: ConicSolution | None = None
-    ) -> Estimate:
-        planned = self.plan(task, order)
+        self,
+        subproblem: Subproblem,
+        order: int,
+        tolerance: float = USUAL_TOLERANCE,
+        start: ConicSolution | None = None,
+    ) -> NodeRelaxation:
+        planned = self.plan(subproblem, order)
         relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance, start))
         self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
-        return Estimate(task, order, relaxed, _seconds(planned))
+        return NodeRelaxation(subproblem, order, relaxed, _work(planned))
 
-    def bound(self, node: Node, task: Task, order: int, target: float) -> Estimate:
+    def bound(self, node: Node, subproblem: Subproblem, order: int, target: float) -> NodeRelaxation:
         """The back end is asked for the digits that it takes to reach the target, and no more."""
         least = min(max(0.0, node.bound), target)  # the optimum's size, if it is as near zero as it may be
         needed = (
-            task.objective.share(1e-3 * self.settings.allowed_gap(least)) if self.can_bound(node) else 1e-9
+            subproblem.objective.share(SOLVER_SHARE * self.settings.allowed_gap(least))
+            if self.can_bound(node)
+            else USUAL_TOLERANCE
         )
-        estimate = self.solve(task, order, min(max(needed, 1e-11), 1e-8), self._starts.get(order))
-        self._starts[order] = estimate.relaxed.solution
-        if estimate.relaxed.empty:
-            node.close(math.inf, Contradict(self._identity(estimate)))
-        elif self.can_bound(node) and (bound := task.objective.restored(estimate.relaxed.bound)) > node.bound:
-            node.close(bound, Bound(self._identity(estimate)))
-        return estimate
+        relaxation = self.solve(
+            subproblem, order, min(max(needed, FINEST_TOLERANCE), COARSEST_TOLERANCE), self._starts.get(order)
+        )
+        self._starts[order] = relaxation.relaxed.solution
+        if relaxation.relaxed.empty:
+            node.close(math.inf, Contradict(self.identity(relaxation)))
+        elif (
+            self.can_bound(node)
+            and (bound := subproblem.objective.restored(relaxation.relaxed.bound)) > node.bound
+        ):
+            node.close(bound, Bound(self.identity(relaxation)))
+        return relaxation
 
-    def side_task(self, node: Node, variable: int, sign: fmpq = ONE) -> Task:
+    def side_subproblem(self, node: Node, variable: int, sign: fmpq = ONE) -> Subproblem:
         unit = self.unit(node)
-        return Task.of(unit, node.region, unit.objective({(variable,): sign}), node.active)
+        return Subproblem.of(unit, node.region, unit.objective({(variable,): sign}), node.active)
 
-    def tighten(self, node: Node, variables: list[int], order: int) -> float:
-        """Minimise and maximise each variable below the level. Returns the mean share of a side removed."""
-        before = self.unit(node).radius[variables]
-        for variable in variables:
-            for sign in (ONE, -ONE):
-                if node.finished or self.settings.expired:
-                    return 1.0
-                task = self.side_task(node, variable, sign)
-                unit, objective = task.unit, task.objective
-                estimate = self.solve(task, order, 1e-8)
-                if estimate.relaxed.empty:
-                    node.close(math.inf, Contradict(self._identity(estimate)))
-                    continue
-                side = objective.restored(estimate.relaxed.bound)
-                grid = power_of_two_above(unit.radius[variable] * 2.0**-24)
-                if side - float(sign) * unit.centre[variable] > -0.9 * unit.radius[variable] < 0:
-                    side = math.floor(side / grid) * grid
-                    node.take_proved(affine(-rational(side), sign, variable), self._identity(estimate))
-        return 1.0 if node.finished else float(np.mean(1 - self.unit(node).radius[variables] / before))
+    def width_scores(self, relaxation: NodeRelaxation) -> Floats:
+        """A small score for each side, by its share of the widest that it has been. It breaks ties."""
+        radius = relaxation.subproblem.unit.radius
+        self._widest = radius if self._widest is None else np.maximum(self._widest, radius)
+        return WIDTH_WEIGHT * (radius / np.where(self._widest > 0, self._widest, 1.0))
 
-    def _identity(self, estimate: Estimate) -> Identity:
-        return estimate.task.identity(estimate.relaxed) if self.settings.keep_proof else Identity()
+    def identity(self, relaxation: NodeRelaxation) -> Identity:
+        return relaxation.subproblem.identity(relaxation.relaxed) if self.settings.keep_proof else Identity()

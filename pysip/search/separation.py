@@ -5,22 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pysip.algebra.exact import evaluate, negate, rational
 from pysip.algebra.monomials import Floats
-from pysip.certificate.cuts import implication
-from pysip.certificate.steps import Cut
-from pysip.errors import CertificateError
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.sampling import spread_over
+from pysip.search.charts import uncharted
 from pysip.search.cutting import exact_cut, fixed_cuts
-from pysip.search.dismissal import take_cut
-from pysip.search.estimate import Estimate
-from pysip.search.following import Design
+from pysip.search.following import MapDesign
 from pysip.search.relaxer import Relaxer
+from pysip.search.side_branches import take_cut
 from pysip.search.tree import Node
 
-MOST_FOLLOWED = 3
+SLIGHT_SHARE = 0.02  # of the gap and of the feasibility tolerance, so that many such excesses can add up
+LEAST_EXCESS = 1e-12  # below this an excess is rounding
+SAME_POINT = 1e-7  # of a side; a second cut this near another adds nothing
+FAR_BELOW = 10  # times the sizes in play, so that each block of the objective is violated
+KEPT_EXCESS = 0.3  # of a peak's own; a map that keeps less hardly cuts its point off
+MOST_SLACK = 5  # slight excesses that a cut at an active, unviolated peak may give away
+MOST_MAPS = 2  # tried for one peak, since each failure costs a proof
+OPEN_SAMPLES = 60  # of a node without bounds, where no constraint can sort them
+SAMPLES = 100  # of a box: enough to tell shares of a tenth apart
+NEAR_SAMPLES = 50  # more at each distance from the peak, where a cut matters most
+NEARNESS = (3, 20)  # how many times nearer those are
+LEAST_SAMPLES = 8  # a share of fewer says little
 
 
 @dataclass
@@ -32,26 +39,20 @@ class Separator:
     def slight(self) -> float:
         """An excess too small to spoil either the gap or a point's feasibility."""
         settings = self.relaxer.settings
-        return max(0.02 * min(settings.gap, settings.feasibility or 0.0), 1e-12)
+        return max(SLIGHT_SHARE * min(settings.gap, settings.feasibility or 0.0), LEAST_EXCESS)
 
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
         peaks = [peak for x in points for peak in self.floating.peaks(x, floor=0.0)]
         return sorted((peak for peak in peaks if peak.excess > self.slight), key=lambda peak: -peak.excess)
 
-    def violated_locally(self, estimate: Estimate) -> list[Peak]:
-        """Each block's violations on either side of the mean, along the axis of its own variables.
-
-        In a sparse problem no few points of the whole space can show what all the blocks are missing.
-        """
-        peaks = []
-        for part in self.floating.sets:
-            if len(part.variables):
-                axis = np.zeros(len(estimate.mean))
-                axis[part.variables] = estimate.relaxed.measure.local_axis(part.variables)
-                for sign in (1, -1) if axis @ axis > 1e-6 else ():
-                    x = estimate.task.unit.point(estimate.relaxed.mean + sign * axis)
-                    peaks += part.peaks(x, floor=0.0)
-        return [peak for peak in peaks if peak.excess > self.slight]
+    def central_peaks(self, node: Node) -> list[Peak]:
+        """The worst index points at the node's centre, with a worst-case objective set below them all."""
+        guess = uncharted(node.region, self.relaxer.unit(node).centre)
+        peaks = self.floating.peaks(guess)
+        if not self.floating.program.epigraph or not peaks:
+            return peaks
+        guess[-1] -= FAR_BELOW * (1 + abs(guess[-1]) + max(abs(peak.excess) for peak in peaks))
+        return self.floating.peaks(guess)
 
     def add(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
         """Add a cut without branches at each peak where one can be proved. Returns how many."""
@@ -61,9 +62,10 @@ class Separator:
             if node.finished or self.relaxer.settings.expired:
                 break
             if part.moves:
-                added += self._add_map(node, peak, target)
+                added += self.add_map(node, peak, target)
             elif not any(
-                b == peak.block and part.distance(y, peak.y) < 1e-7 for b, y in node.index_points.values()
+                b == peak.block and part.distance(y, peak.y) < SAME_POINT
+                for b, y in node.index_points.values()
             ):
                 known = len(node.region.facts)
                 added += any(
@@ -74,78 +76,35 @@ class Separator:
                     node.index_points[known] = peak.block, peak.y
         return added
 
-    def movable(self, peaks: Sequence[Peak]) -> list[Peak]:
-        """The first few peaks that x can move, although it does not move their sets."""
-        sets = self.floating.sets
-        return [p for p in peaks if not sets[p.block].moves and sets[p.block].coupled.any()][:MOST_FOLLOWED]
-
-    def follow(self, node: Node, peaks: Sequence[Peak], target: float) -> int:
-        """Add cuts that follow x. A fixed point loses the square of the box's size."""
-        return sum(self._add_map(node, peak, target) for peak in peaks if not node.finished)
-
-    def _add_map(self, node: Node, peak: Peak, target: float) -> bool:
+    def add_map(self, node: Node, peak: Peak, target: float) -> bool:
+        """Add a cut whose index point follows x, if one can be proved to stay in its set."""
         program, part = self.floating.program, self.floating.sets[peak.block]
-        least = 0.3 * peak.excess if peak.excess > self.slight else -5 * self.slight
-        maps = self._design(node, peak, target).inside(least)[:2]
+        least = KEPT_EXCESS * peak.excess if peak.excess > self.slight else -MOST_SLACK * self.slight
+        maps = self.design(node, peak, target).inside(least)[:MOST_MAPS]
         return any(
             take_cut(program, self.relaxer, node, exact_cut(program, part, found), peak.x, target)
             for found in maps
         )
 
-    def disjunction(self, node: Node, peaks: Sequence[Peak], target: float) -> Cut | None:
-        """A cut with branches that removes enough of the node to be worth them."""
-        moving = [peak for peak in peaks if self.floating.sets[peak.block].moves]
-        options = [found for peak in moving[:3] if (found := self._design(node, peak, target).deepest())]
-        share, index_map = max(options, key=lambda option: option[0], default=(0.0, None))
-        if index_map is None or share < 0.2:
-            return None
-        cut = exact_cut(self.floating.program, self.floating.sets[index_map.peak.block], index_map)
-        return cut if self._makes_progress(node, cut, index_map.peak.x) else None
-
-    def _makes_progress(self, node: Node, cut: Cut, x: Floats) -> bool:
-        """A branch must not be the node over again: by a fact that it has, or by too wide a spread."""
-        try:
-            conditions, consequence = implication(self.floating.program, node.region, cut)
-        except CertificateError:
-            return False
-        outcomes = [consequence, *map(negate, conditions)]
-        if any(fact.poly in outcomes for fact in node.region.facts):
-            return False
-        values = [rational(entry) for entry in x.tolist()]
-        return not cut.spreads or bool(node.region.charts) or all(evaluate(p, values) <= 0 for p in outcomes)
-
-    def drop_idle(self, node: Node, estimate: Estimate) -> None:
-        """Keep a node's relaxations small, by forgetting the oldest cuts that have no multiplier."""
-        if estimate.relaxed.failed:
-            return
-        program, weights = self.floating.program, estimate.relaxed.weights
-        first_cut = len(program.inequalities) + len(program.equalities)
-        rows = zip(estimate.task.inequalities, weights.tolist(), strict=True)
-        spare = [
-            j for (j, _), w in rows if j >= first_cut and w < 1e-6 and node.region.facts[j].relation == ">="
-        ]
-        idle = set(spare[: max(len(spare) - 2 * len(node.region.box) - 4, 0)])
-        node.active = [j for j in node.active if j not in idle]
-        node.index_points = {j: point for j, point in node.index_points.items() if j not in idle}
-
-    def _design(self, node: Node, peak: Peak, target: float) -> Design:
+    def design(self, node: Node, peak: Peak, target: float) -> MapDesign:
+        """The maps through a peak, to be judged on samples of the node."""
         part, unit = self.floating.sets[peak.block], self.relaxer.unit(node)
         if node.region.charts or unit.free:
             reach = (1 + np.abs(peak.x)) / 2
             low, high = self.floating.plain.clip(peak.x - reach), self.floating.plain.clip(peak.x + reach)
             if not node.region.charts:
                 low, high = np.where(unit.radius > 0, [unit.low, unit.high], [low, high])
-            return Design(part, peak, low, high, spread_over(low, high, 60), self.slight)
+            return MapDesign(part, peak, low, high, spread_over(low, high, OPEN_SAMPLES), self.slight)
         # The points that a cut should remove are those that the node still allows, above all near the peak.
         ones = np.ones(len(peak.x))
         anchor = np.clip((peak.x - unit.centre) / np.where(unit.radius > 0, unit.radius, 1.0), -1, 1)
-        far = spread_over(-ones, ones, 100)
-        z = np.vstack([far, anchor + (far[-50:] - anchor) / 3, anchor + (far[-50:] - anchor) / 20])
-        task = self.relaxer.task(node)
-        values = task.rows().batch(z)
+        far = spread_over(-ones, ones, SAMPLES)
+        z = np.vstack([far, *(anchor + (far[-NEAR_SAMPLES:] - anchor) / nearness for nearness in NEARNESS)])
+        subproblem = self.relaxer.subproblem(node)
+        values = subproblem.rows().batch(z)
         allowed = (values[:, 1:] >= 0).all(axis=1)
-        objective = np.ldexp(values[:, 0], task.objective.exponent) + task.objective.restored(0.0)
+        objective = np.ldexp(values[:, 0], subproblem.objective.exponent) + subproblem.objective.restored(0.0)
         for chosen in (allowed & (objective < target), allowed, np.ones(len(z), dtype=bool)):
-            if chosen.sum() >= 8:
+            if chosen.sum() >= LEAST_SAMPLES:
                 break
-        return Design(part, peak, unit.low, unit.high, unit.point(z[chosen]), self.slight)
+        return MapDesign(part, peak, unit.low, unit.high, unit.point(z[chosen]), self.slight)

@@ -12,6 +12,9 @@ from pysip.search.findings import WorstCaseProof
 
 DirectProof = Callable[[Program, float], WorstCaseProof | None]
 
+DEFAULT_TOLERANCE = 1e-6  # for the gap and for feasibility, as in `solve`
+SOLVER_TOLERANCE = 1e-9  # three digits more, which a safe bound may lose
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -22,8 +25,8 @@ class Settings:
     that is enough, or infinity for the tightest. It is sent to workers, so it must survive pickling.
     """
 
-    gap: float = 1e-6
-    feasibility: float | None = 1e-6
+    gap: float = DEFAULT_TOLERANCE
+    feasibility: float | None = DEFAULT_TOLERANCE
     backend: str = "auto"
     deadline: float = math.inf
     keep_proof: bool = False
@@ -37,7 +40,7 @@ class Settings:
     def expired(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def effort(self, tolerance: float = 1e-9, start: ConicSolution | None = None) -> Effort:
+    def effort(self, tolerance: float = SOLVER_TOLERANCE, start: ConicSolution | None = None) -> Effort:
         return Effort(tolerance, self.deadline, start)
 
     def allowed_gap(self, objective: float) -> float:

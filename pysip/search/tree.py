@@ -25,8 +25,9 @@ class Closing:
 class Node:
     """A region, changed in place by steps that leave one branch open, until one step gives it children.
 
-    `bound` may be inherited. `ceiling` is the least objective among the points set aside on the way
-    here, which no claim about this node can exceed. `active` lists the facts that are worth using.
+    `bound` is its dual bound, which may be inherited. `ceiling` is the least objective among the points
+    set aside on the way here, which no claim about this node can exceed. `active` lists the facts that are
+    worth using.
     """
 
     region: Region
@@ -36,7 +37,7 @@ class Node:
     depth: int = 0
     level: float = math.inf
     level_fact: int | None = None
-    anchors_seen: int = 0
+    incumbent_version: int = 0  # the one whose active index points have been cut here
     index_points: dict[int, tuple[int, Floats]] = field(default_factory=dict)  # by fact: its block and y
     settled_choices: frozenset[int] = frozenset()
     steps: list[Step] = field(default_factory=list)
@@ -102,7 +103,7 @@ class Node:
             self.depth + 1,
             self.level,
             self.level_fact,
-            self.anchors_seen,
+            self.incumbent_version,
             dict(self.index_points),
             self.settled_choices,
         )

@@ -18,7 +18,7 @@ from pysip.certificate.region import Region
 from pysip.certificate.steps import Derive, Identity, Multiple
 from pysip.model.program import Program
 from pysip.search.identities import fact_itself, integer_square
-from pysip.search.narrowing import narrow
+from pysip.search.propagation import propagate
 from pysip.search.tree import Node
 from pysip.unbounded.far import MOST_TERMS, open_variables
 
@@ -34,7 +34,7 @@ def derive_bounds(program: Program, node: Node) -> None:
                 break
             number = known
     if not node.finished and len(node.active) > len(kept):
-        narrow(program, node, reversed(node.active))
+        propagate(program, node, reversed(node.active))
         if not open_variables(program, node):
             node.active = kept
 

@@ -5,20 +5,18 @@ import math
 import numpy as np
 
 from pysip.algebra.exact import (
-    ONE,
     Poly,
-    evaluate,
     rational,
     support,
 )
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import power_of_two_above, to_float
-from pysip.certificate.region import Region, fails
+from pysip.algebra.rounding import power_of_two_above
+from pysip.certificate.region import fails
 from pysip.certificate.steps import Outside, Refute, Split
 from pysip.local.evaluation import float_sides
 from pysip.model.program import Program
-from pysip.search.branching import split_near
+from pysip.search.splits import split_near
 from pysip.search.tree import Node
 
 MOST_TERMS = 2_000
@@ -82,15 +80,3 @@ def chart_split(node: Node, scores: Floats) -> Split:
     variable = int(scores.argmax()) if scores.max() > 0 else unit
     start, end = low[variable], high[variable]
     return split_near(variable, 0.0 if start < 0 < end else (start + end) / 2, (end - start) / 2)
-
-
-def uncharted(region: Region, point: Floats) -> Floats:
-    """A point of the region in the program's coordinates. One at infinity is brought a little nearer."""
-    x = np.clip(np.nan_to_num(point), -1e100, 1e100)
-    for chart in reversed(region.charts):
-        top = region.box[chart.unit][1]
-        x[chart.unit] = unit = max(x[chart.unit], 1e-2 * to_float(ONE if top is None else top), 1e-12)
-        values = [rational(entry) for entry in x.tolist()]
-        for variable, numerator in chart.numerators.items():
-            x[variable] = to_float(evaluate(numerator, values)) / unit
-    return x

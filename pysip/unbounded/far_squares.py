@@ -25,7 +25,7 @@ from pysip.local.minimization import descend
 from pysip.local.sampling import spread_over
 from pysip.model.program import Program
 from pysip.search.incumbents import Incumbents
-from pysip.search.narrowing import narrow
+from pysip.search.propagation import propagate
 from pysip.search.tree import Node
 from pysip.unbounded.far import open_variables
 from pysip.unbounded.gram_solver import GramSolver
@@ -35,28 +35,30 @@ QUICK = 0.2  # estimated seconds, times the square of the number of variables th
 THOROUGH = 5.0
 LONGEST = 60.0
 DISTANT = 1e3
-MOST_SCATTERED = 12  # variables
+MOST_MULTISTART = 12  # variables
 MOST_STARTS = 40
 
 
 @dataclass
 class FarSquares:
-    """`backends` collects those that are used. It is `thorough` once charts have been tried in vain."""
+    """`backends` collects those that are used. `hides_minimisers` is set once an identity gives a bound."""
 
     incumbents: Incumbents
     backends: set[str]
-    thorough: bool = False
-    _unscattered: bool = False
+    hides_minimisers: bool = False
 
     @property
     def _program(self) -> Program:
         return self.incumbents.floating.program
 
-    def apply(self, node: Node, target: Callable[[], float]) -> None:
-        """`target` gives the bound that closes a node, which a better point can lower meanwhile."""
+    def apply(self, node: Node, target: Callable[[], float], *, thorough: bool) -> None:
+        """`target` gives the bound that closes a node, which a better point can lower meanwhile.
+
+        It is `thorough` once charts have been tried in vain.
+        """
         settings, count = self.incumbents.settings, len(open_variables(self._program, node))
         backend = "clarabel" if settings.backend == "auto" else settings.backend
-        seconds = min(max(QUICK * count**2, THOROUGH * self.thorough), LONGEST)
+        seconds = min(max(QUICK * count**2, THOROUGH * thorough), LONGEST)
         solver = GramSolver(backend, settings.effort(), seconds, self.backends)
         self._polish()
 
@@ -64,35 +66,35 @@ class FarSquares:
             wanted = node.bound < target() <= self.incumbents.value and not settings.expired
             return wanted and not node.finished and bool(open_variables(self._program, node))
 
-        for extra in (0, 1, 2) if self.thorough else (0,):
+        for extra in (0, 1, 2) if thorough else (0,):
             if is_open() and math.isfinite(target()):
                 self._bound(node, solver, target(), extra)
-            if is_open() and self._unscattered:
+            if is_open() and self.hides_minimisers:
                 # A bound that falls short suggests that there is a better point.
                 version = self.incumbents.version
-                self.scatter()
+                self.multistart()
                 if is_open() and version != self.incumbents.version:
                     self._bound(node, solver, target(), extra)
-            if is_open() and self.thorough:
+            if is_open() and thorough:
                 self._enclose(node, solver, extra)
             if is_open() and (extra or not math.isfinite(target())):
                 self._contradict(node, solver, target(), extra)
 
-    def scatter(self) -> None:
+    def multistart(self) -> None:
         """An identity bounds a node with no relaxation to show its minimisers. Local searches stand in."""
         incumbents, plain = self.incumbents, self.incumbents.floating.plain
-        if not self._unscattered or not incumbents.points or len(plain.low) > MOST_SCATTERED:
+        if not self.hides_minimisers or not incumbents.points or len(plain.low) > MOST_MULTISTART:
             return
-        self._unscattered, best = False, incumbents.points[0].x
+        self.hides_minimisers, best = False, incumbents.points[0].x
         reach = 2 * np.abs(best).max() + 1
         low, high = (
             np.where(np.isfinite(s), s, plain.clip(np.sign(s) * reach)) for s in (plain.low, plain.high)
         )
         misses = 0
         for start in (-best, *spread_over(low, high, 100)[:-MOST_STARTS:-1]):
-            before = incumbents.version, len(incumbents.points)
+            before = incumbents.state
             incumbents.search_from(start)
-            misses = misses + 1 if before == (incumbents.version, len(incumbents.points)) else 0
+            misses = misses + 1 if before == incumbents.state else 0
             crowded = len(incumbents.points) > 2 ** (len(best) + 1)
             if misses >= (2 if self._program.blocks else 10) or crowded or incumbents.settings.expired:
                 return
@@ -118,7 +120,7 @@ class FarSquares:
         space = self._space(node, numbers, self._program.objective, solver, extra)
         if (found := space.bound(target, max(0.4 * self.incumbents.settings.gap, 1e-9))) is not None:
             node.close(float_below(found[0]), Bound(found[1]))
-            self._unscattered = True
+            self.hides_minimisers = True
 
     def _contradict(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
         """With the level among the facts, this multiplies the objective by a sum of squares."""
@@ -128,7 +130,7 @@ class FarSquares:
             found := self._space(node, node.active, {}, solver, extra).bound(1.0, None)
         ):
             node.close(math.inf, Contradict(found[1]))
-            self._unscattered = True
+            self.hides_minimisers = True
 
     def _enclose(self, node: Node, solver: GramSolver, extra: int) -> None:
         centre = self._centre(node)
@@ -137,7 +139,7 @@ class FarSquares:
         if (found := self._space(node, node.active, nearness, solver, extra).bound(None, 1e-2)) is not None:
             node.take_proved(add(nearness, constant(-found[0])), found[1])
             if not node.finished:
-                narrow(self._program, node, reversed(node.active))
+                propagate(self._program, node, reversed(node.active))
 
     def _space(
         self, node: Node, numbers: list[int], goal: Poly, solver: GramSolver, extra: int

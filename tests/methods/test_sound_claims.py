@@ -14,12 +14,10 @@ from pysip.algebra.work import active_meter
 from pysip.certificate import verify as checker
 from pysip.certificate.rules import check_proof
 from pysip.errors import LimitError
-from pysip.local.float_program import FloatProgram
 from pysip.model.lifting import normal_form
-from pysip.search.branch_and_bound import Search
-from pysip.search.points import incumbents_for
+from pysip.search.points import search_for
 from pysip.search.settings import Settings
-from pysip.search.tree import Node
+from pysip.tactics.defaults import TACTICS
 from tests.methods.solving import certified
 
 x, y = variable("x", bounds=(-1, 1)), variable("y", bounds=(0, 1))
@@ -66,14 +64,13 @@ def test_ctrl_c_during_the_check_keeps_the_certificate_and_leaves_no_meter(monke
 
 def test_a_fresh_tree_does_not_cost_the_bound_that_the_old_one_proved(monkeypatch):
     program = normal_form(Problem(minimize=x**3 - x))
-    search = Search(incumbents_for(FloatProgram(program), Settings(keep_proof=True)))
+    search = search_for(program, Settings(keep_proof=True), TACTICS)
     search.run(enough=-0.5)
-    old, bound = search.frontier, search.bound
+    old, bound = search.selector.frontier, search.bound
     assert -0.5 <= bound <= -2 / math.sqrt(27)
-    monkeypatch.setattr(Search, "doubtful", True)
-    monkeypatch.setattr(search.explorer, "fresh_root", lambda: Node.root(program))
+    monkeypatch.setattr(search.selector, "charts_are_failing", lambda *_: True)
     search.run(nodes=0)
-    assert search.frontier is not old and search.bound == bound
+    assert search.selector.frontier is not old and search.bound == bound
     check_proof(program, search.proof(bound), rational(bound))
 
 

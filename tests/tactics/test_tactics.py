@@ -10,7 +10,7 @@ import pysip
 from pysip.algebra.exact import rational
 from pysip.model.lifting import normal_form
 from pysip.search import points
-from pysip.search.narrowing import narrow
+from pysip.search.propagation import propagate
 from pysip.search.tree import Node
 
 
@@ -26,7 +26,7 @@ def test_narrowing_sees_through_expanded_squares():
     x, y = pysip.variables("x y")
     program = normal_form(pysip.Problem(minimize=x, subject_to=[(x - 40) ** 2 + (y + 3) ** 2 <= 4]))
     node = Node.root(program)
-    assert narrow(program, node)
+    assert propagate(program, node)
     for (low, high), centre in zip(node.region.box, (40, -3), strict=True):
         assert rational(centre - 2.01) < low <= centre - 2
         assert centre + 2 <= high < rational(centre + 2.01)
@@ -62,7 +62,7 @@ def test_a_maximum_of_three_that_must_be_large_is_branched_on():
 
 def test_the_value_function_gives_a_point_where_local_search_gives_none(monkeypatch):
     monkeypatch.setattr(points.RobustIncumbents, "search_from", lambda self, start: None)
-    monkeypatch.setattr("pysip.search.scouting.APPROXIMATE_AFTER", 0)
+    monkeypatch.setattr("pysip.tactics.heuristics.value_function.WAIT", 0)
     x, y = pysip.variable("x", bounds=(-2, 2)), pysip.variable("y", bounds=(0, 1))
     problem = pysip.Problem(maximize=x, subject_to=[pysip.for_all([y], x * y - y**2 <= 0.25)])
     # The second record follows the first relaxation, which has no cut, so its own point x = 2 is violated.

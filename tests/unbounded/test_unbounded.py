@@ -5,7 +5,7 @@ import pytest
 
 import pysip
 from pysip import Problem, for_all, maximum, minimum, worst_over
-from pysip.search import descent
+from pysip.unbounded import descent
 from tests.methods.solving import bundled, certified, solved_at
 
 x, y, z = pysip.variables("x y z")

@@ -14,11 +14,12 @@ from pysip.model.program import Program
 from pysip.search.envelopes import Span, compiled_fact, float_span, last_possible, mirrored
 from pysip.search.tree import Node
 
-MOST_ROUNDS = 12
-WORTHWHILE = 0.1  # of a side
+MOST_ROUNDS = 12  # two constraints can go on moving each other's sides for ever
+WORTHWHILE = 0.1  # of a side; a smaller move is not worth its exact check
+OUTWARD_SHARES = (2.0**-32, 2.0**-10)  # barely at first, and generously if the exact check asks for it
 
 
-def narrow(program: Program, node: Node, numbers: Iterable[int] | None = None) -> bool:
+def propagate(program: Program, node: Node, numbers: Iterable[int] | None = None) -> bool:
     """Use these facts, or all active ones, and then those whose variables moved. Returns whether any did."""
     spans = [float_span(side) for side in node.region.box]
     waiting = list(node.active if numbers is None else numbers)
@@ -72,8 +73,7 @@ def _move(
     room = high - low if math.isfinite(low) else 1 + abs(high)
     if not math.isfinite(end) or (math.isfinite(high) and not high - end > WORTHWHILE * room > 0):
         return False
-    # The proposal is rounded outward: barely at first, and generously if the exact check asks for it.
-    for share in (2.0**-32, 2.0**-10):
+    for share in OUTWARD_SHARES:
         grid = power_of_two_above(share * max(abs(end), min(room, 1.0), TINY))
         value = (math.ceil(end / grid) + 1) * grid
         if value >= high or (math.isfinite(high) and high - value < WORTHWHILE * room / 2):

@@ -19,11 +19,11 @@ from pysip.certificate.curves import check_curve
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.sampling import spread_over
-from pysip.model.program import Block, Program
+from pysip.model.program import Block
 from pysip.search.branch_and_bound import Search
 from pysip.search.findings import Descent, Findings
 from pysip.search.incumbents import Incumbents
-from pysip.search.settings import Settings
+from pysip.search.points import incumbents_for
 from pysip.search.tree import Node
 from pysip.unbounded.asymptotics import exact_curve
 from pysip.unbounded.curves import (
@@ -46,7 +46,7 @@ MOST_NODES = 60
 MOST_FAILED_NODES = 150  # over all proofs
 
 
-class Pursuit:
+class DescentSearch:
     """Looks for a descent when local search or the best point runs away, and when charts will not close."""
 
     def __init__(self, search: Search) -> None:
@@ -66,14 +66,30 @@ class Pursuit:
     def _spent(self) -> bool:
         return self._proofs >= MOST_PROOFS or self._failed_nodes >= MOST_FAILED_NODES or self.settings.expired
 
-    def findings(self) -> Findings | None:
-        """The whole answer, if there is a sign of unboundedness now, and it leads to a proof."""
+    @property
+    def has_lead(self) -> bool:
+        """Whether there is a new sign that the problem is unbounded."""
+        return self.search.incumbents.runaway is not None or self._charts_fail or self._best_is_far
+
+    @property
+    def _charts_fail(self) -> bool:
+        search = self.search
+        unbounded = not self._followed_charts and search.bound == -math.inf
+        return unbounded and search.selector.charts_are_failing(search.nodes, search.target)
+
+    @property
+    def _best_is_far(self) -> bool:
+        far = any(np.abs(p.x).max(initial=0.0) > self._beyond for p in self.search.incumbents.points[:1])
+        return far and self.search.bound == -math.inf
+
+    def follow(self) -> Descent | None:
+        """The proof that the present signs lead to, if any."""
         incumbents = self.search.incumbents
         runaway, incumbents.runaway = incumbents.runaway, None
         for trend in self._trends(runaway):
             for degrees in fitting_degrees(trend):
                 if (descent := self._descent(trend, degrees)) is not None:
-                    return self._found(descent)
+                    return descent
         if runaway is not None:
             incumbents.horizon = math.inf
             incumbents.offer(runaway)
@@ -84,16 +100,15 @@ class Pursuit:
             self._proofs = 0
             yield from itertools.islice(trends(self.floating, start, self.settings), 0, MOST_TRENDS, 3)
         # Local search cannot cross to where an index set is empty, but the search's own points can.
-        for point in self.search.incumbents.points[:1]:
-            size = float(np.abs(point.x).max(initial=0.0))
-            if size > self._beyond and self.search.bound == -math.inf:
-                self._beyond, self._proofs = size * RUNAWAY, 0
-                yield trend_through(self.floating, point.x)
+        if self._best_is_far:
+            best = self.search.incumbents.points[0].x
+            self._beyond, self._proofs = float(np.abs(best).max()) * RUNAWAY, 0
+            yield trend_through(self.floating, best)
 
     def _starts(self) -> list[Floats]:
-        """The best point and a few far ones, once the charts are in doubt."""
+        """The best point and a few far ones, once the charts fail."""
         search, plain = self.search, self.floating.plain
-        if self._followed_charts or search.bound > -math.inf or not search.doubtful:
+        if not self._charts_fail:
             return []
         self._followed_charts = True
         best = [point.x for point in search.incumbents.points[:1]]
@@ -136,7 +151,7 @@ class Pursuit:
             self._proofs += bool(self.program.blocks)
             searches: list[Search] = []
             for block in self.program.blocks:
-                searches.append(_along(self.program, block, whole, self.settings))
+                searches.append(_along(self.search, block, whole))
                 if searches[-1].bound < 0:
                     break
             else:
@@ -159,24 +174,30 @@ class Pursuit:
             start = mark
         return started_late(self.program, whole, start) or whole
 
-    def _found(self, descent: Descent) -> Findings:
-        """The point reported is the curve's start, since the best one met is uselessly far out."""
-        incumbents = type(self.search.incumbents)(self.floating, self.settings)
-        incumbents.offer(point_at(check_curve(self.program, descent.curve), ZERO))
-        backends = self.search.backends.union(*(proof.backends for proof in descent.inner))
-        advice = described(self.program, descent.curve)
-        return Findings("converged", incumbents.points, descent=descent, advice=advice, backends=backends)
+
+def unbounded_findings(search: Search, descent: Descent) -> Findings:
+    """The point reported is the curve's start, since the best one met is uselessly far out."""
+    incumbents = incumbents_for(search.incumbents.floating, search.settings, search.tactics)
+    incumbents.offer(point_at(check_curve(search.program, descent.curve), ZERO))
+    return Findings(
+        "converged",
+        incumbents.points,
+        descent=descent,
+        advice=described(search.program, descent.curve),
+        backends=search.backends.union(*(proof.backends for proof in descent.inner)),
+        statistics=search.schedule.statistics,
+    )
 
 
-def _along(program: Program, block: Block, whole: Sequence[Poly], settings: Settings) -> Search:
+def _along(outer: Search, block: Block, whole: Sequence[Poly]) -> Search:
     """A search that has tried to prove the block all along the curve, with no tolerance."""
-    inner = program.inner_along(block, whole)
-    incumbents = Incumbents(FloatProgram(inner), settings.for_index_set(0.0))
+    inner = outer.program.inner_along(block, whole)
+    incumbents = Incumbents(FloatProgram(inner), outer.settings.for_index_set(0.0))
     root = Node.root(inner)
     if not root.finished:
         root.take_level(inner, 0.0)  # what is left is strict, so a requirement that is just met can be proved
     if not root.finished:
         refute_by_horner(root)
-    search = Search(incumbents, root)
+    search = Search(incumbents, outer.tactics, root)
     search.run(enough=0.0, nodes=MOST_NODES, stop=lambda: incumbents.value < -1e-9)
     return search

@@ -45,7 +45,7 @@ class UnitBox:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Subproblem:
     """Minimise an objective under some of a region's facts, which are listed with their numbers."""
 
     unit: UnitBox
@@ -54,17 +54,17 @@ class Task:
     equalities: list[tuple[int, Scaled]]
 
     @classmethod
-    def of(cls, unit: UnitBox, region: Region, objective: Scaled, numbers: Iterable[int]) -> "Task":
-        task = cls(unit, objective, [], [])
+    def of(cls, unit: UnitBox, region: Region, objective: Scaled, numbers: Iterable[int]) -> "Subproblem":
+        subproblem = cls(unit, objective, [], [])
         for number in numbers:
             fact = region.facts[number]
             scaled = unit.fact(fact)
             if scaled is not None and len(scaled.degrees):
                 if fact.relation == "==":
-                    task.equalities.append((number, scaled))
+                    subproblem.equalities.append((number, scaled))
                 elif scaled.span[0] < 0:
-                    task.inequalities.append((number, scaled))
-        return task
+                    subproblem.inequalities.append((number, scaled))
+        return subproblem
 
     @property
     def constraints(self) -> list[tuple[int, Scaled]]:

@@ -11,9 +11,12 @@ from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Refute, Step
 from pysip.errors import CertificateError
 from pysip.model.program import Program
-from pysip.search.narrowing import narrow
+from pysip.search.propagation import propagate
 from pysip.search.relaxer import CHEAP, Relaxer
 from pysip.search.tree import Node, proof_of
+
+MOST_WORK = 2 * CHEAP  # estimated seconds for one side; a dearer proof is left to branching
+CENTRE_GRID = 1000  # a centre of few digits keeps the exact expansion short, and is often the very point
 
 
 def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Floats, target: float) -> bool:
@@ -28,7 +31,7 @@ def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Flo
         if not region.empty:
             side = node.child(region)
             side.bound = -math.inf
-            if len(region.facts) == len(node.region.facts) or not _dismiss(
+            if len(region.facts) == len(node.region.facts) or not _close_side(
                 program, relaxer, side, near, target
             ):
                 return False
@@ -39,31 +42,27 @@ def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Flo
     return True
 
 
-def _dismiss(program: Program, relaxer: Relaxer, side: Node, near: Floats, target: float) -> bool:
+def _close_side(program: Program, relaxer: Relaxer, side: Node, near: Floats, target: float) -> bool:
     """Try to close a branch whose last fact says that the index point has left its set."""
     number = len(side.region.facts) - 1
     # The point is nearest to leaving at the x that it was made for, so that is where to expand.
-    if _refuted(side, number, near):
+    if refuted(side, number, near):
         return True
-    relaxer.screen(side, relaxer.task(side))
+    relaxer.screen(side)
     if not side.finished:
-        narrow(program, side, [number])
+        propagate(program, side, [number])
     if not side.finished and side.bound < target:
-        task = relaxer.task(side)
-        order = relaxer.first_order(task, math.inf, 2 * CHEAP)
-        if relaxer.cost(task, order) <= 2 * CHEAP:
-            relaxer.bound(side, task, order, target)
+        subproblem = relaxer.subproblem(side)
+        order = relaxer.first_order(subproblem, math.inf, MOST_WORK)
+        if relaxer.cost(subproblem, order) <= MOST_WORK:
+            relaxer.bound(side, subproblem, order, target)
     return side.finished or side.bound >= target
 
 
-def refute_strict_facts(node: Node, near: Floats) -> bool:
-    """Close a node whose strict fact only just fails near a point, which no relaxation can show."""
-    return any(_refuted(node, j, near) for j in node.active if node.region.facts[j].relation == ">")
-
-
-def _refuted(node: Node, number: int, near: Floats) -> bool:
+def refuted(node: Node, number: int, near: Floats) -> bool:
+    """Close the node if exact intervals, also expanded about a point, show that this fact fails on it."""
     fact = node.region.facts[number]
-    centred = {v: fmpq(round(near[v] * 1000), 1000) for v in sorted(support(fact.poly))}
+    centred = {v: fmpq(round(near[v] * CENTRE_GRID), CENTRE_GRID) for v in sorted(support(fact.poly))}
     for anchor in ({}, centred) if degree(fact.poly) > 1 and not node.region.charts else ({},):
         if fails(fact, node.region.box, None, anchor):
             node.close(math.inf, Refute(number, None, tuple(anchor.items())))

@@ -1,0 +1,1 @@
+"""Tactics that divide a node."""

@@ -1,0 +1,72 @@
+"""The tactics of every search. Within a stage they run in this order."""
+
+from pysip.search.tactic import Tactics
+from pysip.tactics.branch.alternatives import Alternatives
+from pysip.tactics.branch.charts import Charts
+from pysip.tactics.branch.complementarity import Complementarity
+from pysip.tactics.branch.disjunction import Disjunction
+from pysip.tactics.branch.objective_floor import ObjectiveFloor
+from pysip.tactics.branch.spatial import Spatial
+from pysip.tactics.branch.wide_sides import WideSides
+from pysip.tactics.heuristics.centre_start import CentreStart
+from pysip.tactics.heuristics.descent_curve import DescentCurve
+from pysip.tactics.heuristics.given_start import GivenStart
+from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
+from pysip.tactics.heuristics.mirror_images import MirrorImages
+from pysip.tactics.heuristics.moment_starts import MomentStarts
+from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
+from pysip.tactics.heuristics.restriction import Restriction
+from pysip.tactics.heuristics.value_function import ValueFunction
+from pysip.tactics.presolve.implied_bounds import ImpliedBounds
+from pysip.tactics.propagate.bound_tightening import BoundTightening
+from pysip.tactics.propagate.horner import Horner
+from pysip.tactics.propagate.intervals import Intervals
+from pysip.tactics.propagate.strict_facts import StrictFacts
+from pysip.tactics.relax.coefficient_bound import CoefficientBound
+from pysip.tactics.relax.exact_squares import ExactSquares
+from pysip.tactics.relax.higher_order import HigherOrder
+from pysip.tactics.relax.moments import Moments
+from pysip.tactics.separate.first_cuts import FirstCuts
+from pysip.tactics.separate.following_cuts import FollowingCuts
+from pysip.tactics.separate.incumbent_cuts import IncumbentCuts
+from pysip.tactics.separate.index_cuts import IndexCuts
+
+TACTICS: Tactics = (
+    # At the start. The first sets the horizon beyond which the others' points count as running away.
+    DescentCurve,
+    GivenStart,
+    CentreStart,
+    # On entering a node.
+    Intervals,
+    IncumbentCuts,
+    # Then, if variables lack bounds.
+    FirstCuts,
+    ImpliedBounds,
+    ExactSquares,
+    Complementarity,
+    ObjectiveFloor,
+    Charts,
+    Horner,
+    # In each round: relax,
+    CoefficientBound,
+    Moments,
+    # look for points,
+    RelaxationPoint,
+    MomentStarts,
+    Restriction,
+    ValueFunction,
+    # and strengthen the relaxation.
+    StrictFacts,
+    WideSides,
+    IndexCuts,
+    BoundTightening,
+    HigherOrder,
+    FollowingCuts,
+    # If the node stays open.
+    Disjunction,
+    Alternatives,
+    Spatial,
+    # At the end.
+    LeafMinimisers,
+    MirrorImages,
+)

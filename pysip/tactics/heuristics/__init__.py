@@ -1,0 +1,1 @@
+"""Tactics that look for points. They prove nothing themselves."""

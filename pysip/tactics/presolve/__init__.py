@@ -1,0 +1,1 @@
+"""Tactics that rewrite what is known before a relaxation can be solved."""

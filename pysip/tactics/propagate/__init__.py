@@ -1,0 +1,1 @@
+"""Tactics that shrink a node's box, or show that it is empty."""

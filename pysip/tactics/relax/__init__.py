@@ -1,0 +1,1 @@
+"""Tactics that raise a node's dual bound."""

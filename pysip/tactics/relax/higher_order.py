@@ -1,0 +1,40 @@
+"""Goes one order up the hierarchy, for the rest of the work on a node."""
+
+import numpy as np
+
+from pysip.search.schedule import Budget
+from pysip.search.tactic import Outcome, Stage, Tactic
+from pysip.search.visit import MOST_BRANCHED, Visit
+
+START_WORK = 0.025  # estimated seconds: one raise on a small problem
+FIRST_SUCCESS = 0.3  # it is trusted less than other tactics, since one call can be very dear
+LEAST_SUBTREE = 3  # nodes that one split costs; closing a node saves its subtree
+SUBTREE_GROWTH = 1.4  # for each variable that carries some of the error
+
+
+class HigherOrder(Tactic):
+    name = "higher_order"
+    stages = (Stage.STRENGTHEN, Stage.RELAX)
+    budget = Budget(START_WORK, FIRST_SUCCESS, exclusive=True)
+
+    def run(self, visit: Visit) -> Outcome:
+        return self._solve(visit) if visit.stage is Stage.RELAX else self._ask(visit)
+
+    def _ask(self, visit: Visit) -> Outcome:
+        last = visit.round.relaxation
+        # The first test is rough, and saves planning a relaxation that is out of reach.
+        if not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
+            return Outcome.DID_NOT_RUN
+        if not visit.affords(self, visit.relaxer.cost(last.subproblem, last.order + 1)):
+            return Outcome.DID_NOT_RUN
+        visit.order = last.order + 1
+        return Outcome.NEW_ROUND
+
+    def _solve(self, visit: Visit) -> Outcome:
+        if visit.is_relaxed or not visit.order:
+            return Outcome.DID_NOT_RUN
+        solved = visit.relax(visit.order)
+        work, count = solved.relaxation.work, int(np.count_nonzero(solved.relaxation.variable_errors))
+        subtree = LEAST_SUBTREE * visit.plain_work * SUBTREE_GROWTH ** min(count, MOST_BRANCHED)
+        visit.account(self).charge(work, min(subtree / work, 1.0) * solved.gain**2)
+        return Outcome.CUT_OFF if visit.is_closed else Outcome.RAISED_BOUND.when(solved.gain > 0)

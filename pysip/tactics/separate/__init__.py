@@ -1,0 +1,1 @@
+"""Tactics that add cuts."""
