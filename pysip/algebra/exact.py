@@ -105,6 +105,17 @@ def cross_terms(p: Poly, q: Poly) -> Iterator[tuple[Monomial, fmpq]]:
     )
 
 
+def multiples(monomials: Iterable[Monomial], factor: Monomial) -> list[Monomial]:
+    """Each monomial times the factor. Most are in order with it on one side or the other."""
+    if not factor:
+        return list(monomials)
+    first, last = factor[0], factor[-1]
+    return [
+        m + factor if not m or m[-1] <= first else factor + m if last <= m[0] else tuple(sorted(m + factor))
+        for m in monomials
+    ]
+
+
 def multiply(p: Poly, q: Poly) -> Poly:
     return collect(cross_terms(p, q))
 

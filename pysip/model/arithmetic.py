@@ -1,13 +1,14 @@
 """Arithmetic on a model's terms, within the limits. Operators and the formula parser both come here."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
-from flint import fmpq
+from flint import fmpq, fmpq_poly, fmpz
 
 from pysip.algebra import exact
-from pysip.algebra.exact import ONE, ZERO, Poly
+from pysip.algebra.exact import ONE, ZERO, Monomial, Poly
 from pysip.errors import InputError
-from pysip.model.limits import Budget, check_bits, check_degree
+from pysip.model.limits import MAX_BITS, Budget, check_bits, check_degree
 from pysip.model.symbols import Maximum, degree_of
 
 COPY_COST = 0.5  # of a term that is copied or scaled, where one that is formed costs 1
@@ -15,6 +16,10 @@ COPY_COST = 0.5  # of a term that is copied or scaled, where one that is formed 
 # A term of this degree, or with a coefficient of this many bits, costs about twice as much as a small one.
 _DOUBLING_DEGREE = 12
 _DOUBLING_BITS = 400
+
+_FEW_TERMS = 4  # so few are looked up sooner than a wrong guess is undone
+_DENSE_COST = 4  # of a term of a product in one symbol, which FLINT makes all at once
+_FEWEST_DENSE_PAIRS = 100  # below this, handing the factors to FLINT does not pay
 
 
 def constant_value(p: Poly) -> fmpq | None:
@@ -35,43 +40,131 @@ def accumulate(running: Poly, p: Poly) -> None:
             del running[monomial]
 
 
+def difference(p: Poly, q: Poly) -> Poly:
+    result = p.copy()
+    for monomial, coefficient in q.items():
+        known = result.get(monomial)
+        if known is None:
+            result[monomial] = -coefficient
+        elif merged := known - coefficient:
+            check_bits(merged.height_bits())
+            result[monomial] = merged
+        else:
+            del result[monomial]
+    return result
+
+
 def total(summands: Iterable[Poly]) -> Poly:
+    """Until two summands share a monomial they are only joined, which hashes nothing again."""
     result: Poly = {}
-    for summand in summands:
+    joined: list[Poly] = []
+    rest = iter(summands)
+    for summand in rest:
+        if len(summand) <= _FEW_TERMS:
+            if not result.keys().isdisjoint(summand):
+                accumulate(result, summand)
+                break
+            result.update(summand)
+        else:
+            expected = len(result) + len(summand)
+            result.update(summand)
+            if len(result) < expected:
+                result = {}
+                for earlier in joined:
+                    result.update(earlier)
+                accumulate(result, summand)
+                break
+        joined.append(summand)
+    for summand in rest:
         accumulate(result, summand)
     return result
+
+
+def checked(p: Poly) -> Poly:
+    check_bits(longest_bits(p))
+    return p
+
+
+def scaled(p: Poly, number: fmpq) -> Poly:
+    if len(p) != 1 or not number:
+        return checked(exact.scale(p, number))
+    ((monomial, coefficient),) = p.items()
+    coefficient = number if coefficient is ONE else coefficient * number
+    check_bits(coefficient.height_bits())
+    return {monomial: coefficient}
 
 
 def multiply(p: Poly, q: Poly, budget: Budget) -> Poly:
     if not p or not q:
         return {}
+    if len(p) != 1:
+        if len(q) != 1:
+            pay_for_product(p, q, budget)
+            return expanded_product(p, q)
+        p, q = q, p
+    elif len(q) == 1 and () in q:
+        p, q = q, p
+    ((factor, number),) = p.items()
+    if not factor:
+        if len(q) > 1:
+            budget.spend(len(q) * COPY_COST * _weight(0, number.height_bits()))
+        return scaled(q, number)
     degree = degree_of(p) + degree_of(q)
     check_degree(degree)
-    if len(p) == len(q) == 1:  # most products in a long formula
-        ((m, a),), ((n, b),) = p.items(), q.items()
-        coefficient = a * b
-        check_bits(coefficient.height_bits())
-        return {tuple(sorted(m + n)): coefficient}
-    short, long = (p, q) if len(p) == 1 else (q, p)
-    if (number := constant_value(short)) is not None:
-        budget.spend(len(long) * COPY_COST * _weight(0, number.height_bits()))
-        product = exact.scale(long, number)
-    else:
-        budget.spend(len(p) * len(q) * _weight(degree, _bits(p) + _bits(q)))
-        product = total({tuple(sorted(m + n)): a * b for n, b in q.items()} for m, a in p.items())
-    check_bits(_bits(product))
-    return product
+    if len(q) == 1:  # most products in a long formula
+        ((monomial, coefficient),) = q.items()
+        return scaled({tuple(sorted(factor + monomial)): coefficient}, number)
+    if number == ONE:
+        budget.spend(len(q) * _weight(degree, 0))
+        return dict(zip(exact.multiples(q, factor), q.values(), strict=True))
+    bits = number.height_bits() + longest_bits(q)
+    budget.spend(len(q) * _weight(degree, bits))
+    product = dict(zip(exact.multiples(q, factor), map(number.__mul__, q.values()), strict=True))
+    return product if bits <= MAX_BITS else checked(product)
 
 
-def divide(p: Poly, q: Poly, budget: Budget) -> Poly:
-    divisor = constant_value(q)
+def pay_for_product(p: Poly, q: Poly, budget: Budget) -> int:
+    """Check a product against the limits. Gives about the length of its longest number."""
+    degree = 2 * degree_of(p) if q is p else degree_of(p) + degree_of(q)
+    check_degree(degree)
+    bits = 2 * longest_bits(p) if q is p else longest_bits(p) + longest_bits(q)
+    terms = len(p) * len(q) if _dense_symbol(p, q) is None else _DENSE_COST * (degree + 1)
+    budget.spend(terms * _weight(degree, bits))
+    return bits
+
+
+def expanded_product(p: Poly, q: Poly) -> Poly:
+    """A product that has been paid for."""
+    if (symbol := _dense_symbol(p, q)) is not None:
+        product = enumerate((_coefficients(p) * _coefficients(q)).coeffs())
+        terms = [((symbol,) * exponent, c) for exponent, c in product if c]
+        return checked(dict(terms if len(next(iter(p))) < len(next(reversed(p))) else reversed(terms)))
+    return checked(exact.collect(_square_terms(p) if q is p else exact.cross_terms(p, q)))
+
+
+def _square_terms(p: Poly) -> Iterator[tuple[Monomial, fmpq]]:
+    """Each pair of terms once."""
+    terms = list(p.items())
+    for at, (m, a) in enumerate(terms, 1):
+        yield tuple(sorted(m + m)), a * a
+        twice = a + a
+        for n, b in terms[at:]:
+            yield tuple(sorted(m + n)), twice * b
+
+
+def reciprocal(p: Poly) -> Poly:
+    divisor = constant_value(p)
     if divisor is None:
         raise InputError(
             "division by a variable is not polynomial; multiply through by the divisor if its sign is known"
         )
     if not divisor:
         raise InputError("division by zero")
-    return multiply(p, {(): 1 / divisor}, budget)
+    return {(): 1 / divisor}
+
+
+def divide(p: Poly, q: Poly, budget: Budget) -> Poly:
+    return multiply(p, reciprocal(q), budget)
 
 
 def power(base: Poly, exponent: Poly, budget: Budget) -> Poly:
@@ -154,7 +247,28 @@ def _number_power(number: fmpq, times: int) -> fmpq:
     return result
 
 
-def _bits(p: Poly) -> int:
+def _dense_symbol(p: Poly, q: Poly) -> int | None:
+    """The only symbol of two polynomials, if their product is best made from lists of coefficients."""
+    pairs = len(p) * len(q)
+    if pairs < _FEWEST_DENSE_PAIRS or pairs < _DENSE_COST * (exact.degree(p) + exact.degree(q) + 1):
+        return None
+    symbol = next(filter(None, p))[0]
+    if not all(m[0] == symbol == m[-1] for m in chain(p, q) if m):
+        return None
+    common = fmpz(1)
+    for coefficient in chain(p.values(), q.values()):
+        common = common.lcm(coefficient.q)
+        if common.bit_length() > MAX_BITS:
+            return None
+    return symbol
+
+
+def _coefficients(p: Poly) -> fmpq_poly:
+    by_degree = {len(monomial): c for monomial, c in p.items()}
+    return fmpq_poly([by_degree.get(exponent, ZERO) for exponent in range(max(by_degree) + 1)])
+
+
+def longest_bits(p: Poly) -> int:
     return max(map(fmpq.height_bits, p.values()), default=0)
 
 

@@ -1,28 +1,34 @@
-"""NumPy arrays of polynomials, and polynomials from NumPy arrays."""
+"""NumPy arrays of polynomials. Like any array of objects, one computes with the class of its entries."""
 
+from collections.abc import Callable, Iterable
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from pysip.algebra.exact import Poly, collect
+from pysip.algebra.matrices import objects
 from pysip.errors import InputError
-from pysip.model.limits import check_degree
-from pysip.model.numbers import exact_number
-from pysip.model.polynomial import Polynomial, as_terms, maximum, minimum
-from pysip.model.symbols import Variable
+from pysip.model import arithmetic, deferred
+from pysip.model.constraints import Constraint
+from pysip.model.expansion import CollectorPause
+from pysip.model.expression import Expression, as_form, as_terms
+from pysip.model.forms import Form
+from pysip.model.matrix_products import matrix_times, quadratic_form
 
-_COMPARISONS = {np.less_equal, np.greater_equal, np.equal, np.less, np.greater, np.not_equal}
-_ARITHMETIC = {
-    *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.positive),
-    *(np.power, np.square, np.absolute, np.matmul),
+_RELATIONS = {np.less_equal: "<=", np.greater_equal: ">=", np.equal: "=="}
+_COMPARISONS = {*_RELATIONS, np.less, np.greater, np.not_equal}
+_ON_FORMS = {
+    np.add: deferred.add,
+    np.subtract: deferred.subtract,
+    np.multiply: deferred.multiply,
+    np.divide: deferred.divide,
+    np.power: deferred.power,
 }
-_EXTREMES = {np.maximum: maximum, np.minimum: minimum}
-_REPLACEMENTS: dict[Any, Any] = {
-    **{ufunc: np.frompyfunc(extreme, 2, 1) for ufunc, extreme in _EXTREMES.items()},
-    np.conjugate: np.positive,
-    np.fabs: np.absolute,
-}
+_ARITHMETIC = {*_ON_FORMS, np.negative, np.positive, np.square, np.absolute, np.matmul}
+_EXTREMES = {np.maximum: arithmetic.largest, np.minimum: arithmetic.smallest}
+_SYNONYMS = {np.conjugate: np.positive, np.fabs: np.absolute}
+_NUMERIC_KINDS = "biuf"
 
 
 class Vector(np.ndarray[Any, np.dtype[Any]]):
@@ -34,8 +40,13 @@ class Vector(np.ndarray[Any, np.dtype[Any]]):
         return apply_ufunc(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.dot and not options and (product := _matrix_product(*arguments)) is not None:
+            return product
         result = super().__array_function__(function, types, arguments, options)
         return result.view(Vector) if isinstance(result, np.ndarray) and result.dtype == object else result
+
+    def dot(self, b: Any, out: Any = None) -> Any:
+        return np.dot(self, b) if out is None else np.dot(self, b, out)
 
     def __repr__(self) -> str:
         return np.array2string(np.asarray(self), separator=", ")
@@ -49,39 +60,89 @@ def as_vector(values: object) -> Vector:
 
 def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """What a NumPy function does when a polynomial or a Vector is among its operands."""
-    if ufunc in _EXTREMES and method == "reduce" and _reduces_everything(inputs[0], options):
-        return _EXTREMES[ufunc](inputs[0])  # pair by pair, x.max() would take quadratic time
-    if ufunc is np.matmul and not options and (product := _without_zeros(*inputs)) is not None:
-        return product
-    if ufunc in _COMPARISONS:
-        options["dtype"] = object
-    elif ufunc not in _ARITHMETIC and ufunc not in _REPLACEMENTS:
+    ufunc = _SYNONYMS.get(ufunc, ufunc)
+    if ufunc not in _ARITHMETIC and ufunc not in _COMPARISONS and ufunc not in _EXTREMES:
         raise InputError(
             f"numpy.{ufunc.__name__} is not polynomial; use + - * / **, abs, pysip.minimum and pysip.maximum"
         )
+    if ufunc is np.matmul and not options and (product := _matrix_product(*inputs)) is not None:
+        return product
+    operands = list(map(_operand, inputs))
+    kind: Any = _class_of_entries(*operands)
+    if kind and ufunc in _EXTREMES and method == "reduce" and _reduces_everything(operands[0], options):
+        # Pair by pair, x.max() would take quadratic time.
+        return kind(_EXTREMES[ufunc](map(as_terms, operands[0].flat)))
+    if ufunc in _COMPARISONS:
+        options["dtype"] = object
     if "out" in options:
         options["out"] = tuple(map(np.asarray, options["out"]))
-    operands = map(_operand, inputs)
-    result = getattr(_REPLACEMENTS.get(ufunc, ufunc), method)(*operands, **options)
+    with CollectorPause():
+        result = getattr(_entrywise(ufunc, kind, method == "__call__"), method)(*operands, **options)
     return result.view(Vector) if isinstance(result, np.ndarray) else result
 
 
-def _without_zeros(left: Any, right: Any) -> Vector | None:
-    """A numeric matrix times a vector, at the cost of its nonzero entries. None for any other product."""
-    if not (isinstance(left, np.ndarray) and isinstance(right, np.ndarray)):
+@cache
+def _entrywise(ufunc: Any, kind: Any, is_call: bool) -> Any:
+    """The function to run on arrays of objects. Where a number meets a number, it is still exact."""
+    if ufunc in _RELATIONS:
+        return _binary(lambda p, q: Constraint.between(as_terms(p), _RELATIONS[ufunc], as_terms(q)))
+    if kind and ufunc in _EXTREMES:
+        return _binary(lambda p, q: kind(_EXTREMES[ufunc]([as_terms(p), as_terms(q)])))
+    if kind and is_call and (operation := _ON_FORMS.get(ufunc)):
+        return _binary(lambda p, q: kind(operation(as_form(p), as_form(q))))
+    return ufunc
+
+
+def _binary(function: Callable[[object, object], object]) -> Any:
+    return np.frompyfunc(function, 2, 1)
+
+
+def _matrix_product(left: Any, right: Any, out: Any = None) -> Any:
+    """A product of vectors and matrices, if there is a quicker way to it than entry by entry."""
+    if not (isinstance(left, np.ndarray) and isinstance(right, np.ndarray)) or out is not None:
         return None  # a list could be rounded on its way into a numeric array
-    matrix, vector = np.asarray(left), np.asarray(right)
-    if matrix.ndim == 1:
-        matrix, vector = vector.T, matrix
-    if matrix.dtype.kind not in "biuf" or matrix.ndim != 2 or matrix.shape[1:] != vector.shape:
+    left, right = np.asarray(left), np.asarray(right)
+    if not {left.ndim, right.ndim} <= {1, 2} or left.shape[-1] != len(right):
         return None
-    terms = (row[row != 0].astype(object) * vector[row != 0] for row in matrix)
-    return as_vector([sum(row, Polynomial({})) for row in terms])
+    if (kind := _class_of_entries(left, right)) is None:
+        return None
+    if left.dtype.kind in _NUMERIC_KINDS:
+        product = _numbers_times(left, right, kind)
+    elif right.dtype.kind in _NUMERIC_KINDS:
+        product = _numbers_times(right.T, left.T, kind).T
+    else:
+        return kind(_inner_product(left, right)) if left.ndim == right.ndim == 1 else None
+    return product.view(Vector) if product.ndim else product.item()
 
 
-def _operand(value: object) -> np.ndarray[Any, Any]:
-    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
-        value = Polynomial(as_terms(value.item()))  # left as it is, a NumPy scalar would dispatch here again
+def _numbers_times(numbers: NDArray[Any], entries: NDArray[Any], kind: type[Expression]) -> NDArray[Any]:
+    matrix = numbers.reshape(-1, len(entries))
+    columns = entries.reshape(len(entries), -1).T
+    with CollectorPause():
+        products = [kind(form) for column in columns for form in matrix_times(matrix, _forms(column))]
+    shape = numbers.shape[:-1] + entries.shape[1:]
+    return objects(products).reshape(len(columns), len(matrix)).T.reshape(shape)
+
+
+def _inner_product(left: NDArray[Any], right: NDArray[Any]) -> Form:
+    first, second = _forms(left), _forms(right)
+    with CollectorPause():
+        terms = quadratic_form(first, second) or quadratic_form(second, first)
+        return terms or reduce(deferred.add, map(deferred.multiply, first, second))
+
+
+def _forms(entries: NDArray[Any]) -> list[Form]:
+    return list(map(as_form, entries.tolist()))
+
+
+def _class_of_entries(*arrays: NDArray[Any]) -> type[Expression] | None:
+    entries: Iterable[object] = (entry for array in arrays if array.dtype == object for entry in array.flat)
+    return next((type(entry) for entry in entries if isinstance(entry, Expression)), None)
+
+
+def _operand(value: object) -> NDArray[Any]:
+    if isinstance(value, np.generic):
+        value = value.item()  # left as it is, a NumPy scalar would dispatch here again
     return np.asarray(value, dtype=object)
 
 
@@ -89,35 +150,3 @@ def _reduces_everything(array: Any, options: dict[str, Any]) -> bool:
     plain = options.get("where", True) is True and not options.get("keepdims")
     whole = options.get("axis", 0) is None or np.ndim(array) == 1
     return plain and whole and options.keys().isdisjoint({"initial", "out"})
-
-
-def terms_from_arrays(variables: tuple[Variable, ...], exponents: ArrayLike, coefficients: ArrayLike) -> Poly:
-    values = np.asarray(coefficients, dtype=object)
-    if values.ndim != 1:
-        raise InputError(f"coefficients must have one dimension, not shape {values.shape}")
-    table = _exponent_table(exponents, (len(values), len(variables)))
-    order = sorted(range(len(variables)), key=variables.__getitem__)
-    table = table[:, order]
-    rows, columns = np.nonzero(table)
-    factors = [variables[order[column]] for column in np.repeat(columns, table[rows, columns]).tolist()]
-    ends = np.cumsum(table.sum(axis=1)).tolist()
-    monomials = (tuple(factors[start:end]) for start, end in zip([0, *ends], ends, strict=False))
-    return collect(zip(monomials, map(exact_number, values), strict=True))
-
-
-def _exponent_table(exponents: ArrayLike, shape: tuple[int, int]) -> np.ndarray[Any, Any]:
-    try:
-        table = np.asarray(exponents, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("exponents must be a table of whole numbers") from None
-    if table.size == 0 and 0 in shape:
-        table = table.reshape(shape)
-    if table.shape != shape:
-        raise InputError(
-            f"exponents must have shape {shape}, a row for each coefficient and a column for each variable, "
-            f"not {table.shape}"
-        )
-    if not np.all(np.isfinite(table) & (table >= 0) & (table == np.floor(table))):
-        raise InputError("exponents must be whole numbers, and none negative")
-    check_degree(int(table.sum(axis=1).max(initial=0)))
-    return table.astype(np.int64)

@@ -6,7 +6,7 @@ from typing import NoReturn, Self
 
 from pysip.algebra.exact import ZERO, Poly, negate
 from pysip.errors import InputError
-from pysip.model.arithmetic import total
+from pysip.model.arithmetic import difference
 from pysip.model.printing import Printable, formula_text, number_text, range_text
 from pysip.model.symbols import Variable
 
@@ -26,7 +26,7 @@ class Constraint(Printable):
     def between(cls, left: Poly, relation: str, right: Poly) -> Self:
         """The constraint that <=, >= or == makes of two sides."""
         lesser, greater = (right, left) if relation == ">=" else (left, right)
-        return cls(total([lesser, negate(greater)]), equality=relation == "==")
+        return cls(difference(lesser, greater), equality=relation == "==")
 
     def __bool__(self) -> NoReturn:
         raise InputError(

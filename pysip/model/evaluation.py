@@ -1,25 +1,26 @@
 """Looking through the maxima in a model's terms: which variables they hold, and what value they take."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
 from pysip.errors import InputError
-from pysip.model.limits import check_magnitude
+from pysip.model.arithmetic import longest_bits
+from pysip.model.limits import SAFE_BITS, check_magnitude
 from pysip.model.names import listing
 from pysip.model.symbols import Maximum, Symbol, Variable, symbols_of
 
 
 def symbols_in(*polynomials: Poly) -> set[Symbol]:
-    """Every symbol, at any depth. A maximum that occurs many times is opened once."""
+    """Every symbol, at any depth. A monomial or a maximum that occurs many times is opened once."""
     found: set[Symbol] = set()
-    waiting = list(polynomials)
-    while waiting:
-        new = symbols_of(waiting.pop()) - found
+    while polynomials:
+        monomials = polynomials[0] if len(polynomials) == 1 else set().union(*polynomials)
+        new = symbols_of(monomials) - found
         found |= new
-        waiting.extend(p for symbol in new if isinstance(symbol, Maximum) for p in symbol.arguments)
+        polynomials = tuple(_arguments(new))
     return found
 
 
@@ -27,12 +28,17 @@ def variables_in(*polynomials: Poly) -> set[Variable]:
     return {symbol for symbol in symbols_in(*polynomials) if isinstance(symbol, Variable)}
 
 
-def check_coefficients(terms: Poly) -> None:
-    """Refuse coefficients, at any depth, that no float could hold."""
-    inner = (p for symbol in symbols_in(terms) if isinstance(symbol, Maximum) for p in symbol.arguments)
-    for p in (terms, *inner):
-        if p:
+def check_coefficients(*polynomials: Poly) -> set[Symbol]:
+    """Refuse coefficients, at any depth, that no float could hold. Gives the symbols met on the way."""
+    symbols = symbols_in(*polynomials)
+    for p in (*polynomials, *_arguments(symbols)):
+        if longest_bits(p) > SAFE_BITS:
             check_magnitude(max(map(abs, p.values())), "a coefficient")
+    return symbols
+
+
+def _arguments(symbols: Iterable[Symbol]) -> Iterator[Poly]:
+    return (p for symbol in symbols if isinstance(symbol, Maximum) for p in symbol.arguments)
 
 
 def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:

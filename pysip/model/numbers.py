@@ -1,5 +1,6 @@
 """Exact values of the numbers that users pass or type."""
 
+import math
 import re
 from decimal import Decimal
 from numbers import Rational, Real
@@ -11,14 +12,21 @@ from pysip.model.limits import MAX_BITS, MAX_DIGITS, check_bits
 
 DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _RATIO = re.compile(rf"([-+]?)\s*((?>{DECIMAL}))(?:\s*/\s*((?>{DECIMAL})))?")
+_NUMBERS = (float, int, fmpq, fmpz, Decimal, Real)  # the abstract class is slowest to test
+_SHORT_DIGITS = 18  # Python reads so few sooner than FLINT does
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, int | float | fmpq | fmpz | Real | Decimal)
+    return isinstance(value, _NUMBERS)
 
 
 def exact_number(value: object) -> fmpq:
     """The exact value of a finite real number of any kind. A float is the binary number that it is."""
+    if isinstance(value, float) and math.isfinite(value):
+        return fmpq(*value.as_integer_ratio())
+    if isinstance(value, int):
+        check_bits(value.bit_length())
+        return fmpq(value)
     if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()  # a NumPy scalar, or an array without dimensions
     if isinstance(value, int | fmpq | fmpz):
@@ -40,7 +48,7 @@ def exact_number(value: object) -> fmpq:
 
 def read_decimal(text: str) -> fmpq:
     """The value of text that matches DECIMAL, in which 0.1 is one tenth."""
-    if len(text) < 19 and text.isdigit():
+    if len(text) <= _SHORT_DIGITS and text.isdigit():
         return fmpq(int(text))
     mantissa, _, exponent = text.lower().partition("e")
     whole, _, fraction = mantissa.partition(".")

@@ -3,71 +3,44 @@
 from __future__ import annotations
 
 import operator
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
 from pysip.errors import InputError
-from pysip.model import arithmetic
+from pysip.model import arithmetic, deferred
 from pysip.model.constraints import STRICT_INEQUALITY, Constraint
 from pysip.model.evaluation import evaluate_on_arrays, symbols_in, variables_in
-from pysip.model.limits import MAX_NESTING, Budget
-from pysip.model.numbers import exact_number, is_number
-from pysip.model.printing import Printable, formula_text
+from pysip.model.expansion import terms_of
+from pysip.model.expression import Expression, as_form, as_terms, refuse_foreign
+from pysip.model.forms import Form
+from pysip.model.limits import MAX_NESTING
+from pysip.model.numbers import is_number
+from pysip.model.printing import formula_text
 from pysip.model.symbols import Maximum, Variable, degree_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-
-class _PendingSum(NamedTuple):
-    """A long polynomial plus a short one, not yet added up. This is what makes sum() take linear time."""
-
-    long: Polynomial
-    short: Poly
-    short_is_first: bool
+_LEAVES = (Expression, Constraint, Variable, str, bytes)
 
 
-class Polynomial(Printable):
+class Polynomial(Expression):
     """A polynomial with exact coefficients, which may also hold abs, minimum and maximum terms.
 
     Make one by arithmetic on variables, or with `from_arrays`. Comparisons make constraints.
     """
 
-    __slots__ = ("_content", "_length")
+    __slots__ = ()
     __sympy__ = False  # a SymPy number on the left of an operator then hands the operation back to us
-
-    def __init__(self, terms: Poly) -> None:
-        if not isinstance(terms, dict):
-            raise InputError("make a Polynomial by arithmetic on variables, or with Polynomial.from_arrays")
-        self._content: Poly | _PendingSum = terms
-        self._length = len(terms)  # of a pending sum, an upper bound
 
     @classmethod
     def from_arrays(cls, variables: object, exponents: ArrayLike, coefficients: ArrayLike) -> Polynomial:
         """The sum over k of coefficients[k] * prod(variables ** exponents[k]). Rows may repeat."""
-        from pysip.model.arrays import terms_from_arrays
+        from pysip.model.term_arrays import terms_from_arrays
 
         return cls(terms_from_arrays(as_variables(variables), exponents, coefficients))
-
-    @property
-    def terms(self) -> Poly:
-        """The exact terms, which must not be changed."""
-        content = self._content
-        if isinstance(content, dict):
-            return content
-        chain = []
-        while isinstance(content, _PendingSum):
-            chain.append(content)
-            content = content.long._content
-        summands = deque([content])
-        for link in reversed(chain):
-            (summands.appendleft if link.short_is_first else summands.append)(link.short)
-        total = arithmetic.total(summands)
-        self._content, self._length = total, len(total)
-        return total
 
     @property
     def degree(self) -> int:
@@ -87,37 +60,37 @@ class Polynomial(Printable):
         return evaluate_on_arrays(self.terms, point)
 
     def __add__(self, other: object) -> Any:
-        return _apply(operator.add, _add, self, other)
+        return _apply(operator.add, deferred.add, self, other)
 
     def __radd__(self, other: object) -> Any:
-        return _apply(operator.add, _add, other, self)
+        return _apply(operator.add, deferred.add, other, self)
 
     def __sub__(self, other: object) -> Any:
-        return _apply(operator.sub, _subtract, self, other)
+        return _apply(operator.sub, deferred.subtract, self, other)
 
     def __rsub__(self, other: object) -> Any:
-        return _apply(operator.sub, _subtract, other, self)
+        return _apply(operator.sub, deferred.subtract, other, self)
 
     def __mul__(self, other: object) -> Any:
-        return _apply(operator.mul, _multiply, self, other)
+        return _apply(operator.mul, deferred.multiply, self, other)
 
     def __rmul__(self, other: object) -> Any:
-        return _apply(operator.mul, _multiply, other, self)
+        return _apply(operator.mul, deferred.multiply, other, self)
 
     def __truediv__(self, other: object) -> Any:
-        return _apply(operator.truediv, _divide, self, other)
+        return _apply(operator.truediv, deferred.divide, self, other)
 
     def __rtruediv__(self, other: object) -> Any:
-        return _apply(operator.truediv, _divide, other, self)
+        return _apply(operator.truediv, deferred.divide, other, self)
 
     def __pow__(self, other: object) -> Any:
-        return _apply(operator.pow, _power, self, other)
+        return _apply(operator.pow, deferred.power, self, other)
 
     def __rpow__(self, other: object) -> Any:
-        return _apply(operator.pow, _power, other, self)
+        return _apply(operator.pow, deferred.power, other, self)
 
     def __neg__(self) -> Polynomial:
-        return Polynomial(exact.negate(self.terms))
+        return Polynomial(deferred.negate(self._form))
 
     def __pos__(self) -> Polynomial:
         return self
@@ -178,17 +151,6 @@ def minimum(*arguments: object) -> Polynomial:
     return Polynomial(arithmetic.smallest(_arguments("minimum", arguments)))
 
 
-def as_terms(value: object) -> Poly:
-    """The terms of a polynomial or a number, which may be the only entry of an array."""
-    if getattr(value, "size", None) == 1 and hasattr(value, "item"):
-        value = value.item()
-    if isinstance(value, Polynomial):
-        return value.terms
-    if is_number(value):
-        return exact.constant(exact_number(value))
-    raise InputError(f"expected one polynomial or number, not {value!r:.60}")
-
-
 def as_variables(things: object) -> tuple[Variable, ...]:
     """The distinct variables in a variable, a vector, or nested lists of them, in the order given."""
     variables = tuple(map(_as_variable, flatten(things)))
@@ -208,9 +170,12 @@ def check_distinct_names(variables: Iterable[Variable]) -> None:
 
 def flatten(things: object, depth: int = 0) -> Iterator[object]:
     """The leaves of nested lists, arrays and other iterables."""
+    if isinstance(things, _LEAVES):
+        yield things
+        return
     if hasattr(things, "flat") and hasattr(things, "tolist"):
         things = things.tolist()
-    if isinstance(things, Iterable) and not isinstance(things, str | bytes | Mapping) and depth < MAX_NESTING:
+    if isinstance(things, Iterable) and not isinstance(things, Mapping) and depth < MAX_NESTING:
         for thing in things:
             yield from flatten(thing, depth + 1)
     else:
@@ -232,61 +197,24 @@ def _arguments(function: str, arguments: object) -> list[Poly]:
 
 
 def _apply(
-    on_arrays: Callable[[Any, Any], Any],
-    on_polynomials: Callable[[Polynomial, Polynomial], object],
-    left: object,
-    right: object,
+    on_arrays: Callable[[Any, Any], Any], on_forms: Callable[[Form, Form], Any], left: object, right: object
 ) -> Any:
     """One binary operation, whatever stands beside the polynomial."""
     other = right if isinstance(left, Polynomial) else left
     if isinstance(other, Polynomial) or is_number(other):
-        return on_polynomials(_as_polynomial(left), _as_polynomial(right))
+        result = on_forms(as_form(left), as_form(right))
+        return result if isinstance(result, Constraint) else Polynomial(result)
     if isinstance(other, list | tuple) or hasattr(other, "__array__"):
         from pysip.model.arrays import as_vector
 
         return on_arrays(as_vector(left), as_vector(right))
-    if isinstance(other, complex):
-        raise InputError(f"coefficients are real numbers, and {other} is not")
-    if hasattr(other, "free_symbols"):
-        raise InputError(
-            f"{other!s:.60} is a SymPy expression: convert it with pysip.from_sympy, "
-            "or round a constant with .evalf()"
-        )
+    refuse_foreign(other)
     return NotImplemented
 
 
-def _as_polynomial(value: object) -> Polynomial:
-    return value if isinstance(value, Polynomial) else Polynomial(exact.constant(exact_number(value)))
+def _at_most(p: Form, q: Form) -> Constraint:
+    return Constraint.between(terms_of(p), "<=", terms_of(q))
 
 
-def _add(p: Polynomial, q: Polynomial) -> Polynomial:
-    short_is_first = p._length < q._length
-    short, long = (p, q) if short_is_first else (q, p)
-    total = Polynomial({})
-    total._content = _PendingSum(long, short.terms, short_is_first)
-    total._length = long._length + short._length
-    return total
-
-
-def _subtract(p: Polynomial, q: Polynomial) -> Polynomial:
-    return _add(p, -q)
-
-
-def _multiply(p: Polynomial, q: Polynomial) -> Polynomial:
-    return Polynomial(arithmetic.multiply(p.terms, q.terms, Budget()))
-
-
-def _divide(p: Polynomial, q: Polynomial) -> Polynomial:
-    return Polynomial(arithmetic.divide(p.terms, q.terms, Budget()))
-
-
-def _power(p: Polynomial, q: Polynomial) -> Polynomial:
-    return Polynomial(arithmetic.power(p.terms, q.terms, Budget()))
-
-
-def _at_most(p: Polynomial, q: Polynomial) -> Constraint:
-    return Constraint.between(p.terms, "<=", q.terms)
-
-
-def _equal(p: Polynomial, q: Polynomial) -> Constraint:
-    return Constraint.between(p.terms, "==", q.terms)
+def _equal(p: Form, q: Form) -> Constraint:
+    return Constraint.between(terms_of(p), "==", terms_of(q))

@@ -14,10 +14,11 @@ from pysip.errors import InputError
 from pysip.model.constraints import Constraint, ForAll, WorstOver, abridged, ranges_text
 from pysip.model.entries import check_distinct, constraints_and_blocks
 from pysip.model.evaluation import check_coefficients, variables_in
+from pysip.model.expression import as_terms
 from pysip.model.limits import check_magnitude
 from pysip.model.names import listing, suggestion
 from pysip.model.numbers import exact_number
-from pysip.model.polynomial import as_terms, as_variables, check_distinct_names
+from pysip.model.polynomial import as_variables, check_distinct_names
 from pysip.model.printing import Printable, formula_text
 from pysip.model.symbols import Variable
 
@@ -59,9 +60,6 @@ class Problem(Printable):
         objective = _objective(minimize if maximize is None else maximize)
         constraints, blocks = constraints_and_blocks(subject_to, "subject_to")
         scopes = _scopes(objective, constraints, blocks)
-        for scope in scopes:
-            for p in scope.polynomials:
-                check_coefficients(p)
         self.__dict__.update(
             variables=_decision_variables(scopes, None if variables is None else as_variables(variables)),
             sign=1 if maximize is None else -1,
@@ -169,11 +167,16 @@ def _scopes(
 def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | None) -> tuple[Variable, ...]:
     owners = {variable: scope.place for scope in reversed(scopes) for variable in scope.index_variables}
     used: set[Variable] = set()
-    for scope in scopes:
-        free = variables_in(*scope.polynomials).difference(scope.index_variables)
-        if stray := sorted(variable for variable in free if variable in owners):
+    # The scopes that quantify nothing are read at once, since many rows may share their monomials.
+    plain = [scope for scope in scopes if not scope.index_variables]
+    for group in (plain, *([scope] for scope in scopes if scope.index_variables)):
+        symbols = check_coefficients(*(p for scope in group for p in scope.polynomials))
+        indices = (variable for scope in group for variable in scope.index_variables)
+        free = {symbol for symbol in symbols if isinstance(symbol, Variable)}.difference(indices)
+        if stray := min(free.intersection(owners), default=None):
+            place = next(scope.place for scope in group if stray in variables_in(*scope.polynomials))
             raise InputError(
-                f"{stray[0].name} is an index variable of {owners[stray[0]]}, but {scope.place} uses it "
+                f"{stray.name} is an index variable of {owners[stray]}, but {place} uses it "
                 "outside that block; quantify it there too, or use another variable"
             )
         used |= free

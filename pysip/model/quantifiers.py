@@ -5,7 +5,8 @@ import warnings
 from pysip.errors import InputError, PysipWarning
 from pysip.model.constraints import ForAll, WorstOver
 from pysip.model.entries import plain_constraints
-from pysip.model.polynomial import as_terms, as_variables
+from pysip.model.expression import as_terms
+from pysip.model.polynomial import as_variables
 from pysip.model.symbols import Variable
 
 EQUALITY_FOR_ALL = (

@@ -5,13 +5,13 @@ A symbol is an int, so the exact algebra sorts, hashes and compares it at full s
 
 import os
 import sys
-from collections.abc import Callable
-from itertools import count
+from collections.abc import Callable, Iterable
+from itertools import chain, count
 from typing import Any, Self
 
 from flint import fmpq
 
-from pysip.algebra.exact import Poly, negate, support
+from pysip.algebra.exact import Monomial, Poly, negate
 from pysip.errors import LimitError
 from pysip.model.limits import MAX_MAXIMUM_NESTING
 
@@ -89,9 +89,9 @@ class Maximum(Symbol):
         return f"<maximum of {len(self.arguments)} polynomials>"
 
 
-def symbols_of(terms: Poly) -> set[Symbol]:
+def symbols_of(terms: Iterable[Monomial]) -> set[Symbol]:
     """The factors of a model's polynomial, without those inside its maxima."""
-    return support(terms)  # type: ignore[return-value]
+    return set(chain.from_iterable(terms))  # type: ignore[arg-type]
 
 
 def degree_of(terms: Poly) -> int:

@@ -42,6 +42,7 @@ def vector(name: str, n: int, bounds: object = None) -> Vector:
 
     `bounds` is (low, high), each a number or an array of n, or else a list of n such pairs.
     """
+    from pysip.algebra.matrices import objects
     from pysip.model.arrays import as_vector
 
     check_name(name)
@@ -49,7 +50,7 @@ def vector(name: str, n: int, bounds: object = None) -> Vector:
         raise InputError(f"the length of {name} must be a whole number, at least 1, not {n!r:.60}")
     if n > MAX_VECTOR_LENGTH:
         raise LimitError(f"the length of {name} is above the limit of {MAX_VECTOR_LENGTH:,}")
-    return as_vector(_several([f"{name}_{index}" for index in range(n)], bounds))
+    return as_vector(objects(_several([f"{name}_{index}" for index in range(n)], bounds)))
 
 
 def declare(name: str, low: object, high: object) -> Variable:

@@ -113,8 +113,8 @@ def test_a_vector_is_updated_in_place():
 
 def test_a_matrix_product_costs_only_its_nonzero_entries(monkeypatch):
     x, matrix = pysip.vector("x", 3), np.array([[2, 0, -1], [0, 0, 0]])
-    products, multiply = [], arithmetic.multiply
-    monkeypatch.setattr(arithmetic, "multiply", lambda *given: products.append(given) or multiply(*given))
+    products, scaled = [], arithmetic.scaled
+    monkeypatch.setattr(arithmetic, "scaled", lambda *given: products.append(given) or scaled(*given))
     assert repr(matrix @ x <= 1) == repr(x @ matrix.T <= 1) == "[2*x_0 - x_2 <= 1, 0 <= 1]"
     assert len(products) == 4
     assert repr([[2**53 + 1, 0.5, 0]] @ x) == "[9007199254740993*x_0 + 0.5*x_1]"
