@@ -13,7 +13,8 @@ from pysip.model.lifting import normal_form
 from pysip.model.program import Program
 from pysip.search.points import search_for
 from pysip.search.settings import Settings
-from pysip.search.tactic import Stage, Tactics
+from pysip.search.tactic import Outcome, Stage, Tactic, Tactics
+from pysip.search.visit import Visit
 from pysip.tactics.defaults import TACTICS
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
@@ -37,8 +38,22 @@ class Run(NamedTuple):
         return self[:3] != other[:3] or abs(self.work - other.work) > NOTABLE * other.work
 
 
+def watched(tactic: type[Tactic], used: set[str]) -> type[Tactic]:
+    """The tactic, noting when it runs: in inner searches too, which the statistics leave out."""
+
+    class Watched(tactic):
+        def run(self, visit: Visit) -> Outcome:
+            if (outcome := super().run(visit)) is not Outcome.DID_NOT_RUN:
+                used.add(self.name)
+            return outcome
+
+    return Watched
+
+
 def searched(program: Program, settings: Settings, tactics: Tactics) -> Run:
-    search, reason = search_for(program, settings, tactics), "iteration_limit"
+    used: set[str] = set()
+    search = search_for(program, settings, [watched(tactic, used) for tactic in tactics])
+    reason = "iteration_limit"
     search.start()
     search.run_stage(Stage.ITERATION)
     while search.descent is None and reason == "iteration_limit" and search.nodes < MOST_NODES:
@@ -46,10 +61,11 @@ def searched(program: Program, settings: Settings, tactics: Tactics) -> Run:
         search.run_stage(Stage.ITERATION)
     if reason == "converged":
         search.finish()
-    used = {name for name, statistics in search.schedule.statistics.items() if statistics.calls}
     reason = "unbounded" if search.descent else reason
     points, gap = search.incumbents.points, search.value - search.bound
-    return Run(reason, search.nodes, len(points), search.schedule.work, gap, used)
+    proofs = [proof for point in points for proof in getattr(point, "inner", ())]
+    work = sum(each.schedule.work for each in (search, *proofs))
+    return Run(reason, search.nodes, len(points), work, gap, used)
 
 
 def main() -> None:

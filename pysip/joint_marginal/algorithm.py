@@ -28,16 +28,20 @@ from pysip.search.findings import Findings
 from pysip.search.settings import Settings
 from pysip.search.tactic import Tactics
 
-MOST_ROUNDS = 50
-REFINED_STAGE_ROUNDS = 8
-MOST_STAGES = 150
+MOST_ROUNDS = 50  # of epsilon in one stage; halving has used up a float's digits by then
+REFINED_STAGE_ROUNDS = 8  # a smaller box gains more than further rounds would
+MOST_STAGES = 150  # enough to cross a wide box and then shrink it to a point
 MOST_ATTEMPTS = 6  # first boxes from which a feasible point is sought
-FRUITLESS_STAGES = 6
+FRUITLESS_STAGES = 6  # in a row; the box is a thousandth of its size by then
 APPROACH = 0.9  # without a feasible point, a stage gains only if it cuts the worst excess to this share
 SINGLE_STAGE_SECONDS = 20.0  # estimated, for one program whose order is ours to choose
-REFINED_STAGE_SECONDS = 0.3
+REFINED_STAGE_SECONDS = 0.3  # the same when there are many stages, whose small boxes need no high order
 
 _NO_BOUND = 'This method gives none; method="global" does.'
+SHRINK = 0.5  # of the box at each stage, and faster after fruitless ones
+RHO_SHARE = 0.01  # of the gap; a worst case this near zero leaves the objective nothing to gain
+STAGE_GAP_SHARE = 0.1  # of the gap, for one stage's bracket
+STAGE_GAIN_SHARE = 0.1  # of a stage's gain may be left to the next one
 
 
 @dataclass(frozen=True)
@@ -146,7 +150,7 @@ class _Run:
             edge = box.at_edge(x) & gained
             if fruitless >= FRUITLESS_STAGES or (self.solved and not edge.any()):
                 return "converged"
-            box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else 0.5 ** (1 + fruitless // 2))
+            box = box.around(x, np.where(edge, 2.0, 1.0) if edge.any() else SHRINK ** (1 + fruitless // 2))
             if box.is_point:
                 return "converged"
             if box.is_remote:
@@ -225,12 +229,12 @@ class _Run:
             return HalveDouble(PRINTED_TOLERANCE if tolerance is None else tolerance)
         best = self.incumbents.value
         return Bisection(
-            self.settings.gap / 100 if tolerance is None else tolerance,
+            self.settings.gap * RHO_SHARE if tolerance is None else tolerance,
             first=fit.gap if self.incumbents.points else 0.0,
             step=max(fit.gap, fit.needed) or 1.0,
             to_beat=best,
-            gap=self.settings.allowed_gap(best) / 10,
-            share=0.1 if self.options.refine else 0.0,
+            gap=self.settings.allowed_gap(best) * STAGE_GAP_SHARE,
+            share=STAGE_GAIN_SHARE if self.options.refine else 0.0,
         )
 
     def _check_limits(self) -> None:

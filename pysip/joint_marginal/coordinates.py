@@ -14,6 +14,8 @@ from pysip.algebra.intervals import Interval
 
 Row = Sequence[fmpq]
 
+ROOT_BITS = 50  # as exact as a float, and still short
+
 
 @dataclass(frozen=True)
 class Coordinates:
@@ -145,5 +147,5 @@ def _rising(start: int, length: int) -> int:
 
 def _root_above(square: fmpq) -> fmpq:
     """A short number just above the square root."""
-    step = TWO ** ((square.p.bit_length() - square.q.bit_length()) // 2 - 50)
+    step = TWO ** ((square.p.bit_length() - square.q.bit_length()) // 2 - ROOT_BITS)
     return step * (math.isqrt(int((square / step**2).floor())) + 1)

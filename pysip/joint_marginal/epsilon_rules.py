@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 from pysip.algebra.monomials import Floats
 
-PRINTED_TOLERANCE = 0.1
+PRINTED_TOLERANCE = 0.1  # on the worst case, as the paper has it
+GROWTH = 4  # of the step while no epsilon has gone too far, so that a poor first step costs few rounds
+THINNEST_BRACKET = 1e-9  # relative; the outer problem cannot tell such epsilons apart
+BINDING = 0.99  # of epsilon; a point that needs less is not held back by it
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +73,19 @@ class Bisection:
         if self._low is None and not guess > 0:
             return 0.0 if trial.epsilon > 0 else None  # zero is safe, as the value function lies above
         if high == math.inf:
-            self.step = 4 * max(self.step, -trial.rho)
-            guess = min(guess, low + self.step) if guess > low else low + self.step / 4
+            self.step = GROWTH * max(self.step, -trial.rho)
+            guess = min(guess, low + self.step) if guess > low else low + self.step / GROWTH
         elif not low < guess < high:
             guess = (low + high) / 2
-        return guess if low < guess < high and high - low > 1e-9 * low else None
+        return guess if low < guess < high and high - low > THINNEST_BRACKET * low else None
 
     def _is_done(self, trial: Trial) -> bool:
         close = self.tolerance
         if self._met and trial.value < self.to_beat:
             close = max(close, 2 * self.share * abs(self._met[0].rho))
-        if trial.feasible and (trial.rho >= -close or trial.needed < 0.99 * trial.epsilon - self.tolerance):
+        if trial.feasible and (
+            trial.rho >= -close or trial.needed < BINDING * trial.epsilon - self.tolerance
+        ):
             return True
         if self._high is None:
             return False

@@ -16,9 +16,13 @@ from pysip.joint_marginal.outer_problem import OuterProblem
 from pysip.model.program import Block, Program
 from pysip.search.settings import Settings
 
-DEGREE = 2
-BRIEF_SECONDS = 0.5
-FULL_ACCURACY = 1e-9
+DEGREE = 2  # the least that follows a curved worst case, and enough on small boxes
+BRIEF_SECONDS = 0.5  # estimated; the most that a heuristic may spend on one box
+FULL_ACCURACY = 1e-9  # what the back ends reach reliably
+ERROR_SHARE = 1e-4  # of a value function's variation on the box, for the back end's error
+LEAST_ACCURACY = 1e-5  # however small the box, or the safe bound would lose too much
+ORDER_STEP = 3 / 4  # a high order is lowered in few steps, as each needs a plan
+WORKING_REACH = 4  # times the largest bound in sight, for an index variable that has none
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class Approximation:
         for number, majorant in self.majorants.items():
             order = majorant.order_that_matters
             while order > majorant.lowest_order and majorant.seconds(Level(order, lean)) > seconds:
-                order = max(order * 3 // 4, majorant.lowest_order)
+                order = max(int(order * ORDER_STEP), majorant.lowest_order)
             levels[number] = Level(order, lean)
         return levels
 
@@ -70,7 +74,7 @@ class Approximation:
             if settings.expired:
                 break
             # An error in q only matters beside q's own variation, which is small on a small box.
-            loose = min(max(1e-4 * majorant.sensitivity, FULL_ACCURACY), 1e-5)
+            loose = min(max(ERROR_SHARE * majorant.sensitivity, FULL_ACCURACY), LEAST_ACCURACY)
             effort = settings.effort(loose if levels[number].lean else FULL_ACCURACY)
             values[number], backend = majorant.solve(levels[number], settings.backend, effort)
             backends.add(backend)
@@ -105,7 +109,9 @@ def _bounded(block: Block, box: Iterable[Interval]) -> Block:
     """An index variable without bounds gets working ones. That spoils no claim: points are proved without."""
     if all(map(is_bounded, block.box)):
         return block
-    reach = 4 * max([ONE, *(abs(end) for side in (*box, *block.box) for end in side if end is not None)])
+    reach = WORKING_REACH * max(
+        [ONE, *(abs(end) for side in (*box, *block.box) for end in side if end is not None)]
+    )
     sides = tuple(
         (-reach if low is None else low, reach if high is None else high) for low, high in block.box
     )

@@ -23,6 +23,7 @@ from pysip.moments.plan import FreePolynomial, plan
 
 MOST_DENSE_TERMS = 500  # in q, for one group of variables; a larger group is broken up
 NEGLIGIBLE = 0.01  # of the terms that vary with x
+FLOOR_MARGIN = ONE / 4  # of the excess's range; a deeper floor would pull q's fit towards empty index sets
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Majorant:
         if any(piece.conditions for piece in self._pieces):
             # Where an index set is empty nothing holds q up. A floor does, and lets the result be negative.
             ranges = [unit_range(piece.excess) for piece in self._pieces]
-            margin = max(high - low for low, high in ranges) / 4 or ONE
+            margin = max(high - low for low, high in ranges) * FLOOR_MARGIN or ONE
             self._floor = min(-reach, *(low for low, _ in ranges)) - margin
         self._offset = max(piece.excess.get((), ZERO) for piece in self._pieces)
         self._unit = TWO ** max(normalised(self._shifted(piece.excess))[1] for piece in self._pieces)

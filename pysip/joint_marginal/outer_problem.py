@@ -21,10 +21,16 @@ from pysip.moments.scaling import Scaling
 from pysip.search.settings import Settings
 
 CLIMB_SECONDS = 0.1  # the most that an order above the first may cost
-MOST_STARTS = 8
+MOST_STARTS = 8  # from one relaxation, since each costs a local search
 ACCURACY = 1e-7  # enough to read ranks and atoms, which are polished
-MOST_CLIMBS = 3
+MOST_CLIMBS = 3  # orders above the first; moments that are not flat by then seldom become so
 MEETS_BOUND = 1e-6  # of the objective's scale on the box
+LARGEST_EXPONENT = 1000  # keeps the objective's scale within floating point
+ORDER_STEP = 3 / 4  # a high order is lowered in few steps, as each needs a plan
+SAME_POINT = 1e-4  # of the box's radius; polished points this near are one minimiser
+NO_SPREAD = 1e-6  # a variance on the unit box below this is the back end's noise
+SIDE_MARGIN = exact.ONE / 8  # of a worst case's range, so that its own side never binds
+LEAST_MARGIN = exact.ONE / 2**40  # of its size, for a range that is a single value
 
 
 class OuterProblem:
@@ -63,7 +69,7 @@ class OuterProblem:
         program = replace(self._program, inequalities=(*self._program.inequalities, *margins), blocks=())
         floating = FloatProgram(program)
         smooth = floating.plain
-        tolerance = math.ldexp(MEETS_BOUND, min(self._objective.exponent, 1000))
+        tolerance = math.ldexp(MEETS_BOUND, min(self._objective.exponent, LARGEST_EXPONENT))
         order = self._first_order(inequalities)
         self._highest = min(self._highest, order + MOST_CLIMBS)
         best = math.inf
@@ -110,7 +116,7 @@ class OuterProblem:
         rows = (self._objective, *inequalities, *self._equalities)
         order = max(1, (max(s.degree_that_matters(MEETS_BOUND) for s in rows) + 1) // 2)
         while order > 1 and self._plan(inequalities, order).seconds > self._seconds:
-            order = order * 3 // 4
+            order = int(order * ORDER_STEP)
         return order
 
     def _plan(self, inequalities: Sequence[Scaled], order: int) -> Plan:
@@ -124,7 +130,7 @@ class OuterProblem:
         )
 
     def _distinct(self, points: list[Floats]) -> list[Floats]:
-        near = 1e-4 * np.array([to_float(radius) for radius in self._scaling.radii])
+        near = SAME_POINT * np.array([to_float(radius) for radius in self._scaling.radii])
         kept: list[Floats] = []
         for x in points:
             if not any((np.abs(x - other) <= near).all() for other in kept):
@@ -134,7 +140,7 @@ class OuterProblem:
 
 def _guesses(relaxed: Relaxed) -> list[Floats]:
     """Where the moments are not flat: their mean, and steps from it along the axes of their covariance."""
-    axes = np.array([axis for axis in relaxed.axes(MOST_STARTS) if axis @ axis > 1e-6])
+    axes = np.array([axis for axis in relaxed.axes(MOST_STARTS) if axis @ axis > NO_SPREAD])
     steps = [0 * relaxed.mean, *axes[:1], *-axes[:1]]
     if len(axes) > 1:  # in a symmetric problem the axes themselves may lead to saddles
         steps.append(np.random.default_rng(0).choice([-1.0, 1.0], len(axes)) @ axes)
@@ -151,5 +157,5 @@ def _with_epigraph_side(program: Program, values: dict[int, Poly]) -> Program:
     ]
     ranges = [enclosure(to_unit(p), [(-exact.ONE, exact.ONE)] * program.count) for p in worst]
     low, high = (max((ends[i] or ZERO for ends in ranges), default=ZERO) for i in (0, 1))
-    margin = (high - low) / 8 + (1 + abs(high)) / 2**40
+    margin = (high - low) * SIDE_MARGIN + (1 + abs(high)) * LEAST_MARGIN
     return replace(program, box=(*program.box[:-1], (low - margin, high + margin)))

@@ -18,9 +18,10 @@ from pysip.search.points import RobustIncumbents, incumbents_for, prove_block
 from pysip.search.settings import Settings
 from pysip.search.tactic import Tactics
 
-MOST_MINIMISERS = 4
-MOST_NODES = 200
-LEAST_WEIGHT = 1e-3
+MOST_MINIMISERS = 4  # judged in one trial, since each costs a search of every index set
+MOST_NODES = 200  # for a bound on rho, which only steers epsilon
+LEAST_WEIGHT = 1e-3  # so that a block whose value function is exact here is still loosened
+IMPROVEMENT = 0.02  # of the gap; a smaller gain is not worth a proof
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ class TrialEvaluator:
 
     def is_gain(self, trial: Trial) -> bool:
         best = self.incumbents.value
-        return trial.feasible and trial.value < best - 0.02 * self.incumbents.settings.allowed_gap(best)
+        return trial.feasible and trial.value < best - IMPROVEMENT * self.incumbents.settings.allowed_gap(
+            best
+        )
 
     def proved(self, trial: Trial) -> Trial:
         """Offer the point. Where the proof finds what local search missed, the trial is corrected."""

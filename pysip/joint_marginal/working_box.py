@@ -14,9 +14,12 @@ from pysip.model.program import Program
 from pysip.moments.scaling import Scaling
 
 FREE_RADIUS = 8.0  # times the size that the data suggest
-HORIZON = 1e12
-EDGE = 0.9
+HORIZON = 1e12  # a box that has moved this far suggests that the problem is unbounded
+EDGE = 0.9  # of the radius; a point farther out is likely held back by the box
 FINEST = 1e-9  # of a variable's size
+OVERLAP = 1e-9  # of the radius, so that rounding leaves no bound outside the first box
+WIDENING = 10.0  # of the free sides at each new attempt, since their size was only a guess
+PART = 0.5  # of each bounded side, so that a new attempt sees other value functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class WorkingBox:
             np.array([to_float(v) for v in part[: len(own)]]) for part in (scaling.centres, scaling.radii)
         )
         return cls(
-            centre, np.where(np.isfinite(high - low), radius * (1 + 1e-9), FREE_RADIUS * radius), low, high
+            centre, np.where(np.isfinite(high - low), radius * (1 + OVERLAP), FREE_RADIUS * radius), low, high
         )
 
     @property
@@ -79,7 +82,7 @@ class WorkingBox:
         """A seeded part of each bounded side, and a wider stretch of the others."""
         shift = np.random.default_rng(attempt).uniform(-1, 1, len(self.centre)) * self.radius
         centre = np.clip(self.centre + shift, self.low, self.high)
-        return replace(self, centre=centre, radius=self.radius * np.where(self.free, 10.0**attempt, 0.5))
+        return replace(self, centre=centre, radius=self.radius * np.where(self.free, WIDENING**attempt, PART))
 
     def sides(self, program: Program) -> tuple[Interval, ...]:
         """The exact box in all variables. Only that of a worst-case objective is left without bounds."""

@@ -18,6 +18,7 @@ from pysip.local.sampling import spread_over
 from pysip.model.program import Block, Program
 
 STEEPNESS = 100  # of the excess beside the conditions, or else its own flat top would be the depth
+SAMPLES = 40  # of the index box, which give each row's size to a power of two
 
 
 def by_depth(floating: FloatProgram, x: Floats, margin: float) -> FloatProgram:
@@ -35,7 +36,7 @@ def can_escape(program: Program, block: Block) -> bool:
 def _deepest(program: Program, block: Block, part: IndexSet, x: Floats, margin: float) -> Block:
     """The depth is one more index variable, held below the excess and each condition that moves."""
     depth = single(program.count + len(block.box))
-    sizes = np.abs(part.at(x).rows.batch(spread_over(part.low, part.high, 40))).max(axis=0)
+    sizes = np.abs(part.at(x).rows.batch(spread_over(part.low, part.high, SAMPLES))).max(axis=0)
 
     def above_depth(p: Poly, size: float) -> Poly:
         return subtract(scale(p, TWO ** -math.frexp(size)[1]), depth)

@@ -13,6 +13,8 @@ from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import to_float
 from pysip.model.program import Program
 
+FAR = 4  # widths from zero; beyond it, expanding about zero loses digits with each degree
+
 
 def float_sides(box: Box) -> tuple[Floats, Floats]:
     """The box in floats, rounded inward where it has room, so that a clipped point lies in it."""
@@ -31,7 +33,7 @@ def far_origin(low: Floats, high: Floats) -> Floats:
     """The centre of each side that lies far from zero, where expanded powers would cancel."""
     with np.errstate(invalid="ignore"):
         centre = low / 2 + high / 2
-        return np.where(np.abs(centre) > 4 * (high - low), centre, 0.0)
+        return np.where(np.abs(centre) > FAR * (high - low), centre, 0.0)
 
 
 def exact_values(program: Program, x: Floats) -> list[fmpq]:

@@ -15,7 +15,19 @@ from pysip.local.minimization import descend
 from pysip.local.sensitivity import tangent
 from pysip.local.smooth import Smooth
 
-MOST_ROUNDS = 30
+MOST_ROUNDS = 30  # it converges like Newton's method or not at all
+FIRST_REACH = 0.5  # of each side: the trust region for cuts in moving sets, which are only local models
+FREE_SIDE = 4  # times its scale stands for the side of a variable without bounds
+SHRINK = 3  # of the trust region, when the steps swing to and fro
+LEAST_REACH = 1e-2  # a smaller one is making no headway
+MOST_SETBACKS = 2  # after so many infeasible models, only fixed cuts are trusted
+ACTIVE = 100  # tolerances; a cut with less slack holds the point in place
+INFEASIBLE = 1e3  # tolerances; a model that is broken by more has no point nearby
+IDLE_STEP = 1e-6  # of a variable's scale; a shorter step is no move
+PROGRESS = 0.9  # of the last violation; a round that leaves more has gained nothing
+MOST_CUTS = (6, 10)  # for each variable, and beside those; more slow the local solver down
+KEPT_CUTS = (4, 5)  # the same after pruning, which leaves room for a few rounds
+DISTINCT = 0.02  # of a side; an old peak nearer to a new one is the same peak
 
 
 def exchange(
@@ -34,15 +46,16 @@ def exchange(
     peaks = floating.peaks(x)
     earlier: list[Peak] = []
     best: tuple[float, Floats, list[Peak]] | None = None
-    reach, before, step = 0.5, math.inf, np.zeros(len(x))
+    reach, before, step = FIRST_REACH, math.inf, np.zeros(len(x))
     violation_before, setbacks = math.inf, 0
+    most_cuts, kept_cuts = (each * len(x) + more for each, more in (MOST_CUTS, KEPT_CUTS))
     for round_ in range(MOST_ROUNDS):
         kept += [peak for peak in peaks if not sets[peak.block].moves]
-        followed = [peak for peak in peaks if (round_ and setbacks < 2) or sets[peak.block].moves]
+        followed = [peak for peak in peaks if (round_ and setbacks < MOST_SETBACKS) or sets[peak.block].moves]
         model = _with_cuts(floating, kept, [*followed, *earlier])
         if moving:
             radius = reach * np.where(
-                np.isfinite(plain.high - plain.low), plain.high - plain.low, 4 * plain.scale(x)
+                np.isfinite(plain.high - plain.low), plain.high - plain.low, FREE_SIDE * plain.scale(x)
             )
             model = replace(
                 model, low=np.maximum(plain.low, x - radius), high=np.minimum(plain.high, x + radius)
@@ -54,8 +67,8 @@ def exchange(
             x = descend(model, previous, deadline)
         values = model.values(x)
         slacks = values[plain.rows.pattern.height :]
-        holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= 100 * tolerance]
-        peaks = floating.peaks(x, floor=-math.inf if moving else -100 * tolerance)
+        holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= ACTIVE * tolerance]
+        peaks = floating.peaks(x, floor=-math.inf if moving else -ACTIVE * tolerance)
         if moving:
             tried = [peak for peak in (*followed, *earlier) if sets[peak.block].moves]
             earlier = _still_useful(floating, tried, peaks, x)
@@ -66,18 +79,19 @@ def exchange(
             exact = not moving and (slacks[len(kept) :] > tolerance).all()
             if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
                 break
-        stuck = model.violation(x) > 1e3 * tolerance and (not moving or np.allclose(x, previous))
-        idle = np.abs((x - previous) / plain.scale(x)).max() < 1e-6 and violation > 0.9 * violation_before
+        stuck = model.violation(x) > INFEASIBLE * tolerance and (not moving or np.allclose(x, previous))
+        idle = (
+            np.abs((x - previous) / plain.scale(x)).max() < IDLE_STEP
+            and violation > PROGRESS * violation_before
+        )
         stuck |= moving and idle and violation > tolerance
-        if (stuck and round_) or time.monotonic() > deadline or reach < 1e-2:
+        if (stuck and round_) or time.monotonic() > deadline or reach < LEAST_REACH:
             break
         if moving and (x - previous) @ step < 0 and np.abs(x - previous).max() > np.abs(step).max() / 2:
-            reach /= 3
+            reach /= SHRINK
         before, step, violation_before = values[0], x - previous, violation
-        if len(kept) > 6 * len(x) + 10:
-            kept = [
-                kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[: 4 * len(x) + 5])
-            ]
+        if len(kept) > most_cuts:
+            kept = [kept[at] for at in np.sort(np.argsort(slacks[: len(kept)], kind="stable")[:kept_cuts])]
     return (x, peaks) if best is None else best[1:]
 
 
@@ -87,7 +101,8 @@ def _still_useful(floating: FloatProgram, tried: list[Peak], peaks: list[Peak], 
         old
         for old in tried
         if all(
-            new.block != old.block or floating.sets[old.block].distance(old.y, new.y) > 0.02 for new in peaks
+            new.block != old.block or floating.sets[old.block].distance(old.y, new.y) > DISTINCT
+            for new in peaks
         )
     ]
     if not tried:

@@ -14,6 +14,8 @@ from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.smooth import Smooth
 from pysip.model.program import Program
 
+MOST_PEAKS = 8  # for one block at a time; each costs a local search, and the next round finds more
+
 
 class FloatProgram:
     """A program in floating point, compiled when first needed."""
@@ -59,7 +61,7 @@ class FloatProgram:
         by_block: dict[int, list[Floats]] = {}
         for hint in hints:
             by_block.setdefault(hint.block, []).append(hint.y)
-        most = min(len(x) + 2, 8)
+        most = min(len(x) + 2, MOST_PEAKS)
         return [
             peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
         ]

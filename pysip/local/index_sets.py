@@ -16,6 +16,23 @@ from pysip.local.sampling import spread_over
 from pysip.local.smooth import Smooth
 from pysip.model.program import Program
 
+USUAL_PEAKS = 3  # where the caller has many points to look at
+NO_WORSE = 1e-6  # relative; Newton's method may lose this much by moving onto the set
+SAME_PEAK = 1e-4  # of a side; climbs that end this near have found one peak
+SAME_SAMPLE = 1e-12  # squared distance at which projection has merged two samples
+LINE_NEIGHBOURS = 3  # a sample and one on either side
+SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do not lie on the axes
+MOVING_SAMPLES = 40  # few, since they are projected again for each x
+CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
+SAMPLES = 150  # in more dimensions; the proof finds what they miss
+PROJECTION_STEPS = 12  # Newton steps that bring a sample onto one constraint from afar
+STEPS_PER_EQUALITY = 4  # more, since each step serves only one constraint
+LEAST_SLOPE = 1e-150  # keeps a flat constraint's distance finite
+PROJECTED = 1e-7  # of a side; near enough for a start
+HOPELESS = 1e100  # the distance of a sample whose constraint is flat
+LONGEST_STEP = 10.0  # sides; a nearly flat constraint would throw a sample far away
+NEAR_SET = 1e-3  # of a side; a sample farther from the set is dropped
+
 
 @dataclass(frozen=True, eq=False)
 class Peak:
@@ -31,7 +48,7 @@ def _climbed(inner: Smooth, start: Floats) -> Floats | None:
     y = newton(inner, start) if len(start) <= MOST_DENSE else None
     if y is not None and inner.holds(y):
         before, after = inner.values(start), inner.values(y)
-        if after[0] <= before[0] + 1e-6 * (1 + abs(before[0])) or not inner.holds(start):
+        if after[0] <= before[0] + NO_WORSE * (1 + abs(before[0])) or not inner.holds(start):
             return y
     return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
 
@@ -100,7 +117,7 @@ class IndexSet:
         self._fixed_samples = None
 
     def peaks(
-        self, x: Floats, hints: Sequence[Floats] = (), most: int = 3, floor: float = -np.inf
+        self, x: Floats, hints: Sequence[Floats] = (), most: int = USUAL_PEAKS, floor: float = -np.inf
     ) -> list[Peak]:
         """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
         inner = self.at(x)
@@ -125,7 +142,7 @@ class IndexSet:
             if y is None:
                 continue
             value = -float(inner.values(y)[0])
-            if np.isfinite(value) and all(self.distance(y, peak.y) > 1e-4 for peak in found):
+            if np.isfinite(value) and all(self.distance(y, peak.y) > SAME_PEAK for peak in found):
                 found.append(Peak(self.number, x, y, value))
         return sorted(found, key=lambda peak: -peak.excess)
 
@@ -143,9 +160,9 @@ class IndexSet:
         unit = (points - points[:1]) / self.scale
         squares = (unit * unit).sum(axis=1)
         distances = squares[:, None] + squares - 2 * unit @ unit.T
-        distinct = ~np.tril(distances < 1e-12, -1).any(axis=1)
+        distinct = ~np.tril(distances < SAME_SAMPLE, -1).any(axis=1)
         points, distances = points[distinct], distances[distinct][:, distinct]
-        near = min(len(points), 3 if count == 1 else 2 * count + 5)
+        near = min(len(points), LINE_NEIGHBOURS if count == 1 else 2 * count + SPARE_NEIGHBOURS)
         samples = points, np.argpartition(distances, near - 1, axis=1)[:, :near] if near else distances
         if not self.moves:
             self._fixed_samples = samples
@@ -154,24 +171,26 @@ class IndexSet:
     @cached_property
     def _starts(self) -> Floats:
         freedom = len(self.low) - self.equalities
-        size = 40 if self.moves else 48 if freedom <= 1 else 150
+        size = MOVING_SAMPLES if self.moves else CURVE_SAMPLES if freedom <= 1 else SAMPLES
         return spread_over(self.low, self.high, size)
 
     def _projected(self, inner: Smooth, points: Floats) -> Floats:
         """Newton steps towards the set, for all points at once, each on its most distant constraint."""
         every = np.arange(len(points))
-        for _ in range(12 + 4 * self.equalities):
+        for _ in range(PROJECTION_STEPS + STEPS_PER_EQUALITY * self.equalities):
             values = inner.rows.batch(points)
             gradients = inner.rows.jacobians(points)[:, 1:] * self.scale
             downhill = -np.sign(values[:, 1:, None]) * gradients
             downhill[((points <= self.low)[:, None] & (downhill < 0))] = 0.0
             downhill[((points >= self.high)[:, None] & (downhill > 0))] = 0.0
-            lengths = np.maximum(np.sqrt((downhill * downhill).sum(axis=2)), 1e-150)
+            lengths = np.maximum(np.sqrt((downhill * downhill).sum(axis=2)), LEAST_SLOPE)
             distances = inner.excesses(values) / lengths
             worst = distances.argmax(axis=1)
             distance = distances[every, worst]
-            if ((distance <= 1e-7) | (distance > 1e100)).all():
+            if ((distance <= PROJECTED) | (distance > HOPELESS)).all():
                 break
-            step = downhill[every, worst] * (np.minimum(distance, 10.0) / lengths[every, worst])[:, None]
+            step = (
+                downhill[every, worst] * (np.minimum(distance, LONGEST_STEP) / lengths[every, worst])[:, None]
+            )
             points = inner.clip(points + np.nan_to_num(step) * self.scale)
-        return points[distance <= 1e-3]
+        return points[distance <= NEAR_SET]

@@ -14,6 +14,20 @@ from pysip.model.program import Program
 
 FEW = 8  # variables; up to here SLSQP is the quickest even on a linear problem
 MOST_DENSE = 80  # variables; beyond this a dense quadratic subproblem costs more than it saves
+FEASIBLE = 1e-6  # the default tolerance of `solve`
+MOST_RUNS = 3  # of SLSQP, each in the units of the last one's end
+STEPS = 60  # of one run, which is ample once it converges superlinearly
+BRIEF_STEPS = 15  # for one start among many
+STEPS_PER_VARIABLE = 4  # more, for the quasi-Newton matrix to learn each direction
+LONG_STEP = 1e-3  # a run that moves this far at a level value may have stopped by accident
+FINE_RESOLUTION = 1e-9  # relative; a run that resolves the objective so finely need not be repeated
+CONVERGED_VIOLATION = 1e-7  # sharpening can remove this much
+SHARPENING_STEPS = 3  # Newton's method doubles the digits with each
+ROUNDING = 1e-12  # a violation that no step can mend
+ACTIVE = 1e-9  # of a variable's scale; a side or constraint this near is held
+LEAST_SLOPE = 10 * TINY  # a row with less has no direction to step in
+NEWTON_REACH = 1e-4  # of a variable's scale; from farther off, a step may spoil the objective
+RANK_TOLERANCE = 1e-8  # normals that are this nearly dependent count as one
 
 
 def polish(program: Program, start: Floats) -> Floats | None:
@@ -21,7 +35,7 @@ def polish(program: Program, start: Floats) -> Floats | None:
     with np.errstate(all="ignore"):
         smooth = Smooth.of(program)
         x = descend(smooth, start)
-        return x if smooth.violation(x) <= 1e-6 else None
+        return x if smooth.violation(x) <= FEASIBLE else None
 
 
 def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False) -> Floats:
@@ -33,35 +47,41 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
         return vertex
     if len(x) > MOST_DENSE:
         return augmented_lagrangian(smooth, x, deadline)
-    for _ in range(1 if brief else 3):
+    for _ in range(1 if brief else MOST_RUNS):
         start = x
-        x, resolution = sequential_quadratic(smooth, start, deadline, (15 if brief else 60) + 4 * len(x))
+        x, resolution = sequential_quadratic(
+            smooth, start, deadline, (BRIEF_STEPS if brief else STEPS) + STEPS_PER_VARIABLE * len(x)
+        )
         value = smooth.values(x)[0]
         # Start again if the units of a distant start were too coarse, or if SLSQP took a long step that
         # happened to leave the value alone for convergence.
-        level = abs(value - smooth.values(start)[0]) <= resolution and np.abs(x - start).max() > 1e-3
-        if resolution <= 1e-9 * max(1.0, abs(value)) and smooth.violation(x) <= 1e-7 and not level:
+        level = abs(value - smooth.values(start)[0]) <= resolution and np.abs(x - start).max() > LONG_STEP
+        if (
+            resolution <= FINE_RESOLUTION * max(1.0, abs(value))
+            and smooth.violation(x) <= CONVERGED_VIOLATION
+            and not level
+        ):
             break
     return _sharpened(smooth, x)
 
 
 def _sharpened(smooth: Smooth, x: Floats) -> Floats:
     """Newton steps onto the constraints that x nearly meets, since SLSQP can stop a few digits short."""
-    for _ in range(3):
+    for _ in range(SHARPENING_STEPS):
         values = smooth.values(x)
         violation = smooth.excesses(values).max(initial=0.0)
-        if not violation > 1e-12:
+        if not violation > ROUNDING:
             break
         scale = smooth.scale(x)
-        scale *= np.minimum(x - smooth.low, smooth.high - x) > 1e-9 * scale
+        scale *= np.minimum(x - smooth.low, smooth.high - x) > ACTIVE * scale
         normals = smooth.jacobian(x)[1:] * scale
         lengths = np.abs(normals).max(axis=1) + TINY
         distances = values[1:] / lengths
-        rows = (distances < 1e-9) | (np.arange(len(lengths)) < smooth.equalities)
-        rows &= (lengths > 10 * TINY) & np.isfinite(lengths)
-        if not np.abs(distances[rows]).max(initial=0.0) < 1e-4:
+        rows = (distances < ACTIVE) | (np.arange(len(lengths)) < smooth.equalities)
+        rows &= (lengths > LEAST_SLOPE) & np.isfinite(lengths)
+        if not np.abs(distances[rows]).max(initial=0.0) < NEWTON_REACH:
             break
-        step = np.linalg.lstsq(normals[rows] / lengths[rows, None], -distances[rows], rcond=1e-8)[0]
+        step = np.linalg.lstsq(normals[rows] / lengths[rows, None], -distances[rows], rcond=RANK_TOLERANCE)[0]
         nearer = smooth.clip(x + step * scale)
         if not smooth.violation(nearer) < violation:
             break

@@ -10,8 +10,16 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
 from pysip.local.smooth import Smooth
 
-MOST_STEPS = 20
-LONGEST_STEP = 0.5
+MOST_STEPS = 20  # a start that needs more was not close
+LONGEST_STEP = 0.5  # of a variable's scale; the quadratic model is not trusted farther
+ACTIVE = 1e-6  # of a variable's scale; a row this near at the start is taken to bind
+RANK_TOLERANCE = 1e-9  # normals that are this nearly dependent count as one
+NOISE = 1e-9  # a slack or multiplier must be this far below zero to change the active set
+CONVERGED = 1e-7  # after a step this short, the next would be lost in rounding
+SETTLED = 1e-13  # of the curvature; a smaller change in the value is rounding
+ON_CONSTRAINTS = 1e-12  # the slack that rounding leaves in the active rows
+REGULARISATION = 1e-11  # flat directions run to a side, and dependent rows share their multiplier
+NEAR_CONSTRAINTS = 1e-4  # only with less slack does a step's curvature show a saddle
 
 
 def newton(smooth: Smooth, x: Floats) -> Floats | None:
@@ -32,12 +40,12 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         )
         directions = normals / lengths[:, None]
         if active is None:
-            active = ~one_sided | (slacks <= 1e-6)
+            active = ~one_sided | (slacks <= ACTIVE)
             active[0] = False
             if active[1:height].any() and np.isfinite(lengths).all():
-                multipliers[active] = np.linalg.lstsq(normals[active].T, normals[0], rcond=1e-9)[0]
+                multipliers[active] = np.linalg.lstsq(normals[active].T, normals[0], rcond=RANK_TOLERANCE)[0]
         else:
-            active[1:] |= slacks[1:] < -1e-9
+            active[1:] |= slacks[1:] < -NOISE
         multipliers[0] = -1.0
         curvature = smooth.rows.hessian(x, -multipliers[:height]) * square
         found = _step(curvature, normals[0], directions, slacks, active, one_sided)
@@ -48,9 +56,9 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         # On a ridge the steps stay long while the value has settled.
         change = abs(step @ normals[0]) + abs(step @ curvature @ step)
         if (
-            length > 1e-7
-            and change <= 1e-13 * np.abs(curvature).max()
-            and np.abs(slacks[active]).sum() <= 1e-12
+            length > CONVERGED
+            and change <= SETTLED * np.abs(curvature).max()
+            and np.abs(slacks[active]).sum() <= ON_CONSTRAINTS
         ):
             return x
         if length > LONGEST_STEP and curvature.any():
@@ -62,7 +70,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
             step = step * min(shares.min(), 1.0)
             active[closing[shares.argmin()]] = True
         x = smooth.clip(x + step * scale)
-        if not len(closing) and np.abs(step).max() <= 1e-7:
+        if not len(closing) and np.abs(step).max() <= CONVERGED:
             return x
     return None
 
@@ -87,7 +95,7 @@ def _step(
         system[:count, :count] = curvature / size + shift * np.eye(count) if shift else curvature / size
         system[count:, :count] = normals = directions[rows]
         system[:count, count:] = -normals.T
-        system.flat[:: len(system) + 1] += 1e-11  # flat directions run to a side, and dependent rows share
+        system.flat[:: len(system) + 1] += REGULARISATION
         *_, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
         if singular or not np.isfinite(solution).all():
             return None
@@ -96,10 +104,10 @@ def _step(
             not shift
             and len(rows) < count
             and step @ curvature @ step < 0
-            and np.abs(slacks[rows]).sum() < 1e-4
+            and np.abs(slacks[rows]).sum() < NEAR_CONSTRAINTS
         ):
             shift = -2 * np.linalg.eigvalsh(curvature)[0] / size  # or else the step heads for a saddle
-        elif len(rows) and pulls.min() < -1e-9:
+        elif len(rows) and pulls.min() < -NOISE:
             active[rows[pulls.argmin()]] = False
         else:
             break

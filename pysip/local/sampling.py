@@ -7,6 +7,9 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.local.evaluation import middle
 
+OVERHANG = 1.1  # radii; what is clipped puts some samples on the faces, where peaks often are
+STRETCH = 4  # samples of a side without bounds reach about 14, and most stay near zero
+
 
 def spread_over(low: Floats, high: Floats, size: int) -> Floats:
     """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
@@ -15,10 +18,12 @@ def spread_over(low: Floats, high: Floats, size: int) -> Floats:
     if count == 1:
         unit = np.linspace(-1, 1, size | 1)[:, None]
     else:
-        lattice = [0.0, -1.0, 1.0] if 3**count <= size / 2 else [-1.0, 1.0] if 2**count <= size / 2 else [0.0]
+        lattice = next(
+            (ends for ends in ([0.0, -1.0, 1.0], [-1.0, 1.0]) if len(ends) ** count <= size / 2), [0.0]
+        )
         marks = np.array(list(itertools.product(lattice, repeat=count)))
-        steps = np.tile(np.linspace(-1.1, 1.1, max(size - len(marks), 1)), (count, 1))
+        steps = np.tile(np.linspace(-OVERHANG, OVERHANG, max(size - len(marks), 1)), (count, 1))
         unit = np.vstack([marks, np.clip(random.permuted(steps, axis=1).T, -1, 1)])
     bounded = np.isfinite(low) & np.isfinite(high)
-    reach = np.where(bounded, unit * (high / 2 - low / 2), np.sinh(4 * unit) / 2)
+    reach = np.where(bounded, unit * (high / 2 - low / 2), np.sinh(STRETCH * unit) / 2)
     return np.clip(middle(low, high) + reach, low, high)

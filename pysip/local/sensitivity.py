@@ -10,6 +10,10 @@ from pysip.local.minimization import MOST_DENSE
 from pysip.local.smooth import INSIDE
 
 ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint counts as met with equality
+ROUNDING = 1e-12  # a row this small is zero even where it has no slope
+BALANCED = 1e-6  # of the excess's slope; the rows alone hold a peak if they leave less
+RANK_TOLERANCE = 1e-9  # normals that are this nearly dependent count as one
+FLAT = 1e-8  # of the largest curvature; a peak is not followed along a flatter direction
 
 
 def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floats]:
@@ -17,15 +21,15 @@ def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floa
     point = part.joint(peak.x, peak.y)
     jacobian = part.rows.jacobian(point)
     slopes = np.abs(jacobian[:, len(part.variables) :] * part.scale).max(axis=1, initial=0.0)
-    rows = part.rows(point) <= ACTIVE * slopes + 1e-12
+    rows = part.rows(point) <= ACTIVE * slopes + ROUNDING
     rows[: 1 + part.equalities] = True
     rows[0] = False
     free = np.minimum(peak.y - part.low, part.high - peak.y) > INSIDE * part.scale
     if rows.any() and not free.all() and np.isfinite(slopes).all():
         # Bounds that only touch a ball do not hold a peak on it in place.
         in_y = jacobian[:, len(part.variables) :] * part.scale
-        pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=1e-9)[0]
-        if np.abs(pulls @ in_y[rows] - in_y[0]).max() < 1e-6 * slopes[0]:
+        pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=RANK_TOLERANCE)[0]
+        if np.abs(pulls @ in_y[rows] - in_y[0]).max() < BALANCED * slopes[0]:
             free = part.high > part.low
     return np.flatnonzero(rows), np.flatnonzero(free), jacobian
 
@@ -56,7 +60,9 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
     lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), TINY)
     normals /= lengths[:, None]
     if len(rows):
-        weights[rows] = -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=1e-9)[0] / lengths
+        weights[rows] = (
+            -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=RANK_TOLERANCE)[0] / lengths
+        )
     hessian = part.rows.hessian(part.joint(peak.x, peak.y), weights)[used + free]
     curvature = hessian[:, used + free] * np.outer(scale, scale)
     unit = max(np.abs(curvature).max(), TINY)
@@ -66,5 +72,5 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
     system[: len(free), len(free) :] = normals.T
     drift = np.vstack([hessian[:, :used] * scale[:, None] / unit, jacobian[rows, :used] / lengths[:, None]])
     if np.isfinite(system).all() and np.isfinite(drift).all():
-        slope[free] = -np.linalg.lstsq(system, drift, rcond=1e-8)[0][: len(free)] * scale[:, None]
+        slope[free] = -np.linalg.lstsq(system, drift, rcond=FLAT)[0][: len(free)] * scale[:, None]
     return slope, weights

@@ -8,6 +8,8 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.local.smooth import Smooth
 
+TOLERANCE = 1e-10  # the finest that HiGHS accepts
+
 
 def is_linear(smooth: Smooth) -> bool:
     return smooth.slope is None and (smooth.rows.pattern.factors >= 0).sum(axis=1).max(initial=0) <= 1
@@ -24,7 +26,7 @@ def simplex(smooth: Smooth, start: Floats, deadline: float) -> Floats | None:
     if not (np.isfinite(values).all() and np.isfinite(matrix.data).all()):
         return None
     split = 1 + smooth.equalities
-    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    options = {"primal_feasibility_tolerance": TOLERANCE, "dual_feasibility_tolerance": TOLERANCE}
     if math.isfinite(deadline):
         options["time_limit"] = max(deadline - time.monotonic(), 0.0)
     found = linprog(

@@ -10,6 +10,9 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.local.smooth import Smooth
 
+TOLERANCE = 1e-12  # in scaled units; SLSQP's line search fails on less
+DEPENDENT = 1e-6  # an equality whose scaled normal adds less than this makes SLSQP's system singular
+
 
 class _OutOfTimeError(Exception):
     pass
@@ -19,7 +22,6 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     """One run of SLSQP in scaled units: the point, and the objective's change that it could resolve."""
     from scipy.optimize import Bounds, minimize
 
-    tolerance = 1e-12
     scale = smooth.scale(start)
     first = smooth.jacobian(start) * scale
     if not np.isfinite(first).all():
@@ -38,12 +40,12 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
     movable = first[1 : 1 + smooth.equalities] * (smooth.low < smooth.high)
     kept = _independent(movable / units[1 : 1 + smooth.equalities, None])
-    flat = np.abs(movable).max(axis=1, initial=0.0) <= 1e-6 * units[1 : 1 + smooth.equalities]
+    flat = np.abs(movable).max(axis=1, initial=0.0) <= DEPENDENT * units[1 : 1 + smooth.equalities]
     equal, paired = 1 + np.flatnonzero(kept), 1 + np.flatnonzero(flat & ~kept)
     unequal = np.concatenate([np.arange(1 + smooth.equalities, len(units)), paired, paired])
     signs, slack = np.ones(len(unequal)), np.zeros(len(unequal))
     if len(paired):
-        signs[-len(paired) :], slack[-2 * len(paired) :] = -1.0, tolerance
+        signs[-len(paired) :], slack[-2 * len(paired) :] = -1.0, TOLERANCE
     constraints = []
     if len(equal):
         constraints.append(
@@ -67,12 +69,12 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
                 method="SLSQP",
                 bounds=Bounds(*smooth.scaled_sides(start, scale)),
                 constraints=constraints,
-                options={"ftol": tolerance, "maxiter": steps},
+                options={"ftol": TOLERANCE, "maxiter": steps},
             )
     except _OutOfTimeError:
         return start, 0.0
     x = smooth.clip(start + scale * found.x)
-    return (x, tolerance * units[0]) if np.isfinite(x).all() else (start, 0.0)
+    return (x, TOLERANCE * units[0]) if np.isfinite(x).all() else (start, 0.0)
 
 
 def _remembered(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
@@ -95,7 +97,7 @@ def _independent(rows: Floats) -> np.ndarray:
     rest = rows.copy()
     for at, row in enumerate(rest):
         length = math.sqrt(row @ row)
-        if length > 1e-6:
+        if length > DEPENDENT:
             kept[at] = True
             rest[at + 1 :] -= np.outer(rest[at + 1 :] @ row, row / length**2)
     return kept

@@ -11,6 +11,9 @@ from pysip.model.program import Program
 
 INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in a set
 HORIZON = 1e12  # keeps the iterates finite where there are no bounds
+MOST_DENSE_ENTRIES = 100_000  # a larger Jacobian is mostly zeros, and is not formed
+ROUNDING = 1e-12  # of a row's least unit; an excess this small is allowed even where it has no slope
+LEAST_UNIT = 1e-2  # of a row's largest coefficient; a smaller unit would magnify rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,11 @@ class Smooth:
         excesses = self.excesses(self.values(x))
         if not excesses.any():
             return True
-        if len(x) * self.rows.pattern.height > 100_000 and self.slope is None:
+        if len(x) * self.rows.pattern.height > MOST_DENSE_ENTRIES and self.slope is None:
             slopes = self.rows.slopes(x, self.scale(x))[1:]
         else:
             slopes = np.abs(self.jacobian(x)[1:] * self.scale(x)).max(axis=1, initial=0.0)
-        return bool((excesses <= INSIDE * slopes + 1e-12 * self.least_units[1:]).all())
+        return bool((excesses <= INSIDE * slopes + ROUNDING * self.least_units[1:]).all())
 
     def scale(self, x: Floats) -> Floats:
         """A fair length for a step in each variable."""
@@ -96,4 +99,4 @@ class Smooth:
         """A floor for each row's unit, for points at which its gradient vanishes."""
         largest = np.zeros(self.rows.pattern.height)
         np.maximum.at(largest, self.rows.pattern.rows, np.abs(self.rows.coefficients))
-        return 1e-2 * np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+        return LEAST_UNIT * np.where(largest > 0, np.minimum(largest, 1.0), 1.0)

@@ -15,7 +15,7 @@ from pysip.search.points import search_for
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 
-MOST_NODES = 20
+MOST_NODES = 20  # a warning is not worth a long search
 
 
 def warn_of_empty_sets(

@@ -12,10 +12,11 @@ from pysip.moments.extraction import RANK_TOLERANCE
 from pysip.moments.measure import Measure
 from pysip.moments.scaling import Scaling
 
-FEASIBILITY = 1e-6
+FEASIBILITY = 1e-6  # the default of `solve`, so that both call the same points feasible
 GAP = 1e-5  # for each clique, since each adds its own residual to the bound
-SAME_POINT = 1e-4
+SAME_POINT = 1e-4  # polished atoms this near are one minimiser
 FINE_RANK_TOLERANCE = 1e-7  # tells apart atoms that are close together in a wide box
+SAME_SHARE = 1e-9  # the same for large coordinates, relatively
 
 
 def accept_atoms(
@@ -42,7 +43,7 @@ def _accept(
             point = atom
         if objection := _objection(program, point, bound, gap):
             reason = f"an atom {objection}: the order is too low, or the moments are too inaccurate"
-        elif not any(np.allclose(point, other, rtol=1e-9, atol=SAME_POINT) for other in accepted):
+        elif not any(np.allclose(point, other, rtol=SAME_SHARE, atol=SAME_POINT) for other in accepted):
             accepted.append(point)
     return accepted, reason
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pysip.methods.options import Options
 from pysip.methods.result import Record, relative_gap
 
-REPORT_EVERY = 0.2  # seconds
+REPORT_EVERY = 0.2  # seconds; often enough for a person, and too seldom to slow the search
 
 _log = logging.getLogger("pysip")
 

@@ -37,6 +37,8 @@ DENSE_SIDE = 36  # up to here cliques save little time, and could only weaken th
 LONG_EXPANSION = 50_000  # terms; shifting more than these is slow, so the size is estimated without it
 SMALL_SIDE = 24  # up to here an interior-point method gives two more digits for a few more steps
 THOROUGH = Effort(tolerance=1e-11)
+INTEGER_BYTES = 8  # of one exponent or factor
+TABLE_COPIES = 5  # that sorting a table of monomials holds at once
 NO_MOMENTS = {
     math.inf: "the relaxation is infeasible",
     -math.inf: "the relaxation is unbounded: bound the variables or raise the order",
@@ -101,7 +103,7 @@ class Relaxation:
 
         The columns follow the problem's variables, and then one for each abs, minimum and maximum.
         """
-        check_memory(self._outline.layout, 8 * len(self._table) * self._program.count)
+        check_memory(self._outline.layout, INTEGER_BYTES * len(self._table) * self._program.count)
         return monomials.exponents(self._table, self._program.count)
 
     def solve(self, backend: str = "auto") -> RelaxationResult:
@@ -198,7 +200,7 @@ class Relaxation:
         layout = self._outline.layout
         width = 2 * self.order
         rows = sum(math.comb(len(clique) + width, width) for clique in layout.structure.cliques)
-        check_memory(layout, 40 * rows * (width + 2))
+        check_memory(layout, TABLE_COPIES * INTEGER_BYTES * rows * (width + 2))
         return clique_monomials(layout.structure.cliques, width)
 
     def _plan(

@@ -12,7 +12,7 @@ from pysip.methods.options import whole_number
 from pysip.moments.measure import Measure, clique_monomials
 from pysip.moments.scaling import Scaling
 
-LARGEST_SIDE = 3000
+LARGEST_SIDE = 3000  # looking up all the entries of a larger matrix takes gigabytes
 
 
 @dataclass(frozen=True, eq=False)

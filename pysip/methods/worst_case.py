@@ -20,7 +20,7 @@ from pysip.search.points import prove_block
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 
-MOST_NODES = 10_000  # for one block; minutes of search
+MOST_NODES = 10_000  # for one block; `worst_case` has no time limit, and must end
 TIE = 1e-6  # values or index points that are this close count as the same
 
 

@@ -17,11 +17,12 @@ from pysip.conic.program import ConicProgram
 from pysip.moments.assembly import Assembly, Blocks
 from pysip.moments.shape import EPSILON
 
-ROOT_BITS = 44
+ROOT_BITS = 44  # of a root's entries, which the proof carries as integers that a float holds exactly
 NEGLIGIBLE = 1e-13  # of the largest multiplier
-LARGEST = 1e100
+LARGEST = 1e100  # a back end's answer beyond this is rubbish, and its squares could overflow
 UNDERFLOW = 1e-200  # more than all underflows together can lose, for each unit of the coefficients
 ROUNDINGS = 8  # at most, between an exact coefficient and its part in a sum
+REMEMBERED_SIDES = 256  # more than any one search meets
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _least(coefficients: Floats, allowance: float) -> float:
     return math.nextafter(least, -math.inf) if math.isfinite(least) else -math.inf
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=REMEMBERED_SIDES)
 def _places(side: int) -> Ints:
     upper, lower = triangle(side)
     places = np.empty((side, side), dtype=np.int64)

@@ -8,7 +8,8 @@ Clique = tuple[int, ...]
 
 SMALL_SIDE = 15  # up to here one block is quick, and it is the strongest choice
 HOPELESS_DEGREE = 150  # a graph that fills in this far is taken as complete
-HOPELESS_GROUP = 1000
+HOPELESS_GROUP = 1000  # variables in one term or constraint; listing its pairs alone would be slow
+COST_EXPONENT = 4  # of a block's side, as an interior-point step grows at these sizes
 
 
 def find_cliques(variables: Iterable[int], groups: Collection[Collection[int]], order: int) -> list[Clique]:
@@ -73,4 +74,4 @@ def _worth_joining(size: int, shared: int, order: int) -> bool:
 
 
 def _cost(size: int, order: int) -> int:
-    return comb(size + order, order) ** 4
+    return comb(size + order, order) ** COST_EXPONENT

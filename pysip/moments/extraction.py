@@ -11,11 +11,14 @@ from pysip.algebra import monomials
 from pysip.algebra.monomials import Floats, Ints
 from pysip.moments.cliques import Clique
 
-RANK_TOLERANCE = 1e-4
-RANK_GAP = 100.0
-RANK_FLOOR = 1e-9
+RANK_TOLERANCE = 1e-4  # of the largest eigenvalue; moments have about half the digits of the bound
+RANK_GAP = 100.0  # a small eigenvalue is noise only after a drop by this factor
+RANK_FLOOR = 1e-9  # below this it is noise even without a drop
 MISFIT = 1e-2  # how far atoms may be from their moments, and from each other on an overlap
-MOST_POINTS = 64
+MOST_POINTS = 64  # the cliques' atoms can combine in exponentially many ways
+SORTED_DIGITS = 6  # so that noise does not decide the order of the atoms
+MIXES = 4  # one random combination can bring two atoms too close; seldom do all of a few
+REMEMBERED_SHIFTS = 64  # more pairs of size and order than one search meets
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,7 @@ def extract(matrix: Floats, count: int, ranks: Sequence[int]) -> Extraction:
         side = comb(count + order, order)
         points = _atoms(matrix[:side, :side], count, order, ranks[order])
         if _explains(points, matrix[0, :side], order):
-            return Extraction(points[np.lexsort(points.T[::-1].round(6))])
+            return Extraction(points[np.lexsort(points.T[::-1].round(SORTED_DIGITS))])
         reason = "the ranks are flat, but no atoms with positive weights fit: the moments are too inaccurate"
     return Extraction(np.zeros((0, count)), reason)
 
@@ -104,7 +107,7 @@ def _atoms(matrix: Floats, count: int, order: int, rank: int) -> Floats:
     whiten = vectors[:, -rank:] / np.sqrt(values[-rank:])
     multiplications = whiten.T @ matrix[shifts, :side] @ whiten
     # Of a few seeded combinations, take the one that tells the atoms apart best.
-    mixes = np.tensordot(np.random.default_rng(0).standard_normal((4, count)), multiplications, 1)
+    mixes = np.tensordot(np.random.default_rng(0).standard_normal((MIXES, count)), multiplications, 1)
     spectra, bases = np.linalg.eigh(mixes)
     best = bases[np.diff(spectra).min(axis=1).argmax()]
     return np.asarray(((multiplications @ best) * best).sum(axis=1).T)
@@ -118,7 +121,7 @@ def _explains(points: Floats, moments: Floats, order: int) -> bool:
     return bool(weights.min() > 0 and misfit <= MISFIT * np.abs(moments).max())
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=REMEMBERED_SHIFTS)
 def _shifts(count: int, order: int) -> Ints:
     """The place of z_i times each monomial of lower order, in the basis of this order."""
     products = monomials.outer(np.arange(count)[:, None], monomials.basis(count, order - 1))

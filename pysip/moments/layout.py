@@ -17,6 +17,7 @@ from pysip.moments.structure import Multiplier, Structure, sides_of
 from pysip.moments.symmetry import monomial_labels
 
 LARGEST_TABLE = 1_000_000  # a longer table of monomials is only counted, without any saving
+REMEMBERED_PATTERNS = 1024  # cliques and nodes repeat the same few
 
 
 class Pattern(NamedTuple):
@@ -80,7 +81,7 @@ def find_layout(structure: Structure, quotient: Quotient) -> Layout:
     return Layout(structure, quotient, groups, tuple(sides), _count_moments(structure, quotient), entries)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=REMEMBERED_PATTERNS)
 def split_basis(pattern: Pattern) -> list[Ints]:
     """The bases of the pattern's blocks, one for each sign label."""
     table = monomials.basis(len(pattern.labels), pattern.degree)
@@ -120,7 +121,7 @@ def _count_moments(structure: Structure, quotient: Quotient) -> int:
     return total
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=REMEMBERED_PATTERNS)
 def _count_standard(labels: tuple[int, ...], leads: tuple[Monomial, ...], degree: int) -> int:
     """How many monomials are invariant and are multiples of no leading monomial."""
     table = monomials.basis(len(labels), degree)

@@ -12,8 +12,9 @@ from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.moments.cliques import Clique
 from pysip.moments.extraction import RANK_TOLERANCE, Extraction, extract, join, rank_profiles
 
-DENSE_COVARIANCE = 200
-POWER_STEPS = 30
+DENSE_COVARIANCE = 200  # variables; up to here all eigenvectors cost less than iterating
+POWER_STEPS = 30  # the axes only suggest starts, so they need few digits
+SPARE_AXES = 4  # further vectors speed up the iteration where eigenvalues are close
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ def _leading_eigenpairs(
 
     half = sparse.csr_array((halved, (rows, columns)), shape=(size, size))
     matrix = half + half.T
-    space = np.random.default_rng(0).standard_normal((size, min(size, 2 * most + 4)))
+    space = np.random.default_rng(0).standard_normal((size, min(size, 2 * most + SPARE_AXES)))
     for _ in range(POWER_STEPS):
         space = np.linalg.qr(matrix @ space)[0]
     values, vectors = np.linalg.eigh(space.T @ (matrix @ space))

@@ -24,11 +24,13 @@ from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
 from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
 from pysip.moments.structure import find_structure
 
-REMEMBERED_ENTRIES = 20_000
-HIGHEST_ORDER = 200
+REMEMBERED_ENTRIES = (  # a plan up to this size is kept; larger ones would fill the memory
+    20_000  # a plan up to this size is kept for the next node; larger ones would fill the memory
+)
+HIGHEST_ORDER = 200  # floating point gives out long before, so more can only be a mistake
 TOLERABLE_LOSS = 20  # times the tolerance; a larger residual is worth repairing
-REPAIR_STEPS = (20, 300)
-MASS_TOLERANCE = 0.01
+REPAIR_STEPS = (20, 300)  # the fewest and the most, which keeps a repair cheaper than the solve
+MASS_TOLERANCE = 0.01  # moments whose mass is further off than this share say nothing
 
 _structure = lru_cache(maxsize=256)(find_structure)
 _layout = lru_cache(maxsize=256)(find_layout)

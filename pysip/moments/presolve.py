@@ -11,7 +11,7 @@ from pysip.moments.assembly import Assembly
 from pysip.moments.quotient import independent_columns
 
 LARGEST_FACTORISATION = 2e9  # operations; beyond it dependent columns are left to the back end
-CANCELLED = 1e-13
+CANCELLED = 1e-13  # an entry this small is what rounding leaves of terms that cancel
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from pysip.algebra.exact import Monomial
 from pysip.algebra.monomials import triangle
 from pysip.moments.cliques import Clique
 
-MOST_FORMS = 400
-FEW_PAIRS = 100
-MOST_PAIRS = 2000
-PAIRS_PER_MOMENT = 6
+MOST_FORMS = 400  # all their pairs are scored, so this caps a square
+FEW_PAIRS = 100  # so many always cost little
+MOST_PAIRS = 2000  # beyond this the products would cost more than the relaxation
+PAIRS_PER_MOMENT = 6  # few can be active at once, so more seldom raise the bound
 
 
 def choose_pairs(

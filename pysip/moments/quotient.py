@@ -14,9 +14,10 @@ from pysip.moments.structure import Structure
 
 LARGEST_SIDE = 800  # beyond it the factorisation would delay the size estimate
 MANY_MOMENTS = 300  # below it eliminating moments costs more than it saves
-RANK_TOLERANCE = 1e-10
-DEGREE_PREFERENCE = 4.0
-STABLE_PIVOT = 0.25
+RANK_TOLERANCE = 1e-10  # of the largest pivot; a smaller one shows a dependent column
+DEGREE_PREFERENCE = 4.0  # favours pivots of high degree, but not at the price of a tiny one
+STABLE_PIVOT = 0.25  # of the largest coefficient; dividing by less would magnify errors
+REMEMBERED_SHIFTS = 1024  # cliques and nodes repeat the same few
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def _spanned(
     return tuple((independent_columns((np.concatenate(bands) * preference)[:, 1:]) + 1).tolist())
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=REMEMBERED_SHIFTS)
 def _shifts(clique: tuple[int, ...], support: Support, degree: int) -> Ints:
     """Where each term of each multiple of an equality lies in the clique's basis."""
     variables = np.array(clique)

@@ -14,7 +14,8 @@ from pysip.conic.program import ConicProgram
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Multipliers, Proof, unpack
 
-REDUCTION = 1e-3
+REDUCTION = 1e-3  # of the residual; by then it no longer decides the bound
+DAMPING = 1e-6  # of the largest diagonal entry, so that rows with little room take no huge steps
 
 
 def repaired(
@@ -61,7 +62,7 @@ class _Jacobian:
             upper, lower = triangle(batch.side)
             sizes[batch.columns] = (gram[:, upper, upper] + gram[:, lower, lower]).ravel()
         diagonal = self._rows(self.values * (sizes * self.shares)[program.columns])
-        self.diagonal = diagonal + 1e-6 * diagonal.max() + np.finfo(float).tiny
+        self.diagonal = diagonal + DAMPING * diagonal.max() + np.finfo(float).tiny
 
     def transposed(self, rows: Floats) -> Multipliers:
         columns = self._columns(rows)

@@ -15,7 +15,7 @@ from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.algebra.rounding import to_float
 
 SMALLEST_EXPONENT = 3  # the guess is too rough to improve on units that are nearly right
-LARGEST_EXPONENT = 100
+LARGEST_EXPONENT = 100  # keeps the powers of a guessed unit within floating point
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from pysip.algebra.arrays import ArrayPoly
 from pysip.algebra.exact import Monomial
 from pysip.algebra.monomials import PAD, Floats, Ints, resized
 
-EPSILON = 2.0**-52
-REMEMBERED_TERMS = 5000
+EPSILON = 2.0**-52  # twice the most that one rounding can lose, relatively
+REMEMBERED_TERMS = 5000  # longer supports are not cached, which bounds the cache's memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,13 @@ from pysip.conic.backends import estimate_bytes, estimate_seconds
 from pysip.errors import LimitError
 from pysip.moments.layout import Layout
 
-MEMORY_LIMIT = 16 * 2**30
+MEMORY_LIMIT = 16 * 2**30  # a refusal is better than swapping, even on a large machine
 ASTRONOMICAL = 10**15  # counts are cut off here, so that estimates stay within floating point
-SURELY_SMALL = 2**26
+SURELY_SMALL = 2**26  # bytes; below this the system is not asked for its limits
+GIB = 2**30  # bytes in the unit that messages use
+BYTES_PER_ORDER = 80  # each entry passes through a few arrays of monomials
+BYTES_PER_ENTRY = 96  # and through a dozen of numbers
+SECONDS_PER_ENTRY = 2e-7  # a typical rate of assembly; only its ratio to the back ends' estimates matters
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,11 @@ def measure_size(layout: Layout, backend: str) -> Size:
 
 
 def assembly_bytes(layout: Layout) -> int:
-    """Each entry passes through a few arrays of monomials and a dozen of numbers."""
-    return 8 * layout.entries * (10 * layout.structure.shape.options.order + 12)
+    return layout.entries * (BYTES_PER_ORDER * layout.structure.shape.options.order + BYTES_PER_ENTRY)
 
 
 def assembly_seconds(layout: Layout) -> float:
-    return 2e-7 * min(layout.entries, ASTRONOMICAL)
+    return SECONDS_PER_ENTRY * min(layout.entries, ASTRONOMICAL)
 
 
 def solving_seconds(layout: Layout, backend: str) -> float:
@@ -42,11 +45,11 @@ def solving_seconds(layout: Layout, backend: str) -> float:
 
 def check_memory(layout: Layout, needed: int) -> None:
     if needed > SURELY_SMALL and needed > (limit := _memory_limit()):
-        gibibytes = -(-needed // 2**30)
+        gibibytes = -(-needed // GIB)
         raise LimitError(
             f"the relaxation of order {layout.structure.shape.options.order} has {_spell(layout.moments)} "
             f"moments and a block of side {_spell(layout.sides[0])}; it needs {_spell(gibibytes)} GiB, "
-            f"which is past the memory limit of {limit / 2**30:.3g} GiB. Use a lower order"
+            f"which is past the memory limit of {limit / GIB:.3g} GiB. Use a lower order"
         )
 
 

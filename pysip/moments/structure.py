@@ -15,7 +15,7 @@ Factors = tuple[int, ...]
 """A product of constraints: j >= 0 is constraint j, ~(2*i) is 1 + z_i and ~(2*i + 1) is 1 - z_i."""
 
 WIDE = 40  # a constraint on more variables would make a clique too costly
-FEW_CLIQUES = 16
+FEW_CLIQUES = 16  # up to here a constraint on one variable is cheap to repeat in each of its cliques
 
 
 class Multiplier(NamedTuple):

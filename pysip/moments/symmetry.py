@@ -12,7 +12,7 @@ import numpy as np
 from pysip.algebra.exact import Monomial
 from pysip.algebra.monomials import Ints
 
-BITS = 62
+BITS = 62  # labels must fit a signed 64-bit integer
 
 
 def sign_labels(variables: Iterable[int], invariant: Iterable[Monomial]) -> dict[int, int]:

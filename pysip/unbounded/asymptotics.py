@@ -38,11 +38,20 @@ from pysip.local.minimization import descend
 from pysip.local.smooth import Smooth
 from pysip.search.settings import Settings
 
-MOST_SOLVES = 40
-MOST_EQUATIONS = 2_000
-MOST_FACTORED_TERMS = 500
+MOST_SOLVES = 40  # the choices of values form a tree, which could be endless
+MOST_EQUATIONS = 2_000  # more than any curve within the limit on terms has
+MOST_FACTORED_TERMS = 500  # longer equations are slow to factor
 ROOM = 0.02  # how far above zero a coefficient is wanted, in its own units
-TIGHT = 1e-7
+TIGHT = 1e-7  # a coefficient that gets no more room than this has to be zero
+FLOAT_DIGITS = 16  # a finer fraction would only copy the rounding
+FLAT = 1e-3  # a normalised equation with less slope is likely a square
+OBJECTIVE_WEIGHT = 10  # room for the objective to fall matters more than a constraint's
+STIFFNESS = 1e-3  # holds the unknowns near the guess, but yields to any room
+HAIR = 1e-10  # turns a top such as -(a - b)^2, whose gradient vanishes, into a thin tube
+MOST_VIOLATION = 1e-6  # a local solution that misses by more shows that there is no such curve
+MOST_FIXED = 3  # unknowns of one equation that are tried, as MOST_SOLVES must last
+MOST_VALUES = 5  # for each of them, the simplest first
+GRIDS = (1, 2, *(10**digits for digits in range(1, 13)))  # whole numbers, halves, and ever more decimals
 
 Series = list[Poly]  # coefficients in the unknowns, from the highest power of the parameter down
 
@@ -103,7 +112,7 @@ def exact_curve(ansatz: Ansatz, settings: Settings) -> list[Poly] | None:
 
 def simple_near(value: float, tolerance: float) -> fmpq:
     """A fraction of few digits within the tolerance."""
-    for digits in range(16):
+    for digits in range(FLOAT_DIGITS):
         near = nearest_fraction(value, 10**digits)
         if abs(float(near) - value) <= tolerance:
             break
@@ -140,8 +149,8 @@ def _simpler(equation: Poly, guess: Floats) -> list[Poly]:
     rows = PolyMap.of([_normalised(factor) for factor, _ in factors], np.zeros(len(guess)))
     values, slopes = np.abs(rows(guess)), np.abs(rows.jacobian(guess)).max(axis=1)
     if len(factors) > 1 or factors[0][1] > 1:
-        return [factors[int(np.argmin(values / (slopes + 1e-3)))][0]]
-    return [derivative(equation, v) for v in sorted(support(equation))] if slopes[0] < 1e-3 else []
+        return [factors[int(np.argmin(values / (slopes + FLAT)))][0]]
+    return [derivative(equation, v) for v in sorted(support(equation))] if slopes[0] < FLAT else []
 
 
 def _normalised(p: Poly) -> Poly:
@@ -159,21 +168,20 @@ def _roomiest(ansatz: Ansatz, deadline: float) -> tuple[Ansatz, list[Poly]] | No
         return ansatz, []
     sizes = np.maximum(np.abs(ansatz.guess), 1.0)
     objective: Poly = {
-        (room,): -ONE * (10 if top is ansatz.slacks[0][0] else 1)
+        (room,): -ONE * (OBJECTIVE_WEIGHT if top is ansatz.slacks[0][0] else 1)
         for room, top in zip(rooms, tops, strict=True)
     }
     for v in moving:
-        weight = rational(1e-3 / sizes[v] ** 2)
+        weight = rational(STIFFNESS / sizes[v] ** 2)
         objective |= {(v, v): weight, (v,): -2 * weight * rational(float(ansatz.guess[v]))}
-    # The hair of tolerance turns a top such as -(a - b)^2, whose gradient vanishes, into a thin tube.
-    hair = constant(rational(1e-10))
+    hair = constant(rational(HAIR))
     rows = [add(_normalised(top), {(room,): -ONE}, hair) for room, top in zip(rooms, tops, strict=True)]
     polys = [objective, *map(_normalised, ansatz.equations), *rows]
     low = np.concatenate([np.full(count, -math.inf), np.zeros(len(tops))])
     high = np.concatenate([np.full(count, math.inf), np.full(len(tops), ROOM)])
     smooth = Smooth(PolyMap.of(polys, np.zeros(len(low))), len(ansatz.equations), low, high)
     point = descend(smooth, np.concatenate([ansatz.guess, np.zeros(len(tops))]), deadline)
-    if not smooth.violation(point) <= 1e-6:
+    if not smooth.violation(point) <= MOST_VIOLATION:
         return None
     point[count:] = 0.0
     values = smooth.values(point)[1 + len(ansatz.equations) :]
@@ -184,8 +192,10 @@ def _with_one_fixed(ansatz: Ansatz) -> Iterator[Ansatz]:
     """Fixing an unknown may leave a nonlinear equation linear, or let it factor."""
     equation = min(ansatz.equations, key=lambda p: (len(support(p)), degree(p)))
     unknowns = sorted(support(equation), key=lambda v: -max(m.count(v) for m in equation))
-    for unknown in unknowns[:3] if len(unknowns) > 1 else ():
-        for choice in dict.fromkeys(itertools.islice(_simple_values(float(ansatz.guess[unknown])), 5)):
+    for unknown in unknowns[:MOST_FIXED] if len(unknowns) > 1 else ():
+        for choice in dict.fromkeys(
+            itertools.islice(_simple_values(float(ansatz.guess[unknown])), MOST_VALUES)
+        ):
             yield ansatz.given({unknown: constant(choice)})
 
 
@@ -207,7 +217,7 @@ def _rounded(ansatz: Ansatz) -> list[Poly] | None:
 
 def _simple_values(value: float) -> Iterator[fmpq]:
     """The neighbours of a number on ever finer grids, the nearer one first."""
-    for parts in (1, 2, *(10**digits for digits in range(1, 13))):
+    for parts in GRIDS:
         scaled = value * parts
         for near in sorted({math.floor(scaled), math.ceil(scaled)}, key=lambda k: abs(k - scaled)):
             yield fmpq(near, parts)

@@ -37,18 +37,23 @@ from pysip.model.symbols import Variable
 from pysip.unbounded.asymptotics import Ansatz, series, simple_near
 from pysip.unbounded.runaway import Trend
 
-MOST_DEGREE = 6
+MOST_DEGREE = 6  # rates of growth are not read finely enough to tell higher ones apart
 MOST_TERMS = 100_000  # of a constraint along a curve whose coefficients are unknown
+DEGREE_PENALTY = 0.03  # a higher degree fits any rates better, so it has to earn its place
+RATE_ERROR = 0.25  # of a degree; a rate that is this much too high is still rounded down
+SIMPLE_WITHIN = 1e-6  # the accuracy of a peak, within which a simple fraction is likely the truth
+WAITS = (0, *(2**k for k in range(8)), *(4**k for k in range(4, 40)))  # a near start reads better
+MOST_DESCRIBED = 12  # variables of a curve that fit in a message
 
 
 def fitting_degrees(trend: Trend) -> Iterator[list[int]]:
     """Degrees for the variables that fit their rates of growth, the best fit first."""
 
     def misfit(top: int) -> float:
-        return float(np.abs(top * trend.rates - np.round(top * trend.rates)).max()) + 0.03 * top
+        return float(np.abs(top * trend.rates - np.round(top * trend.rates)).max()) + DEGREE_PENALTY * top
 
     for top in sorted(range(1, MOST_DEGREE + 1), key=misfit)[:2]:
-        yield [max(math.ceil(top * rate - 0.25), 0) for rate in trend.rates.tolist()]
+        yield [max(math.ceil(top * rate - RATE_ERROR), 0) for rate in trend.rates.tolist()]
 
 
 def peak_cuts(floating: FloatProgram, peak: Peak) -> list[Poly]:
@@ -61,9 +66,9 @@ def peak_cuts(floating: FloatProgram, peak: Peak) -> list[Poly]:
         point = []
         for y, row in zip(peak.y.tolist(), rates.tolist(), strict=True):
             terms = zip(part.variables.tolist(), row, strict=True)
-            moving = collect(((v,), simple_near(rate, 1e-6)) for v, rate in terms)
+            moving = collect(((v,), simple_near(rate, SIMPLE_WITHIN)) for v, rate in terms)
             offset = y - sum(to_float(c) * peak.x[v] for (v,), c in moving.items())
-            point.append(moving | constant(simple_near(offset, 1e-6 * max(1.0, abs(y)))))
+            point.append(moving | constant(simple_near(offset, SIMPLE_WITHIN * max(1.0, abs(y)))))
         cuts.append(negate(substitute(block.excess, dict(enumerate(point, floating.program.count)))))
     return cuts
 
@@ -113,7 +118,7 @@ def without_lifted(program: Program, whole: Sequence[Poly]) -> list[Poly]:
 
 def started_late(program: Program, whole: Sequence[Poly], start: fmpq) -> list[Poly] | None:
     """The curve from `start`, or from as much later as the plain constraints need."""
-    for wait in (0, *(2**k for k in range(8)), *(4**k for k in range(4, 40))):
+    for wait in WAITS:
         shift = Substitution({0: affine(start + wait, ONE, 0)})
         try:
             return check_curve(program, list(map(shift, without_lifted(program, whole))))
@@ -133,7 +138,7 @@ def described(program: Program, curve: Sequence[Poly]) -> str:
         f"{name} = {formula_text(rename(dict(sorted(p.items(), reverse=True)), parameter), exact=False)}"
         for name, p in zip(program.names, curve, strict=False)
     ]
-    listed = ", ".join(texts[:12]) + ", ..." * (len(texts) > 12)
+    listed = ", ".join(texts[:MOST_DESCRIBED]) + ", ..." * (len(texts) > MOST_DESCRIBED)
     if any(map(degree, curve[: len(program.names)])):
         return f"It does so along {listed}, which is feasible for every {letter} >= 0."
     return f"Its index set is empty at the feasible point {listed}."

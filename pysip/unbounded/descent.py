@@ -40,10 +40,19 @@ from pysip.unbounded.far import refute_by_horner
 from pysip.unbounded.runaway import Trend, trend_through, trends
 
 RUNAWAY = 1e7  # a point this far out suggests that there is no optimum
-MOST_TRENDS = 4
-MOST_PROOFS = 5  # from one start
-MOST_NODES = 60
-MOST_FAILED_NODES = 150  # over all proofs
+MOST_TRENDS = 4  # from one start; those of later boxes add nothing but rounding
+MOST_PROOFS = 5  # from one start, so that the others get their turn
+MOST_NODES = 60  # for one block; a curve that holds with room to spare needs few
+MOST_FAILED_NODES = 150  # over all proofs, since the problem may well be bounded
+TREND_STEP = 3  # boxes between the trends that are tried, since neighbours are alike
+SAMPLES = 1000  # among so many, the last few lie in general position
+INSIDE = [-1, 0, -2, -3]  # the samples that give the bounded variables of the far starts; 0 is the centre
+MOST_CURVES = 3  # for one trend, each with the index points that refuted the last
+TEST_DISTANCE = 1e4  # far enough for the top terms to rule, and near enough for floats
+VIOLATED = 1e-6  # an excess out there that is more than rounding
+RESTART_FACTOR = 4  # times the parameter at which a block failed, to be well past it
+MARKS = (0, 1, 2, 4, 16, 64)  # parameters from which a curve may start
+NOISE = 1e-9  # an excess this near zero has no sure sign
 
 
 class DescentSearch:
@@ -98,7 +107,9 @@ class DescentSearch:
     def _trends(self, runaway: Floats | None) -> Iterator[Trend]:
         for start in self._starts() if runaway is None else [runaway]:
             self._proofs = 0
-            yield from itertools.islice(trends(self.floating, start, self.settings), 0, MOST_TRENDS, 3)
+            yield from itertools.islice(
+                trends(self.floating, start, self.settings), 0, MOST_TRENDS, TREND_STEP
+            )
         # Local search cannot cross to where an index set is empty, but the search's own points can.
         if self._best_is_far:
             best = self.search.incumbents.points[0].x
@@ -113,9 +124,9 @@ class DescentSearch:
         self._followed_charts = True
         best = [point.x for point in search.incumbents.points[:1]]
         count = len(plain.low)
-        directions = spread_over(-np.ones(count + 1), np.ones(count + 1), 1000)[-4:, :count]
+        directions = spread_over(-np.ones(count + 1), np.ones(count + 1), SAMPLES)[-len(INSIDE) :, :count]
         unbounded = ~np.isfinite(plain.high - plain.low)
-        inside = spread_over(plain.low, plain.high, 1000)[[-1, 0, -2, -3]]
+        inside = spread_over(plain.low, plain.high, SAMPLES)[INSIDE]
         return [*best, *np.where(unbounded, RUNAWAY * directions, inside)]
 
     def _descent(self, trend: Trend, degrees: list[int]) -> Descent | None:
@@ -123,7 +134,7 @@ class DescentSearch:
         cuts = [cut for peak in trend.peaks for cut in peak_cuts(self.floating, peak)] + escape_cuts(
             self.floating, trend
         )
-        for _ in range(3):
+        for _ in range(MOST_CURVES):
             if self._spent or (ansatz := ansatz_for(self.program, trend, degrees, cuts)) is None:
                 break
             curve = exact_curve(ansatz, self.settings)
@@ -141,8 +152,10 @@ class DescentSearch:
 
     def _violated(self, whole: Sequence[Poly]) -> list[Peak]:
         """The index points at which a curve fails when it is far out."""
-        far = fmpq(round(1e4 ** (1 / max(map(degree, whole)))))
-        return [peak for peak in self.floating.peaks(point_at(whole, far), floor=0.0) if peak.excess > 1e-6]
+        far = fmpq(round(TEST_DISTANCE ** (1 / max(map(degree, whole)))))
+        return [
+            peak for peak in self.floating.peaks(point_at(whole, far), floor=0.0) if peak.excess > VIOLATED
+        ]
 
     def _proved(self, whole: list[Poly]) -> Descent | None:
         """A block may fail only near the curve's start. Then the curve starts again beyond that."""
@@ -158,7 +171,7 @@ class DescentSearch:
                 return Descent(tuple(without_lifted(self.program, whole)), tuple(searches))
             self._failed_nodes += searches[-1].nodes
             worst = max([0.0, *(point.x[0] for point in searches[-1].incumbents.points[:1])])
-            later = started_late(self.program, whole, TWO ** math.frexp(4 * worst + 1)[1])
+            later = started_late(self.program, whole, TWO ** math.frexp(RESTART_FACTOR * worst + 1)[1])
             if later is None or worst > RUNAWAY:
                 break
             whole = later
@@ -166,10 +179,10 @@ class DescentSearch:
 
     def _clear_of_blocks(self, whole: list[Poly]) -> list[Poly]:
         """The curve from where the blocks seem to hold with room to spare, which makes their proofs quick."""
-        marks = [fmpq(mark) for mark in (0, 1, 2, 4, 16, 64)] if self.program.blocks else []
+        marks = [fmpq(mark) for mark in MARKS] if self.program.blocks else []
         start = ZERO
         for mark in reversed(marks):
-            if any(peak.excess > -1e-9 for peak in self.floating.peaks(point_at(whole, mark))):
+            if any(peak.excess > -NOISE for peak in self.floating.peaks(point_at(whole, mark))):
                 break
             start = mark
         return started_late(self.program, whole, start) or whole
@@ -199,5 +212,5 @@ def _along(outer: Search, block: Block, whole: Sequence[Poly]) -> Search:
     if not root.finished:
         refute_by_horner(root)
     search = Search(incumbents, outer.tactics, root)
-    search.run(enough=0.0, nodes=MOST_NODES, stop=lambda: incumbents.value < -1e-9)
+    search.run(enough=0.0, nodes=MOST_NODES, stop=lambda: incumbents.value < -NOISE)
     return search

@@ -15,8 +15,15 @@ from pysip.algebra.monomials import Floats
 from pysip.unbounded.gram_solver import GramSolver
 from pysip.unbounded.gram_system import GramSystem, Part, packed_identity, spans, unpacked
 
-MOST_REFINEMENTS = 3
-_PRIME = 2**61 - 1
+MOST_REFINEMENTS = 3  # each gains the back end's digits again, and a float has no more
+_PRIME = 2**61 - 1  # so large that it hardly ever divides a determinant by chance
+INDEFINITE = -1e-5  # a least eigenvalue below this is no error of the back end
+WELL_INSIDE = 0.01  # a least eigenvalue, of about 1, that rounding cannot undo
+NOISE = 1e-9  # of an eigenvalue from the back end
+SMALLEST_ROW = 1e-300  # keeps a zero row from being divided by zero
+RANK_TOLERANCE = 1e-14  # of the largest singular value; below it an equation repeats the others
+FREE_ROOM = 1e3  # free coefficients can take any correction, so they are preferred
+GUARD_BITS = 32  # rounding a root uses this far less than the spare margin
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
     identity = np.concatenate([np.zeros(free), packed_identity(system.sides)])
     for _ in range(MOST_REFINEMENTS):
         found = solver.most_definite(matrix, rhs, system.sides, homogeneous=False)
-        if found is None or found[0] < -1e-5:
+        if found is None or found[0] < INDEFINITE:
             return None
         factors = [f @ _root(gram) for f, gram in zip(factors, unpacked(found[1], system.sides), strict=True)]
         if not np.isfinite(matrix := _congruent(system, factors, size)).all():
@@ -66,7 +73,7 @@ def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
         point = identity + np.append(found[1][:free], np.zeros(len(identity) - free))
         point += matrix.T @ (rhs - matrix @ point)
         grams = unpacked(point, system.sides)
-        if all(np.linalg.eigvalsh(gram)[0] > 0.01 for gram in grams):
+        if all(np.linalg.eigvalsh(gram)[0] > WELL_INSIDE for gram in grams):
             grams = [f @ gram @ f.T for f, gram in zip(factors, grams, strict=True)]
             return _exact(system, point[:free] * size, grams)
     return None
@@ -75,7 +82,7 @@ def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
 def _root(gram: Floats) -> Floats:
     """A factor of the matrix, with eigenvalues that are lost in the noise raised out of it."""
     values, vectors = np.linalg.eigh(gram)
-    root: Floats = vectors * np.sqrt(np.maximum(np.abs(values), 1e-9))
+    root: Floats = vectors * np.sqrt(np.maximum(np.abs(values), NOISE))
     return root
 
 
@@ -91,9 +98,9 @@ def _congruent(system: GramSystem, factors: list[Floats], size: float) -> Floats
 
 def _orthonormal(matrix: Floats, rhs: Floats) -> tuple[Floats, Floats]:
     """The same equations, with orthonormal rows."""
-    sizes = np.maximum(np.abs(matrix).max(axis=1), 1e-300)
+    sizes = np.maximum(np.abs(matrix).max(axis=1), SMALLEST_ROW)
     left, values, right = np.linalg.svd(matrix / sizes[:, None], full_matrices=False)
-    kept = values > 1e-14 * values[0]
+    kept = values > RANK_TOLERANCE * values[0]
     return right[kept], left[:, kept].T @ (rhs / sizes) / values[kept]
 
 
@@ -108,7 +115,9 @@ def _exact(system: GramSystem, coefficients: Floats, grams: list[Floats]) -> Dec
         values += [weight * product[i][j] + (spare[i] if i == j else ZERO) for i, j in part.entries]
     lengths = [np.sqrt(list(map(float, spare))) for *_, spare in splits]
     room = np.concatenate([np.outer(d, d)[np.triu_indices(len(d))] for d in lengths])
-    corrections = _corrections(system, values, np.append(np.full(len(coefficients), 1e3 * room.max()), room))
+    corrections = _corrections(
+        system, values, np.append(np.full(len(coefficients), FREE_ROOM * room.max()), room)
+    )
     squares = []
     for part, (weight, root, spare), span in zip(
         system.parts, splits, spans(system.sides, len(coefficients)), strict=True
@@ -128,7 +137,7 @@ def _split(gram: Floats) -> tuple[fmpq, list[list[int]], list[fmpq]]:
     if not spare > 0:
         raise np.linalg.LinAlgError
     root = np.linalg.cholesky(unit - spare * np.eye(len(gram))).T * lengths
-    exponent = math.frexp(spare * lengths.min())[1] - 32
+    exponent = math.frexp(spare * lengths.min())[1] - GUARD_BITS
     integers = [[round(math.ldexp(entry, -exponent)) for entry in row] for row in root.tolist()]
     return TWO ** (2 * exponent), integers, list(map(rational, (spare * lengths**2).tolist()))
 

@@ -13,9 +13,11 @@ from pysip.algebra.rounding import nearest_fraction
 from pysip.unbounded.gram_solver import GramSolver
 from pysip.unbounded.gram_system import GramSystem, unpacked
 
-MOST_REDUCTIONS = 8
+MOST_REDUCTIONS = 8  # each costs a solve, and few systems need more than two
 DEFINITE = 1e-7  # an eigenvalue that is not noise, where their mean is 1
-VANISHING = 1e-6
+VANISHING = 1e-6  # an eigenvalue or diagonal entry below this is taken for zero, where their mean is 1
+DENOMINATORS = tuple(4**k for k in range(8))  # a kernel has too few good digits to show larger ones
+NOISE = 1e-10  # a fraction that is nearer than this is no likelier for it
 
 
 def reduced(system: GramSystem, solver: GramSolver) -> GramSystem | None:
@@ -71,5 +73,5 @@ def _range(basis: tuple[Poly, ...], gram: Floats) -> list[Poly]:
 
 def _likeliest(value: float) -> fmpq:
     """The fraction whose nearness is least likely to be chance."""
-    options = [nearest_fraction(value, 4**k) for k in range(8)]
-    return min(options, key=lambda near: (abs(float(near) - value) + 1e-10) * int(near.q) ** 2)
+    options = [nearest_fraction(value, most) for most in DENOMINATORS]
+    return min(options, key=lambda near: (abs(float(near) - value) + NOISE) * int(near.q) ** 2)

@@ -19,7 +19,10 @@ from pysip.model.program import Program
 from pysip.search.splits import split_near
 from pysip.search.tree import Node
 
-MOST_TERMS = 2_000
+MOST_TERMS = 2_000  # of a fact that is worked on exactly, once for each variable
+DISTANT = 1e3  # points beyond this get a box of their own; one round the origin would lose their digits
+DISTANT_RADIUS = 1 / 4  # of their distance, which holds them all
+NEAR_PART = 1 / 4  # each split of a chart reaches four times as far out
 
 
 def open_variables(program: Program, node: Node) -> list[int]:
@@ -55,8 +58,8 @@ def outside_step(program: Program, node: Node, variables: list[int], points: lis
     centres, radii = [], []
     for column in known.T:
         size = float(np.abs(column).max())
-        centre = float(column.mean()) if size > 1e3 and np.ptp(column) < size / 2 else 0.0
-        radii.append(power_of_two_above(max(2 * size if not centre else size / 4, 2.0)))
+        centre = float(column.mean()) if size > DISTANT and np.ptp(column) < size / 2 else 0.0
+        radii.append(power_of_two_above(max(2 * size if not centre else size * DISTANT_RADIUS, 2.0)))
         centres.append(round(centre))
     return Outside(tuple(chosen), tuple(map(rational, centres)), tuple(map(rational, radii)))
 
@@ -76,7 +79,7 @@ def chart_split(node: Node, scores: Floats) -> Split:
     low, high = float_sides(node.region.box)
     unit = node.region.charts[-1].unit
     if low[unit] <= 0 and node.depth % 2 == 0:
-        return split_near(unit, high[unit] / 4, high[unit])
+        return split_near(unit, high[unit] * NEAR_PART, high[unit])
     variable = int(scores.argmax()) if scores.max() > 0 else unit
     start, end = low[variable], high[variable]
     return split_near(variable, 0.0 if start < 0 < end else (start + end) / 2, (end - start) / 2)

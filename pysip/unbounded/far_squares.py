@@ -32,11 +32,18 @@ from pysip.unbounded.gram_solver import GramSolver
 from pysip.unbounded.whole_space import WholeSpace
 
 QUICK = 0.2  # estimated seconds, times the square of the number of variables that would need charts
-THOROUGH = 5.0
-LONGEST = 60.0
-DISTANT = 1e3
-MOST_MULTISTART = 12  # variables
-MOST_STARTS = 40
+THOROUGH = 5.0  # estimated seconds once charts have failed, since nothing else is left
+LONGEST = 60.0  # estimated seconds, however many the variables
+DISTANT = 1e3  # from here on, cancellation costs a local search digits that the gap needs
+MOST_MULTISTART = 12  # variables; with more, a few starts cover nothing
+MOST_STARTS = 40  # most runs end on their misses long before
+SAMPLES = 100  # among so many, the last ones lie in general position
+MOST_MISSES = 10  # starts in a row that find nothing new
+MOST_ROBUST_MISSES = 2  # the same with blocks, where each start is dear
+MOST_POLISHES = 3  # each gains about half of the digits that are missing
+SLACK_SHARE = 0.4  # of the gap is given up, so that the Gram matrices have room to be rounded
+LEAST_SLACK = 1e-9  # a back end cannot resolve less
+BALL_SLACK = 1e-2  # a ball need not be tight
 
 
 @dataclass
@@ -91,18 +98,22 @@ class FarSquares:
             np.where(np.isfinite(s), s, plain.clip(np.sign(s) * reach)) for s in (plain.low, plain.high)
         )
         misses = 0
-        for start in (-best, *spread_over(low, high, 100)[:-MOST_STARTS:-1]):
+        for start in (-best, *spread_over(low, high, SAMPLES)[:-MOST_STARTS:-1]):
             before = incumbents.state
             incumbents.search_from(start)
             misses = misses + 1 if before == incumbents.state else 0
             crowded = len(incumbents.points) > 2 ** (len(best) + 1)
-            if misses >= (2 if self._program.blocks else 10) or crowded or incumbents.settings.expired:
+            if (
+                misses >= (MOST_ROBUST_MISSES if self._program.blocks else MOST_MISSES)
+                or crowded
+                or incumbents.settings.expired
+            ):
                 return
 
     def _polish(self) -> None:
         """Far from the origin, expanded powers cancel. About the best point itself they do not."""
         program, incumbents = self._program, self.incumbents
-        for _ in range(3 if incumbents.points and not program.blocks else 0):
+        for _ in range(MOST_POLISHES if incumbents.points and not program.blocks else 0):
             best = incumbents.points[0].x
             if np.abs(best).max() < DISTANT:
                 return
@@ -118,7 +129,9 @@ class FarSquares:
     def _bound(self, node: Node, solver: GramSolver, target: float, extra: int) -> None:
         numbers = [j for j in node.active if j != node.level_fact]
         space = self._space(node, numbers, self._program.objective, solver, extra)
-        if (found := space.bound(target, max(0.4 * self.incumbents.settings.gap, 1e-9))) is not None:
+        if (
+            found := space.bound(target, max(SLACK_SHARE * self.incumbents.settings.gap, LEAST_SLACK))
+        ) is not None:
             node.close(float_below(found[0]), Bound(found[1]))
             self.hides_minimisers = True
 
@@ -136,7 +149,9 @@ class FarSquares:
         centre = self._centre(node)
         offsets = [affine(-rational(round(centre[v])), ONE, v) for v in open_variables(self._program, node)]
         nearness = negate(add(*(multiply(offset, offset) for offset in offsets)))
-        if (found := self._space(node, node.active, nearness, solver, extra).bound(None, 1e-2)) is not None:
+        if (
+            found := self._space(node, node.active, nearness, solver, extra).bound(None, BALL_SLACK)
+        ) is not None:
             node.take_proved(add(nearness, constant(-found[0])), found[1])
             if not node.finished:
                 propagate(self._program, node, reversed(node.active))

@@ -31,8 +31,11 @@ from pysip.algebra.factoring import factorise
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 
-MOST_FACTORED_TERMS = 500
+MOST_FACTORED_TERMS = 500  # longer forms are slow to factor
 FAR_CENTRE = 16  # nearer than this the origin stays put, which keeps the polynomials sparse
+DAMPING = 0.1  # a unit that the coefficients do not determine stays at 1
+SMALLEST = 1e-300  # keeps the logarithm of a coefficient that underflows finite
+LEAST_EXPONENT = 2.5  # the estimate is too rough to improve on units that are nearly right
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +133,7 @@ def _steep_forms(polys: list[Poly], variables: list[int]) -> list[Poly]:
 
 def _balanced(polys: list[Poly], count: int) -> list[fmpq]:
     """A power of two as each coordinate's unit, which evens out the coefficients of each polynomial."""
-    normal, rhs = 0.1 * np.eye(count), np.zeros(count)
+    normal, rhs = DAMPING * np.eye(count), np.zeros(count)
     for p in polys:
         terms = [(m, c) for m, c in p.items() if m or p is not polys[0]]
         if len(terms) > 1:
@@ -139,5 +142,7 @@ def _balanced(polys: list[Poly], count: int) -> list[fmpq]:
             )
             exponents = exponents - exponents.mean(axis=0)
             normal += exponents.T @ exponents
-            rhs -= exponents.T @ np.log2([max(abs(to_float(c)), 1e-300) for _, c in terms])
-    return [TWO ** (round(e) if abs(e) > 2.5 else 0) for e in np.linalg.solve(normal, rhs).tolist()]
+            rhs -= exponents.T @ np.log2([max(abs(to_float(c)), SMALLEST) for _, c in terms])
+    return [
+        TWO ** (round(e) if abs(e) > LEAST_EXPONENT else 0) for e in np.linalg.solve(normal, rhs).tolist()
+    ]

@@ -9,7 +9,7 @@ from pysip.conic.backends import estimate_seconds, solve_conic
 from pysip.conic.program import ConicProgram, Effort
 from pysip.unbounded.gram_system import packed_identity
 
-SECONDS_PER_NONZERO = 6e-6
+SECONDS_PER_NONZERO = 6e-6  # these programs are dense, which the back ends' own estimates leave out
 
 
 @dataclass

@@ -17,7 +17,12 @@ from pysip.model.program import Program
 from pysip.search.settings import Settings
 
 GROWTH = 8.0  # from one box to the next
-LARGEST_BOX = 1e11
+LARGEST_BOX = 1e11  # just inside the horizon of the local solvers
+FEASIBLE = 1e-6  # of the box's radius, since rounding grows with it
+ACCELERATION = 1.1  # a fall that grows by less from box to box may be levelling off
+EXCHANGE_TOLERANCE = 1e-8  # of the point's size, well inside FEASIBLE
+LEAST_MOVE = 1e-2  # a variable that moves less between two boxes is taken to be constant
+TREND_POINTS = 3  # two differences give a rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +53,14 @@ def trends(floating: FloatProgram, start: Floats, settings: Settings) -> Iterato
         x = np.clip(_extrapolated([x for _, x in path]) if path else start, low, high)
         boxed = _in_cases(floating, _largest_arguments(program, x), low, high)
         x, peaks, violation = _solve(boxed, x, peaks, settings)
-        if not violation <= 1e-6 * radius or np.abs(x - centre)[unbounded].max(initial=0.0) < radius / 2:
+        if not violation <= FEASIBLE * radius or np.abs(x - centre)[unbounded].max(initial=0.0) < radius / 2:
             path, radius = [], radius**2  # any descent begins much farther out
             continue
         path = [*path[-2:], (float(plain.values(x)[0]), x)]
-        if len(path) == 3 and path[1][0] - path[2][0] > 1.1 * (path[0][0] - path[1][0]) > 0:
+        if (
+            len(path) == TREND_POINTS
+            and path[1][0] - path[2][0] > ACCELERATION * (path[0][0] - path[1][0]) > 0
+        ):
             yield Trend(
                 x, radius, _rates(*(x for _, x in path)) * unbounded, _largest_arguments(program, x), peaks
             )
@@ -88,7 +96,7 @@ def _solve(
     """A local solution, the peaks that hold it in place, and its violation."""
     peaks: list[Peak] = []
     if boxed.program.blocks:
-        tolerance = 1e-8 * max(1.0, float(np.abs(start).max()))
+        tolerance = EXCHANGE_TOLERANCE * max(1.0, float(np.abs(start).max()))
         x, peaks = exchange(boxed, start, known, tolerance, settings.deadline)
     else:
         x = descend(boxed.plain, start, settings.deadline)
@@ -97,7 +105,7 @@ def _solve(
 
 
 def _extrapolated(path: list[Floats]) -> Floats:
-    if len(path) < 3:
+    if len(path) < TREND_POINTS:
         return path[-1]
     return path[2] + (path[2] - path[1]) * GROWTH ** _rates(*path)
 
@@ -105,6 +113,6 @@ def _extrapolated(path: list[Floats]) -> Floats:
 def _rates(first: Floats, second: Floats, third: Floats) -> Floats:
     """Taken from differences, which a constant term does not disturb."""
     early, late = np.abs(second - first), np.abs(third - second)
-    ratio = np.where(late > 1e-2, late / np.maximum(early, 1e-2), 1.0)
+    ratio = np.where(late > LEAST_MOVE, late / np.maximum(early, LEAST_MOVE), 1.0)
     rates: Floats = np.clip(np.log(ratio) / math.log(GROWTH), 0.0, 1.0)
     return rates

@@ -40,12 +40,13 @@ from pysip.unbounded.frames import Frame
 from pysip.unbounded.gram_solver import GramSolver
 from pysip.unbounded.gram_system import GramSystem, Part
 
-MOST_VARIABLES = 120
-MOST_PRODUCTS = 300
-MOST_ROWS = 1_000
-SMALL_ROWS = 30
+MOST_VARIABLES = 120  # beyond this even a quadratic has too large a Gram matrix to round exactly
+MOST_PRODUCTS = 300  # of each kind, since each brings a Gram matrix of its own
+MOST_ROWS = 1_000  # equations; solving more of them exactly takes minutes
+SMALL_ROWS = 30  # a system this small is cheap to try without reducing it
 SOLVES = 10  # in a typical proof
 TERMS_PER_SECOND = 100_000  # of exact columns, built and pruned
+WIDER_SLACK = 100  # times the slack, for a second try at a bound that would not round
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class WholeSpace:
             return found
         if slack is None or (best := largest_constant(face, self.solver)) is None:
             return None
-        values = (best - share * max(1.0, abs(best)) for share in (slack, 100 * slack, 1.0))
+        values = (best - share * max(1.0, abs(best)) for share in (slack, WIDER_SLACK * slack, 1.0))
         return next(filter(None, (self._proved(face, value) for value in values)), None)
 
     def _system(self, equalities: list[int], top: int, most_terms: float) -> GramSystem | None:
