@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 from pysip.algebra.exact import constant, rational, subtract
+from pysip.certificate.region import Fact
 from pysip.local.minimization import descend
 from pysip.local.smooth import Smooth
 from pysip.search.tactic import PeriodicHeuristic
+from pysip.search.tree import Node
 from pysip.search.visit import Visit
 
 SAFE_MARGIN = 1e-3  # so far inside the strict facts that local search does not slip over the edge
@@ -18,12 +20,11 @@ class Restriction(PeriodicHeuristic):
     name = "restriction"
 
     def applies(self, visit: Visit) -> bool:
-        region = visit.node.region
-        return not region.charts and any(region.facts[j].relation == ">" for j in visit.node.active)
+        return not visit.node.region.charts and any(f.relation == ">" for f in _constraints(visit.node))
 
     def find_points(self, visit: Visit) -> None:
         node, incumbents, relaxation = visit.node, visit.incumbents, visit.round.relaxation
-        facts = [node.region.facts[j] for j in node.active if j != node.level_fact]
+        facts = _constraints(node)
         start = relaxation.subproblem.unit.point(PULL * relaxation.relaxed.mean + NUDGE)
         allowed = visit.settings.allowed_gap(incumbents.value)
         for margin in (SAFE_MARGIN, *(share * allowed for share in MARGIN_SHARES)):
@@ -42,3 +43,7 @@ class Restriction(PeriodicHeuristic):
             incumbents.offer(start)
             if visit.is_closed:
                 return
+
+
+def _constraints(node: Node) -> list[Fact]:
+    return [node.region.facts[j] for j in node.active if j != node.level_fact]
