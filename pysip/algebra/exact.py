@@ -6,6 +6,7 @@ A polynomial is a dict from monomial to nonzero coefficient, and is never change
 
 import math
 import sys
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations_with_replacement
 
@@ -57,10 +58,12 @@ def support(p: Poly) -> set[int]:
 
 def powers(monomial: Monomial) -> list[tuple[int, int]]:
     """The monomial as (variable, exponent) pairs."""
-    exponents = dict.fromkeys(monomial, 0)
-    for variable in monomial:
-        exponents[variable] += 1
-    return list(exponents.items())
+    pairs, start = [], 0
+    while start < len(monomial):
+        end = bisect_right(monomial, monomial[start], start)
+        pairs.append((monomial[start], end - start))
+        start = end
+    return pairs
 
 
 def monomials_up_to(variables: Sequence[int], top: int) -> Iterator[Monomial]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from flint import fmpq
 
 TINY = 1e-100  # keeps a divisor from zero
-_LARGEST = 1e300
+_LARGEST = 1e300  # leaves room for a few additions
 
 
 def to_float(value: fmpq) -> float:
@@ -15,6 +15,14 @@ def to_float(value: fmpq) -> float:
         return float(value)
     except OverflowError:
         return _LARGEST if value > 0 else -_LARGEST
+
+
+def nearest_float(value: fmpq) -> float:
+    """The nearest float, or an infinity in place of an overflow."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def nearest_fraction(value: float, largest_denominator: int) -> fmpq:

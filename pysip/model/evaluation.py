@@ -1,15 +1,20 @@
 """Looking through the maxima in a model's terms: which variables they hold, and what value they take."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
-from functools import reduce
+from itertools import starmap
 from typing import Any
 
+from flint import fmpq
+
 from pysip.algebra import exact
-from pysip.algebra.exact import Poly
+from pysip.algebra.exact import ZERO, Monomial, Poly
+from pysip.algebra.rounding import nearest_float
 from pysip.errors import InputError
 from pysip.model.arithmetic import longest_bits
 from pysip.model.limits import SAFE_BITS, check_magnitude
 from pysip.model.names import listing
+from pysip.model.numbers import exact_number, is_number
 from pysip.model.symbols import Maximum, Symbol, Variable, symbols_of
 
 
@@ -42,37 +47,70 @@ def _arguments(symbols: Iterable[Symbol]) -> Iterator[Poly]:
 
 
 def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:
-    """The floating-point value at a point whose entries may be arrays, which are broadcast together."""
+    """The value at a point whose entries may be arrays, which are broadcast together.
+
+    It is right to about its own rounding, however the terms cancel.
+    """
     import numpy as np
+
+    from pysip.algebra.grids import values_at
 
     if not isinstance(point, Mapping):
         raise InputError(f"a point is a mapping from variable name to value, not {point!r:.60}")
-    check_coefficients(terms)
-    symbols = sorted(symbols_in(terms))
+    symbols = sorted(check_coefficients(terms))
     variables = [symbol for symbol in symbols if isinstance(symbol, Variable)]
     if missing := [variable.name for variable in variables if variable.name not in point]:
         raise InputError(f"no value is given for {listing(missing)}")
-    known: dict[int, Any] = {variable: _real_array(variable.name, point) for variable in variables}
+    numbers: dict[int, fmpq] = {}
+    arrays: dict[int, Any] = {}
+    for variable in variables:
+        given, array = point[variable.name], _real_array(variable.name, point)
+        if array.ndim == 0 and math.isfinite(array):
+            numbers[variable] = exact_number(given if is_number(given) else array)
+        else:
+            arrays[variable] = array
     # A constant has no variable to take its shape from, so it takes that of the whole point.
-    shapes = {np.shape(entry) for entry in (known or point).values()}
+    shapes = {np.shape(entry) for entry in (arrays if variables else point).values()}
     try:
         shape = np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError(f"values of shapes {listing(map(str, sorted(shapes)))} do not broadcast") from None
+    maxima = _maxima_left(symbols, numbers)
+    terms = _with_numbers(terms, numbers)
+    if not arrays:
+        value = nearest_float(terms.get((), ZERO))
+        return np.full(shape, value) if shape else value
+    columns = {variable: np.broadcast_to(array, shape).ravel() for variable, array in arrays.items()}
+    values = values_at(terms, maxima, columns, math.prod(shape)).reshape(shape)
+    return values if shape else float(values)
 
-    def value_of(p: Poly) -> Any:
-        total = np.zeros(shape)
-        for monomial, coefficient in p.items():
-            term = float(coefficient)
-            for factor, exponent in exact.powers(monomial):
-                term = term * known[factor] ** exponent
-            total += term
-        return total
 
+def _maxima_left(symbols: Iterable[Symbol], numbers: dict[int, fmpq]) -> dict[int, list[Poly]]:
+    """The maxima that still vary, with the numbers put in. The others are added to the numbers."""
+    left: dict[int, list[Poly]] = {}
     for symbol in symbols:
         if isinstance(symbol, Maximum):
-            known[symbol] = reduce(np.maximum, map(value_of, symbol.arguments))
-    return value_of(terms) if shape else float(value_of(terms))
+            arguments = [_with_numbers(argument, numbers) for argument in symbol.arguments]
+            if any(map(exact.degree, arguments)):
+                left[symbol] = arguments
+            else:
+                numbers[symbol] = max(argument.get((), ZERO) for argument in arguments)
+    return left
+
+
+def _with_numbers(p: Poly, numbers: Mapping[int, fmpq]) -> Poly:
+    """What is left of p once some symbols have their values."""
+
+    def reduced(monomial: Monomial, coefficient: fmpq) -> tuple[Monomial, fmpq]:
+        rest: Monomial = ()
+        for symbol, exponent in exact.powers(monomial):
+            if symbol in numbers:
+                coefficient *= numbers[symbol] if exponent == 1 else numbers[symbol] ** exponent
+            else:
+                rest += (symbol,) * exponent
+        return rest, coefficient
+
+    return exact.collect(starmap(reduced, p.items())) if numbers else p
 
 
 def _real_array(name: str, point: Mapping[str, Any]) -> Any:

@@ -140,9 +140,9 @@ def test_real_sizes_are_within_the_limits():
     [
         (lambda x: (np.ones(3000) @ x) ** 2, "expanded terms"),
         (lambda x: (np.ones(300) @ x[:300]) ** 3, "expanded terms"),
-        (lambda x: (np.ones(100) @ x[:100]) * x[0] ** 500, "degree"),
-        (lambda x: (np.ones(100) @ x[:100] ** 251) ** 2, "degree"),
-        (lambda x: x[:9] ** 251 @ np.ones((9, 9)) @ x[:9] ** 251, "degree"),
+        (lambda x: (np.ones(100) @ x[:100]) * x[0] ** 402, "degree"),
+        (lambda x: (np.ones(100) @ x[:100] ** 202) ** 2, "degree"),
+        (lambda x: x[:9] ** 202 @ np.ones((9, 9)) @ x[:9] ** 202, "degree"),
         (lambda x: (np.ones(100) @ x[:100]) * 10**3000 * 10**3000, "digits"),
         (lambda x: (x[:9].sum() * 10**3000) ** 2, "digits"),
     ],

@@ -167,8 +167,8 @@ def test_mistakes_are_named(mistake, message):
     ("excess", "limit"),
     [
         (lambda: x**10**12, "degree"),
-        (lambda: x**500 * y, "degree"),
-        (lambda: abs(x**20) ** 26, "degree"),
+        (lambda: x**402 * y, "degree"),
+        (lambda: abs(x**20) ** 21, "degree"),
         (lambda: Polynomial.from_arrays([x], [[10**9]], [1]), "degree"),
         (lambda: x * 10**6000, "digits"),
         (lambda: x * Decimal("1e999999999"), "digits"),
