@@ -15,7 +15,10 @@ from pysip.algebra.exact import monomials_up_to
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-PAD = -1
+PAD = -1  # indexes the column of ones that `values_at` appends
+_KEPT_TABLES = 256  # more sizes than one search meets
+_KEPT_HANKELS = 64  # fewer of these, which are large
+_KEY_CEILING = 2**63  # of an int64
 
 
 def padded(monomials: Sequence[tuple[int, ...]], width: int) -> Ints:
@@ -32,7 +35,7 @@ def resized(factors: Ints, width: int) -> Ints:
     return wider
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_KEPT_TABLES)
 def basis(count: int, degree: int) -> Ints:
     """All monomials in `count` variables up to `degree`, by degree and then lexicographically."""
     table = padded(list(monomials_up_to(range(count), degree)), degree)
@@ -40,7 +43,7 @@ def basis(count: int, degree: int) -> Ints:
     return table
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_KEPT_TABLES)
 def triangle(side: int) -> tuple[Ints, Ints]:
     """`np.triu_indices`, remembered."""
     rows, columns = np.triu_indices(side)
@@ -78,7 +81,7 @@ def keys(factors: Ints) -> Ints:
     key = np.zeros(len(factors), dtype=np.int64)
     ceiling = 1
     for column in factors.T[::-1]:
-        if ceiling * base >= 2**63:
+        if ceiling * base >= _KEY_CEILING:
             seen, key = np.unique(key, return_inverse=True)
             ceiling = len(seen)
         key *= base
@@ -119,7 +122,7 @@ def values_at(factors: Ints, points: Floats) -> Floats:
     return np.asarray(with_one[..., factors].prod(axis=-1))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_KEPT_HANKELS)
 def hankel(count: int, order: int) -> Ints:
     """The moment matrix as places in `basis(count, 2 * order)`."""
     return locate(outer(basis(count, order), basis(count, order)), basis(count, 2 * order))

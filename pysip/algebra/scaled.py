@@ -12,6 +12,7 @@ from pysip.algebra.exact import TWO, ZERO, Poly, float_below, rational
 from pysip.algebra.monomials import Ints
 
 _ROUNDING = 2.0**-50  # exceeds the relative error that each term adds to a float sum
+_MOST_EXPONENT = 1000  # keeps a power of two within the range of floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Scaled:
 
     def share(self, difference: float) -> float:
         """A difference in the polynomial's own units, in those of `arrays`."""
-        return difference * 2.0 ** -max(min(self.exponent, 1000), -1000)
+        return difference * 2.0 ** -max(min(self.exponent, _MOST_EXPONENT), -_MOST_EXPONENT)
 
     def degree_that_matters(self, negligible: float) -> int:
         """The least degree above which the terms sum to no more than `negligible`."""

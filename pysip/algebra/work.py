@@ -11,12 +11,13 @@ from flint import fmpq
 
 from pysip.errors import LimitError
 
-MOST_BITS = 500_000
-MOST_DEGREE = 1_000
-MOST_TERMS = 2_000_000
+MOST_BITS = 500_000  # one operation on longer fractions takes as long as many thousands on short ones
+MOST_DEGREE = 1_000  # leaves room for a product of two of a model's polynomials
+MOST_TERMS = 2_000_000  # of one polynomial: some hundreds of megabytes
 
-_SMALL_BITS = 512
-_SMALL_DEGREE = 16
+_SMALL_BITS = 512  # shorter numbers cost little more than the call
+_SMALL_DEGREE = 16  # so many factors cost about as much as a small number
+_QUADRATIC_LENGTHS = 16  # from about so many short lengths on, the square of the length counts
 
 
 class Meter:
@@ -46,7 +47,7 @@ def cost_of_number(bits: int) -> int:
     if bits > MOST_BITS:
         raise LimitError(f"a number grows past the limit of {MOST_BITS:,} bits")
     lengths = bits // _SMALL_BITS
-    return 1 + 2 * lengths + lengths * lengths // 16
+    return 1 + 2 * lengths + lengths * lengths // _QUADRATIC_LENGTHS
 
 
 _METER: ContextVar[Meter | None] = ContextVar("meter", default=None)

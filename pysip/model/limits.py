@@ -4,7 +4,7 @@ from flint import fmpq
 
 from pysip.errors import LimitError
 
-MAX_FILE_BYTES = 16 * 2**20
+MAX_FILE_BYTES = 16 * 2**20  # read within about a minute
 MAX_NESTING = 100  # parentheses, calls and towers of powers in a formula; brackets in a file
 MAX_MAXIMUM_NESTING = 50  # abs, min and max inside one another
 MAX_DEGREE = 402  # admits the square of a polynomial of degree 200 with unknown coefficients
@@ -13,8 +13,9 @@ MAX_MAGNITUDE_EXPONENT = 300  # coefficients and bounds must fit the floats of t
 MAX_EXPANDED_TERMS = 500_000  # formed, before like ones are collected, by multiplying out
 MAX_ROW_PRODUCT = 4_000_000  # the same for two rows of numeric matrices, whose terms are made in bulk
 TERMS_PER_ATOM = 10  # given back for each number or name that a file spells out
-MAX_VECTOR_LENGTH = 1_000_000
+MAX_VECTOR_LENGTH = 1_000_000  # its variables take some hundreds of megabytes
 
+_MOST_SHOWN_DEGREE = 10**12  # a larger one would swamp the message
 MAX_BITS = (10**MAX_DIGITS).bit_length()
 SAFE_BITS = (10**MAX_MAGNITUDE_EXPONENT).bit_length() - 1  # no number so short is too large
 _LARGEST = fmpq(10**MAX_MAGNITUDE_EXPONENT * 1_000_001, 1_000_000)  # admits the float nearest the limit
@@ -22,7 +23,7 @@ _LARGEST = fmpq(10**MAX_MAGNITUDE_EXPONENT * 1_000_001, 1_000_000)  # admits the
 
 def check_degree(degree: int) -> None:
     if degree > MAX_DEGREE:
-        shown = f" {degree:,}" if degree < 10**12 else ""
+        shown = f" {degree:,}" if degree < _MOST_SHOWN_DEGREE else ""
         raise LimitError(f"the degree{shown} is above the limit of {MAX_DEGREE}")
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 from pysip.errors import InputError
 
-MOST_LISTED = 8
+MOST_LISTED = 8  # names in a message: about a line
+_COMPARED_CHARACTERS = 100  # comparing takes time quadratic in the length
+_LEAST_LIKENESS = 0.6  # one wrong letter in three passes
 SUPERSCRIPT_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NUMERALS = SUPERSCRIPT_DIGITS + r"\u00bc-\u00be\u2150-\u215f"  # word characters to `re`, but not to a reader
 NAME = rf"[^\W\d{_NUMERALS}](?:[^\W{_NUMERALS}]|[\u0300-\u036f])*+"
@@ -23,9 +25,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message that offers the known word nearest to `word`. Empty if none is near."""
     from difflib import get_close_matches
 
-    folded = word[:100].casefold()
-    candidates = {name[:100].casefold(): name for name in known}
-    nearest = get_close_matches(folded, candidates, n=1, cutoff=0.6)
+    folded = word[:_COMPARED_CHARACTERS].casefold()
+    candidates = {name[:_COMPARED_CHARACTERS].casefold(): name for name in known}
+    nearest = get_close_matches(folded, candidates, n=1, cutoff=_LEAST_LIKENESS)
     return f"; did you mean '{candidates[nearest[0]]}'?" if nearest else ""
 
 

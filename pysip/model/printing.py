@@ -10,8 +10,9 @@ from pysip.model.limits import MAX_FILE_BYTES
 from pysip.model.numbers import read_number
 from pysip.model.symbols import Maximum, Variable
 
-_SHORT_DIGITS = 17
-_SHOWN_CHARACTERS = 600
+_SHORT_DIGITS = 17  # as many as a float needs
+_SHOWN_CHARACTERS = 600  # of a printed formula: a few lines
+_FLOAT_BITS = 1000  # a number whose size is within so many bits of 1 fits a float
 
 
 class Printable:
@@ -31,7 +32,7 @@ def number_text(value: fmpq, *, exact: bool) -> str:
     ratio = str(value)
     if value.q == 1 and len(ratio) <= _SHORT_DIGITS:
         return ratio
-    if abs(value.p.bit_length() - value.q.bit_length()) < 1000:  # within the range of floats
+    if abs(value.p.bit_length() - value.q.bit_length()) < _FLOAT_BITS:
         decimal = repr(float(value))
         if read_number(decimal) == value or (not exact and len(ratio) > _SHORT_DIGITS):
             return decimal

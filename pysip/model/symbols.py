@@ -16,8 +16,9 @@ from pysip.errors import LimitError
 from pysip.model.limits import MAX_MAXIMUM_NESTING
 
 _serial_numbers = count(1)
-_TAG_BYTES = 12
-_RANK_BYTES = 8
+_TAG_BYTES = 12  # makes a chance match of two symbols unthinkable
+_RANK_BYTES = 8  # of a maximum; a chance match would only leave the order to the tags
+_TAG_BITS, _RANK_BITS = 8 * _TAG_BYTES, 8 * _RANK_BYTES
 
 
 class Symbol(int):
@@ -33,7 +34,7 @@ class Symbol(int):
 
     @classmethod
     def _create(cls, rank: int, tag: bytes) -> Self:
-        identity = rank + sys.hash_info.modulus * (rank << 8 * _TAG_BYTES | int.from_bytes(tag))
+        identity = rank + sys.hash_info.modulus * (rank << _TAG_BITS | int.from_bytes(tag))
         symbol = int.__new__(cls, identity)
         symbol.rank = rank
         return symbol
@@ -75,7 +76,7 @@ class Maximum(Symbol):
         depth = 1 + max((symbol.depth for p in arguments for symbol in symbols_of(p)), default=0)
         if depth > MAX_MAXIMUM_NESTING:
             raise LimitError(f"abs, min and max are nested deeper than the limit of {MAX_MAXIMUM_NESTING}")
-        rank = depth << 8 * _RANK_BYTES | int.from_bytes(_digest(arguments, _portable_label, _RANK_BYTES))
+        rank = depth << _RANK_BITS | int.from_bytes(_digest(arguments, _portable_label, _RANK_BYTES))
         maximum = cls._create(rank, _digest(arguments, hex, _TAG_BYTES))
         maximum.arguments, maximum.depth = arguments, depth
         maximum.degree = max(map(degree_of, arguments))

@@ -16,10 +16,10 @@ from pysip.model.forms import Row, Table
 from pysip.model.limits import MAX_BITS
 
 # What the steps of a matrix product cost, where forming one term by itself costs 1.
-_SETUP_COST = 100
+_SETUP_COST = 100  # of the calls to NumPy
 _ENTRY_COST = 0.5  # of a factor
 _RESULT_COST = 2  # of an entry of the product
-_MULTIPLICATION_COST = 0.005
+_MULTIPLICATION_COST = 0.005  # of two entries, inside FLINT
 
 
 def exact_row(table: Table, index: int) -> list[fmpq]:
