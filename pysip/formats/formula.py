@@ -25,7 +25,7 @@ Lookup = Callable[[str], Variable]
 """Gives the variable that a name stands for, or raises InputError."""
 
 _Parsed = TypeVar("_Parsed")
-_FUNCTIONS = ("abs", "min", "max")
+FUNCTIONS = ("abs", "min", "max")
 _RELATIONS = ("<=", ">=", "==")
 
 _MAXIMUM_COST = 4  # of a term under abs, min or max, in expanded terms
@@ -137,7 +137,7 @@ class _Parser:
 
     def call(self, name: str) -> Poly:
         tokens, position, function = self.tokens, self.blamed, name.lower()
-        if function not in _FUNCTIONS:
+        if function not in FUNCTIONS:
             raise InputError(self.not_a_function(name))
         opening = tokens.start
         tokens.advance()
@@ -158,7 +158,7 @@ class _Parser:
         except InputError:
             if name.lower() == "sqrt":
                 return "sqrt is not polynomial; for the square root of p, add a variable r >= 0 with r^2 == p"
-            hint = suggestion(name, _FUNCTIONS) if name.lower().startswith(_FUNCTIONS) else ""
+            hint = suggestion(name, FUNCTIONS) if name.lower().startswith(FUNCTIONS) else ""
             return f"{name:.60}(...) is not polynomial: the only functions are abs, min and max{hint}"
         return f"{name:.60} is a variable, not a function; to multiply, write {name:.60}*(...)"
 

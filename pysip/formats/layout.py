@@ -1,10 +1,14 @@
 """Which keys each table of a problem file may hold."""
 
+import re
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 
 from pysip.errors import InputError
+from pysip.formats.formula import FUNCTIONS
 from pysip.formats.outline import Array, Table, Text, Value
-from pysip.model.names import suggestion
+from pysip.model.names import NAME, suggestion
+from pysip.model.numbers import DECIMAL
 
 TOP = "the top of the file"
 TOP_KEYS = ("format", "minimize", "maximize", "subject_to", "variables", "for_all", "worst_over", "reference")
@@ -19,6 +23,8 @@ _SYNONYMS = {
     "max": "maximize",
 }
 _CONSTRAINT_KEYS = ("subject_to", "where", "require")
+_RELATION = re.compile("==|[<>≤≥⩽⩾≦≧]")
+_WORD = re.compile(f"{DECIMAL}|({NAME})")  # a number is passed over, with the e in it
 _NOTES = ("source", "value", "status")
 _ABOVE_TABLES = ("format", "minimize", "maximize", "subject_to")
 
@@ -61,7 +67,7 @@ def read_section(value: Value, title: str, keys: tuple[str, ...]) -> Section:
     return Section(title, value.line, values)
 
 
-def check_reference(value: Value) -> None:
+def read_reference(value: Value) -> Table:
     """[reference] may hold any notes, but nothing that looks like a part of the problem."""
     if not isinstance(value, Table):
         raise InputError(f"line {value.line}: reference must be a table, headed [reference]")
@@ -71,6 +77,32 @@ def check_reference(value: Value) -> None:
             _check_not_misplaced(typed, entry, "[reference]")
             if key in TOP_KEYS or _is_list_of_relations(entry) or suggestion(key, ("subject_to",)):
                 raise _stray(typed, entry, "[reference], which the solver never reads")
+    return value
+
+
+def dropped_constraints(notes: Table, variables: Set[str]) -> Iterator[str]:
+    """A warning for each note that may be meant as a constraint, by its key or by what it says."""
+    for typed, entry in notes.entries:
+        texts = list(_texts(entry))
+        by_key = texts and _SYNONYMS.get(usual_spelling(typed)) == "subject_to"
+        if typed not in _NOTES and (by_key or any(_is_relation(text, variables) for text in texts)):
+            yield (
+                f"line {entry.line}: {typed!r:.60} stands under [reference], which the solver never reads; "
+                "if it is a constraint, move it to subject_to, above the first [table]"
+            )
+
+
+def _texts(value: Value) -> Iterator[str]:
+    if isinstance(value, Text):
+        yield from [value.text] * value.quoted
+    else:
+        for inner in value.items if isinstance(value, Array) else (entry for _, entry in value.entries):
+            yield from _texts(inner)
+
+
+def _is_relation(text: str, variables: Set[str]) -> bool:
+    names = set(_WORD.findall(text)).difference(FUNCTIONS, [""])
+    return bool(_RELATION.search(text) and names) and names <= variables
 
 
 def check_declaration(name: str, bounds: Value, title: str) -> None:

@@ -8,14 +8,14 @@ import re
 from dataclasses import dataclass, field
 
 from pysip.errors import InputError, LimitError
-from pysip.formats.tokens import INVISIBLE, describe
+from pysip.formats.tokens import INVISIBLE, RARE_LINE_ENDS, describe
 from pysip.model.limits import MAX_NESTING
 
-_BLANK = rf"(?:[^\S\n]|[{INVISIBLE}])"
+_BLANK = rf"(?:[^\S\n{RARE_LINE_ENDS}]|[{INVISIBLE}])"
 _GAP = re.compile(rf"{_BLANK}*+(?:#[^\n]*+)?")
 _GAP_OVER_LINES = re.compile(rf"(?:[\s{INVISIBLE}]++|#[^\n]*+)*+")
 _KEY = re.compile(r"[\w\u0300-\u036f-]++")
-_BARE = re.compile(rf"[^\n#,=\[\]{{}}\"'{INVISIBLE}]++")
+_BARE = re.compile(rf"[^\n{RARE_LINE_ENDS}#,=\[\]{{}}\"'{INVISIBLE}]++")
 _STRING = re.compile(
     r'"""\n?(?P<long>(?:[^"\\]++|\\[\s\S]|"(?!""(?!")))*+)"""'
     r"|'''\n?(?P<long_literal>(?:[^']++|'(?!''(?!')))*+)'''"
@@ -25,7 +25,9 @@ _STRING = re.compile(
     r"|[\u2018\u2019](?P<curly_single>[^\u2018\u2019'\n]*+)[\u2018\u2019']"
 )
 _QUOTES = tuple("\"'“”„\u2018\u2019")
-_ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})|[ \t]*\n\s*|(.))")
+_ESCAPE = re.compile(
+    r"\\(?:u([0-9a-fA-F]{4})|U(00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4})|[ \t]*\n\s*|(?P<sign>.))"
+)
 _ESCAPED = {"b": "\b", "t": "\t", "n": "\n", "f": "\f", "r": "\r", '"': '"', "\\": "\\"}
 # The format's own tables go by any letter case, whereas the names of constraints keep theirs.
 _TABLE_KEYS = ("variables", "subject_to", "for_all", "worst_over", "where", "require", "reference")
@@ -96,7 +98,7 @@ class _Reader:
             else:
                 self.pair(table, 0)
             self.take(_GAP)
-            if self.position < len(self.text) and not self.text.startswith("\n", self.position):
+            if self.position < len(self.text) and self.text[self.position] not in "\n" + RARE_LINE_ENDS:
                 raise self.unexpected("the end of the line")
         return root
 
@@ -167,9 +169,9 @@ class _Reader:
 
         def unescape(escape: re.Match[str]) -> str:
             if code := escape[1] or escape[2]:
-                return chr(int(code, 16))
+                return chr(int(code, base=16))
             # Any other backslash stays, for the formula parser to point at.
-            return _ESCAPED.get(escape[3], escape[0]) if escape[3] else ""
+            return _ESCAPED.get(escape["sign"], escape[0]) if escape["sign"] else ""
 
         body = match[match.lastgroup]
         return _ESCAPE.sub(unescape, body) if match.lastgroup in ("long", "short") else body

@@ -24,7 +24,7 @@ from pysip.model.problem import Problem
 from pysip.model.quantifiers import EQUALITY_FOR_ALL
 from pysip.model.variables import declare
 
-PLAIN_FORMAT = 1
+PLAIN_FORMAT = 1  # written whenever it is enough, since every release reads it
 NAMED_FORMAT = 2  # adds named constraints, so that a reader of format 1 refuses them clearly
 _INFINITY = re.compile(r"([-+]?)\s*(?:inf|infinity|∞)", re.IGNORECASE)
 _DIGIT_SEPARATOR = re.compile(r"(?<=[0-9])_(?=[0-9])")
@@ -40,8 +40,7 @@ class ProblemReader:
     def problem(self, outline: Table) -> Problem:
         top = read_section(outline, layout.TOP, layout.TOP_KEYS).values
         _check_format(top.get("format"))
-        if "reference" in top:
-            layout.check_reference(top["reference"])
+        notes = layout.read_reference(top.get("reference", Table(outline.line)))
         # Every table is checked and every name declared first, so that a message can say where a stray
         # key or name belongs.
         scope = Scope("[variables]")
@@ -54,6 +53,8 @@ class ProblemReader:
         worst = None
         if "worst_over" in top:
             worst = self.index_set(_only(top["worst_over"]), "[worst_over]", layout.WORST_OVER_KEYS, scope)
+        declared = {name for each in (scope, *scope.inner) for name in each.variables}
+        self.warnings += layout.dropped_constraints(notes, declared)
         sense = _sense(top)
         if not scope.variables:
             raise InputError(

@@ -8,6 +8,7 @@ from pysip.model.names import NAME, SUPERSCRIPT_DIGITS
 from pysip.model.numbers import DECIMAL
 
 INVISIBLE = r"\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff"  # format characters that pasting brings along
+RARE_LINE_ENDS = "\x85\u2028\u2029"  # most editors do not break a line at them
 
 # One character stands for one, so a position in the translated text is also one in the user's.
 PLAIN_SIGNS = str.maketrans(
@@ -38,6 +39,7 @@ _ADVICE = {
     "√": "a root is not polynomial; for the square root of p, add a variable r >= 0 with r^2 == p",
     "%": "write a percentage as a fraction, such as 0.05",
 }
+_SHOWN_TOKEN = 30  # characters: enough to know a token by
 _CONTEXT = 35  # characters shown on each side of a fault
 
 
@@ -65,7 +67,7 @@ class Tokens:
 
     def complaint(self, wanted: str) -> str:
         """Why the current token cannot stand where `wanted` should, and the likely mend."""
-        before, text = self._previous[:30], self.text[:30]
+        before, text = self._previous[:_SHOWN_TOKEN], self.text[:_SHOWN_TOKEN]
         if self.kind == "end":
             return f"the formula ends where {wanted} should follow" if before else "the formula is empty"
         after_number = before[-1:].isdigit() and not before[0].isalpha()

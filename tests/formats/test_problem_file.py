@@ -82,6 +82,44 @@ def test_as_people_type(load_text, clean, typed):
     assert problem_text(load_text(CLEAN.replace(clean, typed))) == problem_text(load_text(CLEAN))
 
 
+@pytest.mark.parametrize(
+    "note",
+    [
+        'constraints = "x >= 2"',
+        'constraints = "x at least 2"',
+        'extra = "abs(x) > 1e-3*y"',
+        'extra = { low = "x ≥ 2" }',
+    ],
+)
+def test_a_constraint_among_the_notes_is_warned_of(load_text, note):
+    with pytest.warns(pysip.PysipWarning, match=rf"line 13: '{note.split()[0]}' stands under \[reference\]"):
+        problem = load_text(f"{CLEAN}[reference]\n{note}")
+    assert problem_text(problem) == problem_text(load_text(CLEAN))
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_notes_are_not_warned_of(load_text):
+    notes = 'constraints = 3\nat = "x = 2"\nremark = "tight where x >= 2"\nvalue = "< 3"'
+    assert problem_text(load_text(f"{CLEAN}[reference]\n{notes}")) == problem_text(load_text(CLEAN))
+
+
+@pytest.mark.parametrize("sign", ["\u2028", "\u2029", "\x85"])
+def test_a_rare_line_end_does_not_end_a_comment(load_text, sign):
+    clean = problem_text(load_text(CLEAN))
+    assert problem_text(load_text(CLEAN.replace("z = [", f"# once{sign}w = [0, 1]\nz = ["))) == clean
+    assert problem_text(load_text(CLEAN.replace("\nz = [", f"{sign}z = ["))) == clean
+    assert problem_text(load_text(f"# title\n{CLEAN}".replace("\n", sign) + "\n")) == clean
+
+
+@pytest.mark.parametrize(
+    ("clean", "stray"),
+    [(b"1]", b"1] # caf\xe9"), (b"1]", b'1]\n[reference]\nsource = "M\xfcller"'), (b"*", b"\xd7")],
+)
+def test_a_stray_byte_leaves_the_rest_utf8(load_text, clean, stray):
+    problem = load_text('minimize = "2*κ"\n[variables]\nκ = [0, 1]'.encode().replace(clean, stray))
+    assert str(problem) == "minimize 2*κ\nover κ in [0, 1]"
+
+
 def test_greek_names_and_names_that_are_keys(load_text):
     problem = load_text('minimize = "α + value + min"\n[variables]\nα = [0, 1]\nvalue = [0, 1]\nmin = [0, 1]')
     assert [variable.name for variable in problem.variables] == ["α", "value", "min"]
