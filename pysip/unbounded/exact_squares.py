@@ -115,9 +115,8 @@ def _exact(system: GramSystem, coefficients: Floats, grams: list[Floats]) -> Dec
         values += [weight * product[i][j] + (spare[i] if i == j else ZERO) for i, j in part.entries]
     lengths = [np.sqrt(list(map(float, spare))) for *_, spare in splits]
     room = np.concatenate([np.outer(d, d)[np.triu_indices(len(d))] for d in lengths])
-    corrections = _corrections(
-        system, values, np.append(np.full(len(coefficients), FREE_ROOM * room.max()), room)
-    )
+    room = room / room.max() / FREE_ROOM  # only ratios matter, and weights up to 1 cannot overflow
+    corrections = _corrections(system, values, np.append(np.ones(len(coefficients)), room))
     squares = []
     for part, (weight, root, spare), span in zip(
         system.parts, splits, spans(system.sides, len(coefficients)), strict=True

@@ -129,7 +129,9 @@ def test_the_same_input_gives_the_same_answer(name):
     def answer():
         result = pysip.solve(bundled(name)[0], certificate=True)
         history = [record.to_dict() | {"seconds": 0} for record in result.history]
-        return result.to_dict() | {"seconds": 0, "history": history}, result.certificate.to_json()
+        statistics = {name: figures | {"seconds": 0} for name, figures in result.statistics.items()}
+        timeless = {"seconds": 0, "history": history, "statistics": statistics}
+        return result.to_dict() | timeless, result.certificate.to_json()
 
     first = answer()
     pysip.solve(watson_2(10))

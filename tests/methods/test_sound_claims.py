@@ -99,7 +99,7 @@ def test_huge_coefficients_do_not_break_the_search_for_exact_squares():
     c = variable("c", bounds=(-2, -2))
     kink = maximum(3 * c - c**2 / 10 - a * b - b / 5, -6 * b - 4 * 10**299 - a / 2)
     goal = c**2 * b / 3 + 2 * c * b - 6 * a - 3 * a * c + kink
-    result = certified(Problem(maximize=goal, subject_to=[c / 2 - 6 * a * c <= -5]), max_iterations=3)
+    result = certified(Problem(maximize=goal, subject_to=[c / 2 - 6 * a * c <= -5]), max_iterations=40)
     assert result.status in ("feasible", "unbounded") and result.bound is None  # it is unbounded as b falls
 
 
