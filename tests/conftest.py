@@ -10,6 +10,7 @@ def pytest_addoption(parser):
 @pytest.fixture
 def mosek_stand_in(request, monkeypatch):
     """Make Fusion models solvable without a licence: Clarabel does the work of MOSEK's optimiser."""
+    pytest.importorskip("mosek")
     if not request.config.getoption("--real-mosek"):
         from tests.mosek_stand_in import install
 

@@ -1,12 +1,19 @@
 """The choice among back ends, and the one way in to all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from pysip.conic import licence
-from pysip.conic.estimates import estimate, scs_iteration_seconds, scs_setup_seconds
+from pysip.conic.estimates import (
+    Estimate,
+    estimate,
+    estimate_program,
+    scs_iteration_seconds,
+    scs_setup_seconds,
+)
 from pysip.conic.program import ConicProgram, ConicSolution, Effort, without_iterate
 from pysip.conic.supervision import run_in_child, run_in_place, run_in_thread
 from pysip.errors import BackendError, InputError
@@ -15,11 +22,13 @@ BACKENDS = ("auto", "mosek", "clarabel", "scs")
 
 _LARGEST_SMALL_SIDE = 24  # Up to here Clarabel is about as quick as SCS, and surer.
 _FALLBACK_SECONDS = 30.0  # The most that Clarabel may cost as the second attempt at a large block.
-_FALLBACK_BYTES = 2**30
-_THREAD_SECONDS = 0.05
+_FALLBACK_BYTES = 2**30  # The same in memory.
+_REACHABLE_BYTES = 2**32  # An interior-point method that needs more would crowd an ordinary machine.
+_REACHABLE_SECONDS = 600.0  # If MOSEK needs longer, SCS is the better bet.
+_FUSION_WORTH_SECONDS = 0.05  # Ten times the building of a Fusion model; below it Clarabel is as quick.
+_THREAD_SECONDS = 0.05  # Nobody notices a shorter wait for Ctrl-C.
 _CHILD_SECONDS = 4.0  # A third of a second an iteration, and ten times a child's start-up.
-_CHILD_SETUP_SECONDS = 0.5
-_SECONDS_PER_NONZERO = 4e-6  # Work that the sizes do not show, as with very many scalar columns.
+_CHILD_SETUP_SECONDS = 0.5  # SCS's set-up cannot be stopped, so it may overrun a deadline by this much.
 _DEFAULT_EFFORT = Effort()
 
 
@@ -40,24 +49,19 @@ def solve_conic(
     check_backend(backend)
     if not program.is_standard:
         return solve_accurately(program, backend, effort)
-    if backend == "auto" and not licence.mosek_by_default():
-        return _solve_embedded(program, effort)
-    try:
-        return _run("mosek" if backend == "auto" else backend, program, effort)
-    except BackendError as fault:
-        # A licence can lapse in mid-run, or be limited in size.
-        if backend != "auto":
-            raise BackendError(f"{fault} {licence.ADVICE}") from fault
-        licence.warn_of_fallback(str(fault))
-        return _solve_embedded(program, effort)
+    if backend != "auto":
+        return _run_named(backend, program, effort)
+    if _candidates(len(program.rhs), program.sides, backend) == ("mosek",):
+        return _try_mosek(program, effort) or _solve_embedded(program, effort)
+    return _solve_embedded(program, effort)
 
 
 def solve_accurately(program: ConicProgram, backend: str, effort: Effort) -> ConicSolution:
     """As `solve_conic`, but "auto" takes an interior-point method wherever one fits in memory."""
-    solution = _run("clarabel" if backend == "auto" else backend, program, effort)
+    solution = _solve_interior(program, effort) if backend == "auto" else _run_named(backend, program, effort)
     if solution.status == "infeasible" and program.quadratic is not None:
         # The quadratic leaves the root of the tolerance in the ray, and has no bearing on feasibility.
-        plain = _run(solution.backend, replace(program, cost=0 * program.cost, quadratic=None), effort)
+        plain = solve_accurately(replace(program, cost=0 * program.cost, quadratic=None), backend, effort)
         return plain if plain.status == "infeasible" else solution
     return solution
 
@@ -83,7 +87,7 @@ def check_backend(name: str) -> None:
     if name not in BACKENDS:
         raise InputError(f"unknown back end {name!r}; choose from {', '.join(BACKENDS)}")
     if name == "mosek" and (fault := licence.licence_fault()) is not None:
-        raise BackendError(f"{fault} {licence.ADVICE}")
+        raise BackendError(fault)
 
 
 def first_choice(backend: str) -> str:
@@ -102,10 +106,12 @@ def estimate_seconds(rows: int, sides: Sequence[int], backend: str = "auto") -> 
 
 
 def describe_backends() -> list[BackendInfo]:
-    fault = licence.licence_fault() if licence.licence_found() else f"none found. {licence.ADVICE}"
-    described = [BackendInfo("mosek", _version("mosek"), fault is None, fault or "valid")]
-    for name in ("clarabel", "scs"):
-        version = _version(name)
+    version = _version("mosek")
+    tried = licence.licence_found() or version is None
+    fault = licence.licence_fault() if tried else f"none found. {licence.ADVICE}"
+    described = [BackendInfo("mosek", version, fault is None, fault or "valid")]
+    for name, package in (("clarabel", "clarabel"), ("scs", "scs"), ("highs", "highspy")):
+        version = _version(package)
         described.append(BackendInfo(name, version, version is not None, "none needed"))
     return described
 
@@ -122,7 +128,40 @@ def _version(package: str) -> str | None:
 def _candidates(rows: int, sides: Sequence[int], backend: str) -> tuple[str, ...]:
     if backend != "auto":
         return (backend,)
-    return ("mosek",) if licence.mosek_by_default() else _embedded_candidates(rows, sides)
+    if _suits_mosek(partial(estimate, rows, sides)):
+        return ("mosek",)
+    return _embedded_candidates(rows, sides)
+
+
+def _suits_mosek(estimate_on: Callable[[str], Estimate]) -> bool:
+    """Whether the program is neither tiny nor huge. Only then is the licence tried."""
+    if estimate_on("clarabel").seconds < _FUSION_WORTH_SECONDS:
+        return False
+    own = estimate_on("mosek")
+    return own.bytes <= _REACHABLE_BYTES and own.seconds <= _REACHABLE_SECONDS and licence.mosek_by_default()
+
+
+def _run_named(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
+    try:
+        return _run(backend, program, effort)
+    except BackendError as fault:
+        raise BackendError(f"{fault} {licence.ADVICE}") from fault
+
+
+def _try_mosek(program: ConicProgram, effort: Effort) -> ConicSolution | None:
+    try:
+        solution = _run("mosek", program, effort)
+    except BackendError as fault:  # A licence can lapse in mid-run, or be limited in size.
+        licence.warn_of_fallback(str(fault))
+        return None
+    return None if solution.status == "failed" else solution
+
+
+def _solve_interior(program: ConicProgram, effort: Effort) -> ConicSolution:
+    estimate_on = cache(partial(estimate_program, program))
+    if _suits_mosek(estimate_on) and (solution := _try_mosek(program, effort)):
+        return solution
+    return _run("clarabel" if estimate_on("clarabel").bytes <= _REACHABLE_BYTES else "scs", program, effort)
 
 
 def _embedded_candidates(rows: int, sides: Sequence[int]) -> tuple[str, ...]:
@@ -163,10 +202,10 @@ def _error(program: ConicProgram, solution: ConicSolution) -> float:
 def _run(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
     if (answer := foregone(program, effort, backend)) is not None:
         return answer
-    seconds = estimate(len(program.rhs), program.sides + program.matrix_inequalities, backend).seconds
-    seconds += _SECONDS_PER_NONZERO * len(program.values)
+    seconds = estimate_program(program, backend).seconds
     if seconds > _CHILD_SECONDS or (backend == "scs" and scs_setup_seconds(program) > _CHILD_SETUP_SECONDS):
         return run_in_child(backend, program, effort)
-    if seconds > _THREAD_SECONDS and backend != "scs":  # SCS stops on Ctrl-C by itself.
+    # SCS stops on Ctrl-C by itself. MOSEK calls back into Python, where Ctrl-C would become a SystemError.
+    if backend == "mosek" or (backend == "clarabel" and seconds > _THREAD_SECONDS):
         return run_in_thread(backend, program, effort)
     return run_in_place(backend, program, effort)

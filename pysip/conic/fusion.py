@@ -4,11 +4,19 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Var, Variable
 
+from pysip.conic.licence_source import INSTALL_ADVICE
 from pysip.conic.packing import isometric_scale, merged, packed_size, triangles, with_cost_row
 from pysip.conic.program import ConicProgram, Floats, Ints
 from pysip.conic.quadratic import square_root
+from pysip.errors import BackendError
+
+try:
+    from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Var, Variable
+except ImportError as error:
+    raise BackendError(
+        f"A Fusion model needs MOSEK, which cannot be loaded: {error}. {INSTALL_ADVICE}"
+    ) from error
 
 
 @dataclass(frozen=True)
@@ -177,12 +185,12 @@ def _row_scale(program: ConicProgram) -> Floats:
 
 
 def _quadratic_level(model: Model, quadratic: tuple[Ints, Ints, Floats], x: Variable) -> Variable:
-    """A variable that is at least the quadratic, |F x|^2, through a rotated cone."""
+    """A variable that is at least the quadratic, |F x|^2: a rotated cone says 2 a b >= |c|^2."""
     level = model.variable("quadratic", 1, Domain.greaterThan(0.0))
     rank, factor = square_root(*quadratic)
     if rank:
         image = _LinearMap(*merged(*factor), x).rows(0, rank)
-        model.constraint(Expr.vstack(level, 0.5, image), Domain.inRotatedQCone())
+        model.constraint(Expr.vstack(level, 1 / 2, image), Domain.inRotatedQCone())
     return level
 
 

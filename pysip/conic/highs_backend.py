@@ -12,6 +12,7 @@ from pysip.conic.program import ConicProgram, ConicSolution, Effort, Floats, fin
 
 _LEAST_TOLERANCE = 1e-10  # HiGHS refuses a smaller feasibility tolerance.
 _LEAST_ENTRY = 1e-12  # HiGHS drops entries up to a threshold, which can be no smaller than this.
+_INTERIOR_NONZEROS = 600_000  # From here the simplex method's time grows faster than the interior one's.
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
@@ -115,7 +116,9 @@ class LinearSolver:
 
 def _cold_method(program: ConicProgram) -> tuple[str, str]:
     """HiGHS's `solver` and `presolve` options for a program with no basis to start from."""
-    return "simplex", "off"
+    wide_and_dense = len(program.values) > _INTERIOR_NONZEROS and len(program.cost) > len(program.rhs)
+    # Presolve finds little in a counterpart, and adds a fifth to a half to the time.
+    return "ipm" if wide_and_dense else "simplex", "off"
 
 
 def _extends(program: ConicProgram, held: ConicProgram) -> bool:

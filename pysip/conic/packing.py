@@ -9,6 +9,8 @@ import numpy as np
 
 from pysip.conic.program import ConicProgram, Floats, Ints
 
+_CACHED_SIDES = 64  # More than one search meets.
+
 
 @dataclass(frozen=True)
 class Triangles:
@@ -23,7 +25,7 @@ def packed_size(side: int) -> int:
     return side * (side + 1) // 2
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_CACHED_SIDES)
 def _triangle(side: int) -> Ints:
     return np.array(np.triu_indices(side), dtype=np.int64)
 

@@ -12,6 +12,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Status = Literal["solved", "inaccurate", "unbounded", "infeasible", "failed"]
 
+_TOLERANCE = 1e-9  # About the best that an interior-point method reaches on most programs.
+_SCS_ITERATIONS = 20_000  # If SCS has not converged by then, it seldom does.
+
 
 @dataclass(frozen=True)
 class ConicProgram:
@@ -53,7 +56,13 @@ class ConicProgram:
     @property
     def is_standard(self) -> bool:
         """Whether it is in the standard form of a Gram program: equalities alone, and a linear cost."""
-        return self.bounds is None and self.quadratic is None and self.equalities == len(self.rhs)
+        return not (
+            self.inequalities
+            or self.second_order
+            or self.matrix_inequalities
+            or self.bounds
+            or self.quadratic
+        )
 
     @property
     def is_linear(self) -> bool:
@@ -87,10 +96,10 @@ class Effort:
     Only SCS can use a `start`, and it ignores one from a program of another shape.
     """
 
-    tolerance: float = 1e-9
+    tolerance: float = _TOLERANCE
     deadline: float = math.inf
     start: ConicSolution | None = None
-    scs_iterations: int = 20_000
+    scs_iterations: int = _SCS_ITERATIONS
 
     @property
     def seconds_left(self) -> float:

@@ -28,7 +28,7 @@ _STATUSES: dict[int, Status] = {
     scs.INDETERMINATE: "failed",
 }
 _STATUSES_OF_DUAL: dict[int, Status] = _STATUSES | {scs.INFEASIBLE: "unbounded", scs.UNBOUNDED: "infeasible"}
-_HANDLER_POLL_SECONDS = 1e-3
+_HANDLER_POLL_SECONDS = 1e-3  # A Ctrl-C can be lost only within this time of the start of the set-up.
 _SHORTEST_LIMIT = 1e-6  # SCS reads a time limit of zero as none.
 
 

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from threading import Event, Thread
+from types import ModuleType
 from typing import IO, cast
 
 from pysip.conic.program import ConicProgram, ConicSolution, Effort, without_iterate
@@ -23,13 +24,13 @@ from pysip.errors import BackendError
 
 _GRACE_SECONDS = 0.5  # After the deadline, for a child to hand over its iterate.
 _POLL_SECONDS = 0.05  # Not every platform wakes a waiting thread for a signal.
+_STDIN, _STDOUT, _STDERR = range(3)
 
 
 def run_in_place(
     backend: str, program: ConicProgram, effort: Effort, stop: Event | None = None
 ) -> ConicSolution:
-    module = importlib.import_module(f"pysip.conic.{backend}_backend")
-    return cast(ConicSolution, module.solve(program, effort, stop))
+    return cast(ConicSolution, _module(backend).solve(program, effort, stop))
 
 
 def run_in_thread(backend: str, program: ConicProgram, effort: Effort) -> ConicSolution:
@@ -81,9 +82,10 @@ def run_in_child(backend: str, program: ConicProgram, effort: Effort) -> ConicSo
 
 def serve() -> None:
     """The child's side: answer one request from the parent."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Nothing that a back end prints may get into the reply.
+    replies = os.fdopen(os.dup(_STDOUT), "wb")
+    os.dup2(_STDERR, _STDOUT)  # Nothing that a back end prints may get into the reply.
     backend, program, effort = pickle.load(sys.stdin.buffer)
+    _module(backend)  # On Windows, loading a library can hang while another thread reads standard input.
     Thread(target=_exit_with_parent, daemon=True).start()
     reply: ConicSolution | BackendError
     try:
@@ -94,8 +96,12 @@ def serve() -> None:
         pickle.dump(reply, replies)
 
 
+def _module(backend: str) -> ModuleType:
+    return importlib.import_module(f"pysip.conic.{backend}_backend")
+
+
 def _exit_with_parent() -> None:
-    os.read(0, 1)  # Returns when the parent's end of the pipe closes.
+    os.read(_STDIN, 1)  # Returns when the parent's end of the pipe closes.
     os._exit(1)
 
 

@@ -3,39 +3,19 @@ import sys
 from dataclasses import replace
 
 import clarabel
-import mosek
 import pytest
 
 from pysip.conic import backends
 from pysip.conic.backends import (
-    check_backend,
-    describe_backends,
     estimate_bytes,
     estimate_seconds,
     solve_conic,
 )
 from pysip.conic.program import Effort, without_iterate
-from pysip.errors import BackendError, InputError, PysipWarning
+from pysip.errors import InputError
 from tests.conic.conic_programs import SHAPES, assert_optimal, assert_well_formed, planted, quartic
 
 pytestmark = pytest.mark.usefixtures("no_licence")
-
-
-def refuse(monkeypatch, code):
-    def optimize(task):
-        raise mosek.Error(code, f"refused with {code}.")
-
-    monkeypatch.setattr(mosek.Task, "optimize", optimize)
-
-
-@pytest.fixture
-def licence_file(no_licence, monkeypatch, tmp_path):
-    """An empty file where a licence would be. Only a replaced optimiser ever answers for it."""
-    from tests.mosek_stand_in import install
-
-    install(monkeypatch)
-    (tmp_path / "mosek").mkdir()
-    (tmp_path / "mosek" / "mosek.lic").touch()
 
 
 def test_unknown_name_lists_the_choices():
@@ -109,39 +89,23 @@ def test_without_a_licence_only_clarabel_is_imported(pytestconfig):
     assert subprocess.check_output(command, cwd=pytestconfig.rootpath, text=True) == "clarabel\n"
 
 
-def test_asking_for_mosek_without_a_licence_says_how_to_get_one(monkeypatch):
-    refuse(monkeypatch, mosek.rescode.err_missing_license_file)
-    with pytest.raises(BackendError, match=r"academic-licenses.*mosek\.lic"):
-        check_backend("mosek")
-    described = {info.name: info for info in describe_backends()}
-    assert [name for name, info in described.items() if info.usable] == ["clarabel", "scs"]
-    assert described["mosek"].licence.startswith("none found")
-    assert described["clarabel"].version == clarabel.__version__
-
-
-def test_auto_is_mosek_when_it_is_licensed(licence_file):
-    assert solve_conic(quartic()).backend == "mosek"
-    assert estimate_bytes(500, [45]) == estimate_bytes(500, [45], "mosek")
-    assert describe_backends()[0].usable
-
-
-def test_an_expired_licence_falls_back_with_one_warning(licence_file, monkeypatch):
-    refuse(monkeypatch, mosek.rescode.err_license_expired)
-    with pytest.warns(PysipWarning, match="err_license_expired") as caught:
-        assert [solve_conic(quartic()).backend for _ in range(2)] == ["clarabel"] * 2
-    assert len(caught) == 1
-    assert "err_license_expired" in describe_backends()[0].licence
-
-
-def test_a_licence_that_lapses_in_mid_run(licence_file, monkeypatch):
-    check_backend("mosek")
-    refuse(monkeypatch, mosek.rescode.err_license_server)
-    with pytest.warns(PysipWarning, match="Using Clarabel"):
-        assert solve_conic(quartic()).status == "solved"
-    with pytest.raises(BackendError, match="err_license_server"):
-        solve_conic(quartic(), "mosek")
-
-
-def test_another_mosek_error_is_a_failure(monkeypatch):
-    refuse(monkeypatch, mosek.rescode.err_space)
-    assert solve_conic(quartic(), "mosek").status == "failed"
+def test_everything_but_fusion_works_without_the_mosek_package(pytestconfig, tmp_path):
+    script = """
+import sys
+sys.modules["mosek"] = None
+import pysip, pytest
+from pysip.conic.backends import describe_backends, solve_conic
+from tests.conic.conic_programs import planted
+x = pysip.variable("x", bounds=(-2, 2))
+problem = pysip.Problem(minimize=x**4 - 2 * x**2)
+assert pysip.solve(problem).objective == pytest.approx(-1)
+with pytest.warns(pysip.PysipWarning, match="pip install mosek"):
+    assert solve_conic(planted(rows=40, sides=(22,)).program).backend == "clarabel"
+assert not describe_backends()[0].usable
+for needs_it in (lambda: pysip.solve(problem, backend="mosek"), pysip.Relaxation(problem, 2).to_fusion):
+    with pytest.raises(pysip.BackendError, match="pip install mosek"):
+        needs_it()
+"""
+    (tmp_path / "mosek").mkdir()
+    (tmp_path / "mosek" / "mosek.lic").touch()
+    subprocess.run([sys.executable, "-c", script], cwd=pytestconfig.rootpath, check=True)

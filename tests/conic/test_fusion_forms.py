@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from mosek.fusion import Domain
 from numpy.testing import assert_allclose
 
-from pysip.conic.fusion import gram_model, moment_model
 from tests.conic.conic_programs import SHAPES, assert_in_cone, matrix_of, planted, quartic
+
+Domain = pytest.importorskip("mosek.fusion").Domain
+
+from pysip.conic.fusion import gram_model, moment_model  # noqa: E402
 
 pytestmark = pytest.mark.usefixtures("mosek_stand_in")
 

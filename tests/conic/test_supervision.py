@@ -118,6 +118,17 @@ def test_a_child_that_dies_is_a_failure(child):
     assert solve_conic(quartic(), "clarabel").status == "failed"
 
 
+def test_a_child_loads_its_back_end_before_a_thread_reads_standard_input():
+    script = (
+        "import sys; from pysip.conic import supervision;"
+        "supervision.Thread.start = lambda _: print('clarabel' in sys.modules); supervision.serve()"
+    )
+    request = pickle.dumps(("clarabel", quartic(), Effort()))
+    ended = subprocess.run([sys.executable, "-c", script], input=request, capture_output=True, check=True)
+    assert ended.stderr.split() == [b"True"]
+    assert pickle.loads(ended.stdout).status == "solved"
+
+
 def test_a_child_ends_when_its_parent_has_gone():
     request = pickle.dumps(("scs", planted(rows=60, sides=(12,)).program, Effort(**ENDLESS)))
     command = [sys.executable, "-c", "from pysip.conic.supervision import serve; serve()"]
