@@ -1,8 +1,8 @@
 """Run pysip and its peers side by side, and write results.json, results.md and profile.png.
 
-The peers are optional. SCIP comes with `pip install pyscipopt`. ncpol2sdpa is under the GPL and is no
-dependency of pysip: install it yourself to get the assembly row. The exit status is 1 if an answer of
-pysip contradicts a reference value.
+The peers are optional. SCIP and CVXPY come with the extra `benchmarks`. ncpol2sdpa is under the GPL and
+is no dependency of pysip: install it yourself to get the assembly row. The exit status is 1 if an answer
+of pysip contradicts a reference value.
 """
 
 import argparse
@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
-from benchmarks.bench import Bench, Settings
+from benchmarks.bench import Bench, NotRunError, Settings
 from benchmarks.jobs import ROOT
 from benchmarks.report import summary, write_report
-from benchmarks.suites import SUITES, Finding, NotRunError
+from benchmarks.suites import SUITES, Finding
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,6 +61,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--search-gap", type=float, default=Settings.search_gap, help="their gap, to tune the length finely")
     add("--chain-size", type=int, default=Settings.chain_size, help="variables in the shorter chain")
     add("--quartic-size", type=int, default=Settings.quartic_size, help="variables in the assembled quartic")
+    add("--convex-seconds", type=float, default=Settings.convex_seconds, help="cap on each convex job")
+    add("--robust-size", type=int, default=Settings.robust_size, help="variables in the smaller robust plan")
+    add("--seed", type=int, default=Settings.seed, help="for the data of the convex jobs")
     flags = parser.parse_args(arguments)
     if unknown := [name for name in flags.suites if name not in SUITES]:
         parser.error(f"unknown suite {unknown[0]!r}; choose from {', '.join(SUITES)}")

@@ -5,9 +5,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from benchmarks.jobs import Job, measure
-from benchmarks.scoring import FLOATING_SLACK, REFERENCE_SLACK, Reference, Run, verdict
+from benchmarks.jobs import Job, Outcome, measure
+from benchmarks.scoring import FLOATING_SLACK, REFERENCE_SLACK, Reference, Run, convex_verdict, verdict
 from pysip.conic.backends import describe_backends
+
+LONG_SECONDS = 600.0  # the cap where one long run is the point
+
+
+class NotRunError(Exception):
+    """A suite lacks a package, a problem or a reference."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,9 @@ class Settings:
     search_gap: float = 1e-6
     chain_size: int = 1000
     quartic_size: int = 12
+    convex_seconds: float = 30.0
+    robust_size: int = 200
+    seed: int = 0
 
 
 @dataclass
@@ -28,6 +37,7 @@ class Bench:
     settings: Settings
     scratch: Path
     _done: dict[Job, Run] = field(default_factory=dict)
+    _references: dict[str, Reference] = field(default_factory=dict)
 
     @cached_property
     def mosek(self) -> bool:
@@ -53,12 +63,35 @@ class Bench:
             slack = FLOATING_SLACK if task == "scip" else REFERENCE_SLACK
             judged = verdict(outcome, Reference.read(path), job.gap, slack)
             judged = "solved" if outcome.status == "built" else judged  # an assembly makes no claim
-            name = f"{path.parent.name}/{path.stem}"
-            self._done[job] = Run(name, solver, judged, job.seconds, outcome)
-            print(
-                f"{name:36} {solver:20} {judged:7} {outcome.seconds:8.3f} s  {outcome.note}", file=sys.stderr
-            )
+            self._record(job, f"{path.parent.name}/{path.stem}", solver, judged, outcome)
         return self._done[job]
+
+    def run_convex(self, solver: str, task: str, name: str, seconds: float) -> Run:
+        """The same for a convex job. CVXPY's answer on a grid counts as solved, however far off it is."""
+        job = Job(task, name, seconds, self.settings.gigabytes, seed=self.settings.seed)
+        if job not in self._done:
+            reference, outcome = self._reference(job), measure(job)
+            if task != "cvxpy":
+                judged = convex_verdict(outcome, reference)
+            elif outcome.objective is None or reference.value is None:
+                judged = "failed"
+            else:
+                error = abs(outcome.objective - reference.value) / max(1.0, abs(reference.value))
+                judged, outcome = "solved", replace(outcome, figures={"CVXPY_error": error})
+            self._record(job, name, solver, judged, outcome)
+        return self._done[job]
+
+    def _reference(self, job: Job) -> Reference:
+        if job.path not in self._references:
+            found = measure(replace(job, task="optimum", seconds=LONG_SECONDS))
+            if found.objective is None:
+                raise NotRunError(f"no reference optimum for {job.path}: {found.note}")
+            self._references[job.path] = Reference(int(found.figures["sign"]), "optimal", found.objective)
+        return self._references[job.path]
+
+    def _record(self, job: Job, name: str, solver: str, judged: str, outcome: Outcome) -> None:
+        self._done[job] = Run(name, solver, judged, job.seconds, outcome)
+        print(f"{name:36} {solver:20} {judged:7} {outcome.seconds:8.3f} s  {outcome.note}", file=sys.stderr)
 
     def wrong_answers(self) -> list[Run]:
         """The runs of pysip that contradict a reference. A peer's only count as unsolved."""

@@ -18,7 +18,10 @@ IMPORT_ALLOWANCE = 30.0  # seconds that a process may live beyond its time limit
 
 @dataclass(frozen=True)
 class Job:
-    """`task` names a function of benchmarks.tasks, which is applied to the problem file at `path`."""
+    """`task` names a function of benchmarks.tasks, which is applied to the problem file at `path`.
+
+    With a `seed`, `path` is instead the name of a convex job, whose data are drawn from it.
+    """
 
     task: str
     path: str
@@ -27,6 +30,7 @@ class Job:
     gap: float = 1e-6
     backend: str = "auto"
     workers: int = 1
+    seed: int | None = None
 
 
 @dataclass(frozen=True)

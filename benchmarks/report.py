@@ -14,7 +14,18 @@ from benchmarks.scoring import Run, performance_ratios
 from benchmarks.suites import SUITES, Finding
 from pysip.ui.info_command import installed_versions
 
-PACKAGES = ("numpy", "scipy", "python-flint", "clarabel", "scs", "mosek", "pyscipopt", "ncpol2sdpa")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "python-flint",
+    "clarabel",
+    "scs",
+    "highspy",
+    "mosek",
+    "cvxpy",
+    "pyscipopt",
+    "ncpol2sdpa",
+)
 
 
 def write_report(findings: dict[str, Finding], settings: Settings, folder: Path) -> None:

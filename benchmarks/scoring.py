@@ -15,6 +15,8 @@ SHIFT = 0.05  # seconds added before a mean or a ratio, so that the quickest pro
 REFERENCE_SLACK = 3e-7  # references have seven digits; a proved claim gets no more than that
 FLOATING_SLACK = 1e-4  # for a peer, whose claims hold only to its tolerances
 FEASIBILITY_SLACK = 5e-3  # at a degenerate optimum a violation of 1e-6 buys about its square root
+CONVEX_SLACK = 3e-6  # the gap, and the error of a reference that is itself computed in floats
+EXCESS_SLACK = 1e-8  # absolute: the rounding of the independent check of a point
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,20 @@ def verdict(outcome: Outcome, reference: Reference, gap: float, slack: float) ->
     return "solved" if outcome.status == reference.status else "open"
 
 
+def convex_verdict(outcome: Outcome, reference: Reference) -> str:
+    """As `verdict`, but no claim may beat the optimum, nor may a point violate more than it admits."""
+    figures = outcome.figures
+    if figures.get("excess", -math.inf) > figures.get("violation", 0.0) + EXCESS_SLACK:
+        return "wrong"
+    judged = verdict(outcome, reference, 0.0, CONVEX_SLACK)
+    if judged != "solved" or reference.value is None:
+        return judged
+    allowed = CONVEX_SLACK * max(1.0, abs(reference.value))
+    claims = (outcome.objective, outcome.bound)
+    close = all(claim is not None and abs(claim - reference.value) <= allowed for claim in claims)
+    return "solved" if close else "wrong"
+
+
 def _contradicts(outcome: Outcome, reference: Reference, gap: float, slack: float) -> bool:
     if outcome.status in ("optimal", "infeasible", "unbounded") and outcome.status != reference.status:
         return True
@@ -78,6 +94,13 @@ def _contradicts(outcome: Outcome, reference: Reference, gap: float, slack: floa
 
 def shifted_mean(runs: Sequence[Run]) -> float:
     return geometric_mean([run.charged + SHIFT for run in runs]) - SHIFT
+
+
+def shifted_ratio(ours: Sequence[Run], theirs: Sequence[Run], shift: float) -> float:
+    """The geometric mean of our shifted times over that of theirs."""
+    return geometric_mean(
+        [(a.charged + shift) / (b.charged + shift) for a, b in zip(ours, theirs, strict=True)]
+    )
 
 
 def performance_ratios(runs: Sequence[Run]) -> dict[str, list[float]]:

@@ -10,16 +10,17 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from benchmarks import generated
-from benchmarks.bench import Bench
-from benchmarks.jobs import ROOT
-from benchmarks.scoring import FLOATING_SLACK, Run, shifted_mean
+from benchmarks.bench import LONG_SECONDS, Bench, NotRunError
+from benchmarks.convex.names import NAMES, ROBUST_FAMILIES
+from benchmarks.jobs import ROOT, Outcome
+from benchmarks.scoring import FLOATING_SLACK, Run, shifted_mean, shifted_ratio
 
-LONG_SECONDS = 600.0  # the cap where one long run is the point
 STARTS = 7
-
-
-class NotRunError(Exception):
-    """A suite lacks a package or a problem."""
+CONVEX_SHIFT = 0.25  # seconds; keeps the smallest jobs from deciding the mean
+CONVEX_RATIO = 2.0  # the most that a proved answer may cost, in times CVXPY's unproved one
+CHECK_FACTOR, CHECK_GRACE = 3.0, 5.0  # a check may take so many times the solve, and so many seconds more
+PEAK_MEGABYTES = 2000  # what an ordinary laptop can spare
+SCALE_UP, MOST_GROWTH = 10, 15  # ten times the variables may cost a little more than ten times as much
 
 
 @dataclass(frozen=True)
@@ -95,17 +96,22 @@ def sparse(bench: Bench) -> Finding:
     peak, slowest = max(run.outcome.megabytes for run in runs), max(run.charged for run in runs)
     measured = f"{_solved(runs)} of {len(runs)} solved, in at most {slowest:.3g} s and {peak:.0f} MB"
     share = _solved(runs) / len(runs)
-    return Finding("all solved, in under 2 GB", measured, share, share == 1 and peak < 2000, runs)
+    return Finding("all solved, in under 2 GB", measured, share, share == 1 and peak < PEAK_MEGABYTES, runs)
 
 
 def scaling(bench: Bench) -> Finding:
     target, runs = "at most 15 times the time and memory", []
-    for size in (bench.settings.chain_size, 10 * bench.settings.chain_size):
+    for size in (bench.settings.chain_size, SCALE_UP * bench.settings.chain_size):
         path = bench.write(f"rosenbrock_{size}", generated.chained_rosenbrock(size))
         runs.append(bench.run("pysip", "solve", path, seconds=LONG_SECONDS, gap=1e-2))
     if not all(run.solved for run in runs):
         return _unfinished(target, runs)
-    small, large = (run.outcome for run in runs)
+    growth, measured = _growth(*(run.outcome for run in runs))
+    return Finding(target, measured, growth, growth <= MOST_GROWTH, runs)
+
+
+def _growth(small: Outcome, large: Outcome) -> tuple[float, str]:
+    """The larger of the factors in time and in memory, and both in words."""
     # Counting what the imports take would flatter the ratio.
     before, after = (max(1.0, outcome.megabytes - outcome.import_megabytes) for outcome in (small, large))
     slower, larger = large.seconds / small.seconds, after / before
@@ -113,7 +119,50 @@ def scaling(bench: Bench) -> Finding:
         f"{slower:.3g} times the time ({small.seconds:.3g} s to {large.seconds:.3g} s), "
         f"{larger:.3g} times the memory ({before:.0f} MB to {after:.0f} MB beyond the imports)"
     )
-    return Finding(target, measured, max(slower, larger), max(slower, larger) <= 15, runs)
+    return max(slower, larger), measured
+
+
+def convex(bench: Bench) -> Finding:
+    target = (
+        f"all solved in under 2 GB, in at most {CONVEX_RATIO:g} times CVXPY's time; "
+        f"each certificate checked in {CHECK_FACTOR:g} times the solve plus {CHECK_GRACE:g} s"
+    )
+    cap, ours, theirs, proofs, checks = bench.settings.convex_seconds, [], [], [], []
+    for name in _need_convex(bench, NAMES):
+        ours.append(bench.run_convex("pysip", "convex", name, cap))
+        theirs.append(bench.run_convex("CVXPY", "cvxpy", name, cap))
+        if ours[-1].solved:
+            proofs.append(bench.run_convex("with certificate", "certify", name, LONG_SECONDS))
+            if proofs[-1].solved:
+                allowed = CHECK_FACTOR * ours[-1].charged + CHECK_GRACE
+                checks.append(proofs[-1].outcome.figures["check_seconds"] / allowed)
+    ratio, peak = shifted_ratio(ours, theirs, CONVEX_SHIFT), max(run.outcome.megabytes for run in ours)
+    timely = sum(run.solved and run.outcome.seconds <= cap for run in ours)
+    checked = sum(share <= 1 for share in checks)
+    measured = (
+        f"{ratio:.3g} times CVXPY's time; {timely} of {len(ours)} solved, in at most "
+        f"{max(run.charged for run in ours):.3g} s and {peak:.0f} MB; {checked} certificates verified in time"
+    )
+    if checks:
+        measured += f", the slowest in {max(checks):.0%} of its allowance"
+    complete = timely == checked == _solved(theirs) == len(ours)
+    met = complete and ratio <= CONVEX_RATIO and peak < PEAK_MEGABYTES
+    return Finding(target, measured, ratio, met, ours + theirs + proofs)
+
+
+def robust_scaling(bench: Bench) -> Finding:
+    target, runs, growths, parts = f"at most {MOST_GROWTH} times the time and memory", [], [], []
+    sizes = (bench.settings.robust_size, SCALE_UP * bench.settings.robust_size)
+    for family in _need_convex(bench, ROBUST_FAMILIES):
+        pair = [bench.run_convex("pysip", "convex", f"{family}_{size}", LONG_SECONDS) for size in sizes]
+        runs += pair
+        if all(run.solved for run in pair):
+            growth, words = _growth(*(run.outcome for run in pair))
+            growths.append(growth)
+            parts.append(f"`{family}` {words}")
+    if not all(run.solved for run in runs):
+        return _unfinished(target, runs)
+    return Finding(target, "; ".join(parts), max(growths), max(growths) <= MOST_GROWTH, runs)
 
 
 def two_workers(bench: Bench) -> Finding:
@@ -205,6 +254,13 @@ def _need(package: str) -> None:
         raise NotRunError(f"{package} is not installed")
 
 
+def _need_convex(bench: Bench, names: list[str]) -> list[str]:
+    _need("cvxpy")
+    if chosen := [name for name in names if bench.settings.match in name]:
+        return chosen
+    raise NotRunError("no convex job was selected")
+
+
 def _need_files(bench: Bench, *folders: str) -> list[Path]:
     if files := bench.files(*folders):
         return files
@@ -221,6 +277,8 @@ class Suite:
 SUITES = {
     "sip": Suite("`sip` and `gsip`, against adaptive discretisation over SCIP", semi_infinite, profile=True),
     "pop": Suite("`pop`, against SCIP", plain, profile=True),
+    "convex": Suite("Everyday convex jobs, from the data to the answer, against CVXPY", convex),
+    "robust_scaling": Suite("Robust linear programs with ten times the variables", robust_scaling),
     "assembly": Suite("Dense quartic at order 2, to a Fusion model, against ncpol2sdpa's build", assembly),
     "backend": Suite("One relaxation that takes over a second", backend_share),
     "sparse": Suite("`sparse`, at a gap of 1e-3 within 120 s", sparse),

@@ -1,10 +1,12 @@
 """What runs inside a measured process: `python -m benchmarks.tasks JOB_AS_JSON OUTCOME_FILE`.
 
 Every solver's imports, the late ones too, are made before its clock starts. Any that slip through are
-listed in the outcome. A solver's time includes reading the problem file.
+listed in the outcome. A solver's time includes reading the problem file, or stating a convex job
+from its data.
 """
 
 import json
+import math
 import os
 import pkgutil
 import resource
@@ -14,16 +16,21 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from time import perf_counter, sleep
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from unittest.mock import patch
 
 import pysip
 from benchmarks.jobs import Job, Outcome
 from pysip.conic import backends
 from pysip.ui.workers import local_workers
+
+if TYPE_CHECKING:
+    from benchmarks.convex.job import ConvexJob
 
 ORDER = 2
 LIBRARIES = (
@@ -32,9 +39,11 @@ LIBRARIES = (
     "scipy.sparse.linalg",
     "numpy.random",
     "numpy.ma",
-    "mosek.fusion",
 )
 PEERS = {"scip": ("benchmarks.discretisation",), "ncpol2sdpa": ("ncpol2sdpa", "sympy")}
+NEED_EXTRAS = ("pysip.ui.panels", "pysip.formats.symbolic")
+NEED_MOSEK = ("pysip.conic.fusion", "pysip.conic.mosek_backend")
+WARM_UP_JOB = "lyapunov_2"  # CVXPY makes some of its imports in its first solve.
 
 
 def solve(job: Job) -> Outcome:
@@ -42,23 +51,63 @@ def solve(job: Job) -> Outcome:
         if pool is not None:
             _warm_up(pool, job.workers)
         start = perf_counter()
-        result = _solve(job, executor=pool)
-        seconds = perf_counter() - start
+        result = _solve(pysip.load(job.path), job, executor=pool)
+        return _outcome(result, perf_counter() - start)
+
+
+def _outcome(result: pysip.Result, seconds: float) -> Outcome:
     note = "" if result.stop_reason == "converged" else result.stop_reason
     return Outcome(result.status, seconds, result.objective, result.bound, note)
 
 
+def convex(job: Job) -> Outcome:
+    """State and solve a convex job; then, off the clock, measure the point's excess without pysip."""
+    case, start = _draw(job), perf_counter()
+    result = _solve(case.state(), job)
+    outcome = _outcome(result, perf_counter() - start)
+    figures = {"peak_megabytes": _megabytes_so_far()}
+    if result.x and result.violation is not None:
+        figures |= {"violation": result.violation, "excess": float(case.excess(result.x))}
+    return replace(outcome, figures=figures, megabytes=figures["peak_megabytes"])
+
+
+def cvxpy(job: Job) -> Outcome:
+    _draw(replace(job, path=WARM_UP_JOB)).peer()
+    case, start = _draw(job), perf_counter()
+    value = case.peer()
+    return _valued(value, perf_counter() - start)
+
+
+def optimum(job: Job) -> Outcome:
+    case, start = _draw(job), perf_counter()
+    value = case.optimum()
+    return replace(_valued(value, perf_counter() - start), figures={"sign": case.sign})
+
+
+def _valued(value: float, seconds: float) -> Outcome:
+    if math.isfinite(value):
+        return Outcome("optimal", seconds, value)
+    return Outcome("unknown", seconds, note="CVXPY calls it infeasible or unbounded")
+
+
+def _draw(job: Job) -> "ConvexJob":
+    from benchmarks.convex.catalogue import draw
+
+    return draw(job.path, job.seed or 0)
+
+
 def certify(job: Job) -> Outcome:
     """Solve with a certificate, write it and check it. The claims reported are the checker's."""
+    state = partial(pysip.load, job.path) if job.seed is None else _draw(job).state
     with tempfile.TemporaryDirectory() as folder:
         path, start = Path(folder, "certificate.json"), perf_counter()
-        result = _solve(job, certificate=True)
+        result = _solve(state(), job, certificate=True)
         solved = perf_counter()
         if result.certificate is None:
             return Outcome("unknown", solved - start, note="no certificate was built")
         result.certificate.save(path)
         saved = perf_counter()
-        proved = pysip.verify(pysip.load(job.path), path, gap=job.gap)
+        proved = pysip.verify(state(), path, gap=job.gap)
         end = perf_counter()
         figures = {
             "solve_seconds": solved - start,
@@ -70,8 +119,8 @@ def certify(job: Job) -> Outcome:
     return Outcome(proved.status, end - start, objective, bound, figures=figures)
 
 
-def _solve(job: Job, **more: Any) -> pysip.Result:
-    return pysip.solve(pysip.load(job.path), gap=job.gap, time_limit=job.seconds, backend=job.backend, **more)
+def _solve(problem: pysip.Problem, job: Job, **more: Any) -> pysip.Result:
+    return pysip.solve(problem, gap=job.gap, time_limit=job.seconds, backend=job.backend, **more)
 
 
 def scip(job: Job) -> Outcome:
@@ -130,13 +179,17 @@ def relaxation(job: Job) -> Outcome:
     return Outcome(status, seconds, bound=bound, figures={"backend_seconds": sum(inside)})
 
 
-TASKS = {task.__name__: task for task in (solve, certify, scip, fusion, ncpol2sdpa, relaxation)}
+TASKS = {
+    task.__name__: task
+    for task in (solve, convex, cvxpy, optimum, certify, scip, fusion, ncpol2sdpa, relaxation)
+}
 
 
 def _import_everything(task: str) -> None:
     own = [module.name for module in pkgutil.walk_packages(pysip.__path__, "pysip.")]
+    left_out = NEED_EXTRAS + (() if find_spec("mosek") else NEED_MOSEK)
     for name in (*LIBRARIES, *own, *PEERS.get(task, ())):
-        if name not in ("pysip.ui.panels", "pysip.formats.symbolic"):  # these would load extras
+        if name not in left_out:
             import_module(name)
 
 
@@ -157,16 +210,22 @@ def _peak_megabytes(who: int) -> float:
     return resource.getrusage(who).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
+def _megabytes_so_far() -> float:
+    return _peak_megabytes(resource.RUSAGE_SELF) + _peak_megabytes(resource.RUSAGE_CHILDREN)
+
+
 def main(job: Job, answer: Path) -> None:
     cap = int(job.gigabytes * 1e9)
     if sys.platform == "linux":  # macOS refuses this limit
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
     _import_everything(job.task)
+    if job.seed is not None:
+        import_module("benchmarks.convex.catalogue")
     imported, at_rest = set(sys.modules), _peak_megabytes(resource.RUSAGE_SELF)
     outcome = TASKS[job.task](job)
     outcome = replace(
         outcome,
-        megabytes=_peak_megabytes(resource.RUSAGE_SELF) + _peak_megabytes(resource.RUSAGE_CHILDREN),
+        megabytes=outcome.megabytes or _megabytes_so_far(),
         import_megabytes=at_rest,
         late_imports=sorted(set(sys.modules) - imported),
     )
