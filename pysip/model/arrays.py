@@ -1,7 +1,7 @@
 """NumPy arrays of polynomials. Like any array of objects, one computes with the class of its entries."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from pysip.model import arithmetic, deferred
 from pysip.model.constraints import Constraint
 from pysip.model.expansion import CollectorPause
 from pysip.model.expression import Expression, as_form, as_terms
-from pysip.model.forms import Form
-from pysip.model.matrix_products import matrix_times, quadratic_form
+from pysip.model.forms import Form, Row
+from pysip.model.matrix_products import matrix_times, quadratic_form, side_by_side
+from pysip.model.numbers import is_number
 
 _RELATIONS = {np.less_equal: "<=", np.greater_equal: ">=", np.equal: "=="}
 _COMPARISONS = {*_RELATIONS, np.less, np.greater, np.not_equal}
@@ -28,6 +29,7 @@ _ON_FORMS = {
 _ARITHMETIC = {*_ON_FORMS, np.negative, np.positive, np.square, np.absolute, np.matmul}
 _EXTREMES = {np.maximum: arithmetic.largest, np.minimum: arithmetic.smallest}
 _SYNONYMS = {np.conjugate: np.positive, np.fabs: np.absolute}
+_SIGNS = {np.add: 1, np.subtract: -1}
 _NUMERIC_KINDS = "biuf"
 
 
@@ -72,6 +74,13 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
     if kind and ufunc in _EXTREMES and method == "reduce" and _reduces_everything(operands[0], options):
         # Pair by pair, x.max() would take quadratic time.
         return kind(_EXTREMES[ufunc](map(as_terms, operands[0].flat)))
+    if kind and method == "__call__":
+        # A single number is made exact once, and not for each entry.
+        operands = [
+            _operand(kind(as_form(a))) if a.ndim == 0 and is_number(a.item()) else a for a in operands
+        ]
+        if ufunc in _SIGNS and not options and (rows := _wider_rows(operands[0], operands[1], _SIGNS[ufunc])):
+            return objects(list(map(kind, rows))).view(Vector)
     if ufunc in _COMPARISONS:
         options["dtype"] = object
     if "out" in options:
@@ -85,12 +94,20 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
 def _entrywise(ufunc: Any, kind: Any, is_call: bool) -> Any:
     """The function to run on arrays of objects. Where a number meets a number, it is still exact."""
     if ufunc in _RELATIONS:
-        return _binary(lambda p, q: Constraint.between(as_terms(p), _RELATIONS[ufunc], as_terms(q)))
+        return _binary(partial(_relate, _RELATIONS[ufunc]))
     if kind and ufunc in _EXTREMES:
         return _binary(lambda p, q: kind(_EXTREMES[ufunc]([as_terms(p), as_terms(q)])))
     if kind and is_call and (operation := _ON_FORMS.get(ufunc)):
         return _binary(lambda p, q: kind(operation(as_form(p), as_form(q))))
     return ufunc
+
+
+def _relate(relation: str, left: object, right: object) -> Constraint | bool:
+    if relation == "==" and not all(
+        isinstance(side, Expression) or is_number(side) for side in (left, right)
+    ):
+        return left == right
+    return Constraint.between(as_terms(left), relation, as_terms(right))
 
 
 def _binary(function: Callable[[object, object], object]) -> Any:
@@ -129,6 +146,18 @@ def _inner_product(left: NDArray[Any], right: NDArray[Any]) -> Form:
     with CollectorPause():
         terms = quadratic_form(first, second) or quadratic_form(second, first)
         return terms or reduce(deferred.add, map(deferred.multiply, first, second))
+
+
+def _wider_rows(left: NDArray[Any], right: NDArray[Any], sign: int) -> list[Row] | None:
+    shapes = {left.shape, right.shape} - {()}
+    if len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        return None
+    if not all(side.size and isinstance(side.flat[0], Expression) for side in (left, right)):
+        return None
+    first, second = (
+        _forms(side) if side.ndim else [as_form(side.item())] * shape[0] for side in (left, right)
+    )
+    return side_by_side(first, second, sign)
 
 
 def _forms(entries: NDArray[Any]) -> list[Form]:

@@ -6,12 +6,11 @@ from pysip.algebra import exact
 from pysip.algebra.exact import ONE, Poly
 from pysip.model import arithmetic
 from pysip.model.expansion import terms_of
-from pysip.model.forms import Form, Product, Row, Sum, size_of
-from pysip.model.limits import MAX_BITS, MAX_DEGREE, MAX_ROW_PRODUCT, Budget
+from pysip.model.forms import MOST_DEFERRED_BITS, Form, Product, Row, Sum, size_of
+from pysip.model.limits import MAX_DEGREE, MAX_ROW_PRODUCT, Budget
 from pysip.model.symbols import degree_of
 
 _FEWEST_DEFERRED_PAIRS = 32  # a product of fewer terms is made sooner than it is put off
-_MOST_DEFERRED_BITS = MAX_BITS // 10  # no row or product of such numbers and floats passes the limit
 _MOST_COPIED_TERMS = 16  # a sum of no more is made sooner than it is put off
 _SCALABLE = (Row, Product)
 _MINUS_ONE: Poly = {(): -ONE}
@@ -19,6 +18,8 @@ _TWO: Poly = {(): exact.TWO}
 
 
 def add(p: Form, q: Form) -> Form:
+    if not p or not q:  # only the terms of zero are false
+        return p or q
     if isinstance(p, dict) and isinstance(q, dict) and len(p) + len(q) <= _MOST_COPIED_TERMS:
         terms = p.copy()
         arithmetic.accumulate(terms, q)
@@ -57,7 +58,7 @@ def multiply(p: Form, q: Form) -> Form:
         p, q = terms_of(p), terms_of(q)
     if len(p) == 1 or len(q) == 1 or len(p) * len(q) < _FEWEST_DEFERRED_PAIRS:
         return arithmetic.multiply(p, q, Budget())
-    if arithmetic.pay_for_product(p, q, Budget()) > _MOST_DEFERRED_BITS:
+    if arithmetic.pay_for_product(p, q, Budget()) > MOST_DEFERRED_BITS:
         return arithmetic.expanded_product(p, q)
     return Product(p, q)
 
@@ -73,7 +74,7 @@ def power(base: Form, exponent: Form) -> Form:
 
 
 def _is_short(number: fmpq) -> bool:
-    return number.height_bits() <= _MOST_DEFERRED_BITS
+    return number.height_bits() <= MOST_DEFERRED_BITS
 
 
 def _moved(row: Row, other: Form) -> Row | None:

@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly
+from pysip.model.limits import MAX_BITS
 
 if TYPE_CHECKING:
     from pysip.algebra.monomials import Floats
+
+MOST_DEFERRED_BITS = MAX_BITS // 10  # no row or product of such numbers and floats passes the limit
 
 
 @dataclass(slots=True, eq=False)
@@ -70,8 +73,8 @@ def size_of(form: Form) -> int:
         return len(form)
     if form.terms is not None:
         return len(form.terms)
-    if isinstance(form, Sum):
-        return form.size
     if isinstance(form, Row):
         return len(form.table.monomials) + 1
+    if isinstance(form, Sum):
+        return form.size
     return size_of(form.left) * size_of(form.right)

@@ -33,7 +33,7 @@ def check_bits(bits: int) -> None:
 
 
 def check_magnitude(value: fmpq, what: str) -> None:
-    if abs(value) > _LARGEST:
+    if value.height_bits() > SAFE_BITS and abs(value) > _LARGEST:
         raise LimitError(f"{what} is above the limit of 1e{MAX_MAGNITUDE_EXPONENT} on the size of numbers")
 
 

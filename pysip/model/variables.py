@@ -67,10 +67,10 @@ def declare(name: str, low: object, high: object) -> Variable:
 
 
 def _bound(value: object, open_end: float) -> fmpq | None:
-    if isinstance(value, str) and value.strip().lower() in ("inf", "+inf", "-inf"):
-        value = float(value)
     if value is None:
         return None
+    if isinstance(value, str) and value.strip().lower() in ("inf", "+inf", "-inf"):
+        value = float(value)
     if issubclass(type(value), Number) and value in (-math.inf, math.inf):
         if value != open_end:
             raise InputError(f"the {'lower' if open_end < 0 else 'upper'} bound cannot be {value}")
@@ -99,7 +99,7 @@ def _several(names: list[str], bounds: Any) -> tuple[Polynomial, ...]:
     for side in sides:
         if len(side) != len(names):
             raise InputError(f"{len(side)} bounds are given on one side for {len(names)} variables")
-    return tuple(map(variable, names, zip(*sides, strict=True)))
+    return tuple(Polynomial(single(symbol)) for symbol in map(declare, names, *sides))
 
 
 def _is_list_of_pairs(bounds: Any, count: int) -> bool:

@@ -82,6 +82,18 @@ FORMULAS = {
     "weights": lambda x, u, A, B, Q, b: [(b * (A @ x + 1) ** 2).sum(), ((b * (A @ x - THIRD)) ** 2).sum()],
     "two matrices": lambda x, u, A, B, Q, b: [(A @ x - b) @ (B @ x), (A @ x) @ (B[:, :4] @ u[:4] + 1)],
     "mixed squares": lambda x, u, A, B, Q, b: [((A @ x + u[0] * (B @ x) - b) ** 2).sum()],
+    "intercept": lambda x, u, A, B, Q, b: [
+        ((A @ x + u[0] - b) ** 2).sum(),
+        *(u[1] - (A @ x - b)),
+        *(A @ x + x[0]),
+    ],
+    "side by side": lambda x, u, A, B, Q, b: [
+        *((b - A @ x)[::-1] - (B[:, :6] @ u[:6] + THIRD)),
+        *(A @ x - u[0] * (B @ x - b)),
+        *(A @ x + 2 * (B[:, :6] @ u[:6]) + u),
+        *(A @ x - u[0] * (B @ x) + B @ x),
+        ((A @ x - b + sum(u[k] * (M @ x) for k, M in enumerate([A, B]))) ** 2).sum(),
+    ],
     "one square": lambda x, u, A, B, Q, b: [(np.hstack([A, B]) @ np.r_[x, x * u[0]] - 1)[0] ** 2 * 3 + 1],
     "composition": lambda x, u, A, B, Q, b: [*(A.T @ (B @ x - THIRD)), *(A @ (x - 1)), *(A @ (x * 0 + x[0]))],
     "matrix of variables": lambda x, u, A, B, Q, b: [

@@ -102,6 +102,7 @@ def test_array_comparisons_give_constraints():
     assert list(map(str, b[:2] <= x[0])) == ["x_0 >= 1", "x_0 >= 2"]
     assert str((np.outer(x, x) <= 1)[0, 1]) == "x_0*x_1 <= 1"
     assert [row.equality for row in np.concatenate([x, x]) == 1] == [True] * 6
+    assert repr(np.where([True, False, True], x, 0) <= 1) == "[x_0 <= 1, 0 <= 1, x_2 <= 1]"
 
 
 def test_a_vector_is_updated_in_place():
