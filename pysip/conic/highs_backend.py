@@ -10,16 +10,28 @@ import numpy as np
 from pysip.conic.packing import merged
 from pysip.conic.program import ConicProgram, ConicSolution, Effort, Floats, finite, without_iterate
 
+_Options = dict[str, Any]
+
 _LEAST_TOLERANCE = 1e-10  # HiGHS refuses a smaller feasibility tolerance.
 _LEAST_ENTRY = 1e-12  # HiGHS drops entries up to a threshold, which can be no smaller than this.
 _INTERIOR_NONZEROS = 600_000  # From here the simplex method's time grows faster than the interior one's.
-_OPTIONS: dict[str, Any] = {
+_CROSSOVER_ERROR = 1e-4  # Crossover finds the exact vertex from here, which saves the dearest iterations.
+_FEW_COSTS = 0.01  # With a smaller share of columns in the cost, the dual simplex method meets many ties,
+_SPARSE_COLUMN = 20  # and the primal one is quicker, unless the columns average more nonzeros than this.
+_OPTIONS: _Options = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": _LEAST_ENTRY,
     "infinite_bound": np.inf,
     "infinite_cost": np.inf,
+    "presolve": "off",  # It finds little in a counterpart, adds a fifth to the time, and loses rays.
+    "ipm_optimality_tolerance": _CROSSOVER_ERROR,
+    "start_crossover_tolerance": _CROSSOVER_ERROR,
 }
+_Strategy = highspy.simplex_constants.SimplexStrategy
+_DUAL_SIMPLEX: _Options = {"solver": "simplex", "simplex_strategy": int(_Strategy.kSimplexStrategyDual)}
+_PRIMAL_SIMPLEX: _Options = {"solver": "simplex", "simplex_strategy": int(_Strategy.kSimplexStrategyPrimal)}
+_INTERIOR_POINT: _Options = _DUAL_SIMPLEX | {"solver": "ipm"}
 _Model = highspy.HighsModelStatus
 _STOPPED = (_Model.kTimeLimit, _Model.kInterrupt)
 _WITHOUT_OPTIMUM = (_Model.kInfeasible, _Model.kUnbounded, _Model.kUnboundedOrInfeasible)
@@ -51,9 +63,9 @@ class LinearSolver:
         for kind in _INTERRUPTS:
             highs.startCallback(kind)
         try:
-            status = self._run(effort, *(("simplex", "off") if held else _cold_method(program)))
-            if status in _WITHOUT_OPTIMUM:  # Only the simplex method on the whole program leaves a ray.
-                status = self._run(effort, "simplex", "off")
+            status = self._run(effort, _DUAL_SIMPLEX if held else _cold_method(program))
+            if status in _WITHOUT_OPTIMUM:  # The other methods may leave no ray.
+                status = self._run(effort, _DUAL_SIMPLEX)
             solution = self._solution(program, status)
         finally:
             highspy.Highs.resetGlobalScheduler(False)
@@ -89,13 +101,12 @@ class LinearSolver:
         )
         return highspy.HighsStatus.kError not in replies
 
-    def _run(self, effort: Effort, method: str, presolve: str) -> _Model:
+    def _run(self, effort: Effort, method: _Options) -> _Model:
         highs = self._highs
-        highs.setOptionValue("solver", method)
-        highs.setOptionValue("presolve", presolve)
-        highs.setOptionValue(
-            "time_limit", highs.getRunTime() + effort.seconds_left
-        )  # Its clock never resets.
+        for name, value in method.items():
+            highs.setOptionValue(name, value)
+        # Its clock runs on from one solve to the next.
+        highs.setOptionValue("time_limit", highs.getRunTime() + effort.seconds_left)
         highs.run()
         return _Model(highs.getModelStatus())
 
@@ -114,11 +125,15 @@ class LinearSolver:
         return without_iterate(program, "failed", "highs")
 
 
-def _cold_method(program: ConicProgram) -> tuple[str, str]:
-    """HiGHS's `solver` and `presolve` options for a program with no basis to start from."""
-    wide_and_dense = len(program.values) > _INTERIOR_NONZEROS and len(program.cost) > len(program.rhs)
-    # Presolve finds little in a counterpart, and adds a fifth to a half to the time.
-    return "ipm" if wide_and_dense else "simplex", "off"
+def _cold_method(program: ConicProgram) -> _Options:
+    """The quickest method for a program of this size that has no basis to start from."""
+    height, width, nonzeros = len(program.rhs), len(program.cost), len(program.values)
+    if width <= height:
+        return _DUAL_SIMPLEX
+    if nonzeros > _INTERIOR_NONZEROS:
+        return _INTERIOR_POINT
+    seldom_priced = np.count_nonzero(program.cost) < _FEW_COSTS * width
+    return _PRIMAL_SIMPLEX if seldom_priced and nonzeros < _SPARSE_COLUMN * width else _DUAL_SIMPLEX
 
 
 def _extends(program: ConicProgram, held: ConicProgram) -> bool:

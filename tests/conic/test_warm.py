@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pysip.conic import highs_backend
 from pysip.conic.highs_backend import LinearSolver
 from pysip.conic.program import Effort
 from pysip.conic.supervision import run_stoppable
@@ -88,11 +89,12 @@ def test_arrays_that_were_changed_in_place_are_noticed(field):
     assert_right(solver, program)
 
 
-@pytest.mark.parametrize("method", [("simplex", "on"), ("ipm", "on"), ("ipm", "off")])
+@pytest.mark.parametrize("method", ["_DUAL_SIMPLEX", "_PRIMAL_SIMPLEX", "_INTERIOR_POINT"])
 @pytest.mark.parametrize("outcome", ["solved", "infeasible", "unbounded"])
 def test_every_cold_method_leaves_duals_and_rays(method, outcome, monkeypatch):
-    monkeypatch.setattr("pysip.conic.highs_backend._cold_method", lambda _: method)
-    assert assert_right(WarmSolver("auto"), general(outcome, **KINDS["linear"]).program) == outcome
+    monkeypatch.setattr(highs_backend, "_cold_method", lambda _: getattr(highs_backend, method))
+    for seed in range(20):
+        assert assert_right(WarmSolver("auto"), general(outcome, seed, **KINDS["linear"]).program) == outcome
 
 
 def test_small_entries_and_large_bounds_are_kept():
