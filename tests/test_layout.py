@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from pysip.tactics.defaults import TACTICS
+
 ROOT = Path(__file__).parents[1]
 FOR_ALL = {"errors", "files"}
 MAY_IMPORT = {
@@ -80,3 +82,10 @@ def test_every_package_that_is_imported_is_declared():
     }
     foreign = {DISTRIBUTIONS.get(name, name) for name in imported - sys.stdlib_module_names - {"pysip"}}
     assert foreign <= set(declared)
+
+
+def test_each_tactic_has_one_file_and_one_line_in_the_default_list():
+    files = sorted(ROOT.glob("pysip/tactics/*/[!_]*.py"))
+    modules = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in files]
+    assert sorted(tactic.__module__ for tactic in TACTICS) == modules
+    assert [tactic.name for tactic in TACTICS] == [tactic.__module__.split(".")[-1] for tactic in TACTICS]

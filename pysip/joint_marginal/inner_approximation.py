@@ -3,12 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from pysip.algebra.exact import ONE, ZERO, Poly, add, rational, single, subtract
+from pysip.algebra.exact import ONE, ZERO, Poly, add, single, subtract
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
-from pysip.algebra.monomials import Floats
-from pysip.errors import LimitError
 from pysip.joint_marginal.coordinates import box_coordinates
 from pysip.joint_marginal.enclosing import with_index_box
 from pysip.joint_marginal.majorant import Level, Majorant, direct_terms, variables_of
@@ -17,7 +13,6 @@ from pysip.model.program import Block, Program
 from pysip.search.settings import Settings
 
 DEGREE = 2  # the least that follows a curved worst case, and enough on small boxes
-BRIEF_SECONDS = 0.5  # estimated; the most that a heuristic may spend on one box
 FULL_ACCURACY = 1e-9  # what the back ends reach reliably
 ERROR_SHARE = 1e-4  # of a value function's variation on the box, for the back end's error
 LEAST_ACCURACY = 1e-5  # however small the box, or the safe bound would lose too much
@@ -60,9 +55,6 @@ class Approximation:
             levels[number] = Level(order, lean)
         return levels
 
-    def seconds(self, levels: dict[int, Level]) -> float:
-        return sum(self.majorants[number].seconds(level) for number, level in levels.items())
-
     def outer_problem(self, levels: dict[int, Level], settings: Settings, seconds: float) -> OuterProblem:
         """Solve for the value functions. `seconds` is the most that an outer relaxation should cost.
 
@@ -83,26 +75,6 @@ class Approximation:
         outer = OuterProblem(self.program, values, settings, seconds)
         outer.backends |= backends
         return outer
-
-
-def approximate_points(program: Program, low: Floats, high: Floats, settings: Settings) -> list[Floats]:
-    """Minimisers on a finite box under the plain constraints and value functions <= 0. They are not proved.
-
-    There are none if that set is empty, or if the programs would take more than about half a second.
-    """
-    count = program.count - program.epigraph
-    ends = zip(low[:count].tolist(), high[:count].tolist(), strict=True)
-    box = (*((rational(a), rational(b)) for a, b in ends), *program.box[count:])
-    try:
-        approximation = Approximation.of(program, box, DEGREE)
-        levels = approximation.levels(BRIEF_SECONDS / (len(program.blocks) + 1), lean=True)
-        if approximation.seconds(levels) > BRIEF_SECONDS:
-            return []
-        with np.errstate(all="ignore"):
-            outer = approximation.outer_problem(levels, settings, BRIEF_SECONDS / 2)
-            return outer.minimisers({}) if not settings.expired and outer.seconds() <= BRIEF_SECONDS else []
-    except LimitError:
-        return []
 
 
 def _bounded(block: Block, box: Iterable[Interval]) -> Block:

@@ -104,11 +104,6 @@ class OuterProblem:
             [x for value, x in sorted(found, key=lambda f: f[0]) if value <= best + tolerance]
         )
 
-    def seconds(self) -> float:
-        """A rough estimate of the time of the first relaxation."""
-        inequalities = [*self._inequalities, *map(self._scaled, self.values.values())]
-        return self._plan(inequalities, self._first_order(inequalities)).seconds
-
     def _scaled(self, p: Poly) -> Scaled:
         return Scaled.constraint(self._to_unit(p))
 

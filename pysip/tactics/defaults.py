@@ -15,8 +15,6 @@ from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
 from pysip.tactics.heuristics.mirror_images import MirrorImages
 from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
-from pysip.tactics.heuristics.restriction import Restriction
-from pysip.tactics.heuristics.value_function import ValueFunction
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
 from pysip.tactics.propagate.bound_tightening import BoundTightening
 from pysip.tactics.propagate.horner import Horner
@@ -53,8 +51,6 @@ TACTICS: Tactics = (
     # look for points,
     RelaxationPoint,
     MomentStarts,
-    Restriction,
-    ValueFunction,
     # and strengthen the relaxation.
     StrictFacts,
     WideSides,

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import pysip
-from pysip.joint_marginal import common_polynomial
-from pysip.joint_marginal.inner_approximation import approximate_points
 from pysip.joint_marginal.outer_problem import OuterProblem
 from pysip.local import exchange
 from pysip.local.float_program import FloatProgram
@@ -182,20 +180,3 @@ def test_degree_and_order_are_checked():
     result = solve(problem, order=150)
     assert (result.status, result.stop_reason) == ("unknown", "size_limit")
     assert "memory" in result.message
-
-
-def test_approximate_points_are_feasible_and_in_the_box():
-    program = normal_form(pysip.Problem(maximize=a + 2 * b, subject_to=[DIAMOND]))
-    (x,) = approximate_points(program, np.array([0.25, 0.0]), np.array([1.0, 1.0]), Settings())
-    assert x == pytest.approx([0.25, 0.75], abs=0.1)
-    assert x[0] >= 0.25
-    assert x.sum() <= 1 + 1e-8
-    assert approximate_points(program, np.array([1.0, 0.5]), np.array([2.0, 1.0]), Settings()) == []
-
-
-def test_approximate_points_decline_a_costly_program(monkeypatch):
-    monkeypatch.setattr(common_polynomial, "solve_conic", lambda *_: pytest.fail("a program was solved"))
-    x, index = pysip.vector("x", 25, bounds=(-1, 1)), pysip.vector("index", 120, bounds=(-1, 1))
-    constraint = pysip.for_all(index, (x.sum() + index.sum()) ** 2 <= 10**5)
-    program = normal_form(pysip.Problem(minimize=x[0], subject_to=[constraint]))
-    assert approximate_points(program, -np.ones(25), np.ones(25), Settings()) == []

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import pysip
 from pysip.errors import InputError
 from pysip.methods.options import Options
 
@@ -73,3 +74,10 @@ def test_options_are_frozen_and_pickle():
     assert pickle.loads(pickle.dumps(options)) == options
     with pytest.raises(FrozenInstanceError):
         options.gap = -1
+
+
+@pytest.mark.parametrize("option", [{"degree": 4}, {"order": 3}, {"refine": False}])
+def test_an_option_of_the_other_method_is_not_silently_ignored(option):
+    x = pysip.variable("x", bounds=(0, 1))
+    with pytest.warns(pysip.PysipWarning, match=f"{next(iter(option))}.*joint_marginal"):
+        pysip.solve(pysip.Problem(minimize=x), **option)

@@ -5,7 +5,10 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 import pytest
 
 import pysip
-from pysip.search import parallel
+from pysip.model.lifting import normal_form
+from pysip.search import jobs, parallel
+from pysip.search.settings import Settings
+from pysip.search.tree import Node
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +62,45 @@ def test_processes(alone):
         counting = Counting(pool)
         assert_solved_on(counting, alone)
     assert counting.jobs > 1
+
+
+def test_the_program_is_sent_only_with_the_first_jobs_and_to_a_worker_that_lacks_it(alone):
+    class Inline(Executor):
+        _max_workers = 1
+
+        def __init__(self, forgets):
+            self.forgets, self.sent = forgets, []
+
+        def submit(self, function, job):
+            self.sent.append(job)
+            if self.forgets:
+                jobs.forget(job.key)
+            future = Future()
+            future.set_result(function(job))
+            return future
+
+    steady, forgetful = Inline(forgets=False), Inline(forgets=True)
+    first, second = assert_solved_on(steady, alone), assert_solved_on(forgetful, alone)
+    count, early = len(steady.sent), parallel.JOBS_PER_WORKER
+    assert count > early
+    assert [job.common is not None for job in steady.sent] == [True] * early + [False] * (count - early)
+    assert len(forgetful.sent) > count
+    assert (first.x, first.bound) == (second.x, second.bound)
+
+
+def test_a_packed_node_shares_the_constraints_of_its_program():
+    program = normal_form(two_points())
+    node = Node.root(program)
+    common = jobs.Common(program, Settings(), (), tuple(node.region.facts))
+    copied = common.unpack(common.pack(node))
+    assert copied is not node and copied.region.box == node.region.box
+    assert copied.region.facts[0] is node.region.facts[0]
+
+
+def test_the_statistics_count_the_work_of_the_workers(alone):
+    with ThreadPoolExecutor(2) as pool:
+        result = assert_solved_on(pool, alone)
+    assert result.statistics["intervals"]["calls"] >= result.history[-1].nodes / 2 > 5
 
 
 def test_a_lost_node_is_searched_again(alone, caplog):

@@ -9,20 +9,21 @@ import pytest
 import pysip
 from pysip.algebra.exact import rational
 from pysip.model.lifting import normal_form
-from pysip.search import points
 from pysip.search.propagation import propagate
 from pysip.search.tree import Node
+from tests.search.searching import searched
 
 
-def assert_quickly(problem, value, nodes=10, gap=1e-6):
-    result = pysip.solve(problem, max_iterations=nodes, certificate=True, gap=gap)
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(value, abs=2 * gap * max(1, abs(value)))
-    assert pysip.verify(problem, result.certificate, gap=gap).status == "optimal"
-    return result
+def assert_quickly(problem, value, nodes=10, gap=1e-6, *, by=None):
+    """The search itself proves the value within so many nodes, and the tactic `by` has a share in that."""
+    search = searched(problem, nodes, gap=gap)
+    assert search.bound >= search.target
+    assert problem.sign * search.value == pytest.approx(value, abs=2 * gap * max(1, abs(value)))
+    assert by is None or search.schedule.statistics[by].successes
+    return search
 
 
-def test_narrowing_sees_through_expanded_squares():
+def test_propagation_sees_through_expanded_squares():
     x, y = pysip.variables("x y")
     program = normal_form(pysip.Problem(minimize=x, subject_to=[(x - 40) ** 2 + (y + 3) ** 2 <= 4]))
     node = Node.root(program)
@@ -34,14 +35,14 @@ def test_narrowing_sees_through_expanded_squares():
 
 def test_a_cut_follows_the_worst_point_along_a_flat_optimum():
     x, y = pysip.variable("x", bounds=(0, 1)), pysip.variable("y", bounds=(-1, 1))
-    assert_quickly(pysip.Problem(minimize=pysip.worst_over([y], -((x - y) ** 2))), 0)
+    assert_quickly(pysip.Problem(minimize=pysip.worst_over([y], -((x - y) ** 2))), 0, by="following_cuts")
 
 
 def test_a_cut_bends_with_the_worst_point():
     a, b = pysip.variables("a b", bounds=(-1, 1))
     u, v = pysip.variables("u v", bounds=(-1, 1))
     cost = (a - 0.3) ** 4 / 100 + b**2 / 1000 - (u - a) ** 2 - (v - b**2) ** 2
-    assert_quickly(pysip.Problem(minimize=pysip.worst_over([u, v], cost)), 0)
+    assert_quickly(pysip.Problem(minimize=pysip.worst_over([u, v], cost)), 0, by="following_cuts")
 
 
 def test_a_cut_is_carried_by_its_ellipse():
@@ -57,23 +58,14 @@ def test_a_cut_is_carried_by_its_ellipse():
 def test_a_maximum_of_three_that_must_be_large_is_branched_on():
     x, y, z = pysip.variables("x y z", bounds=(0, 2))
     problem = pysip.Problem(minimize=3 * x + 2 * y + 4 * z, subject_to=[pysip.maximum(x, y, z) >= 1])
-    assert_quickly(problem, 2)
-
-
-def test_the_value_function_gives_a_point_where_local_search_gives_none(monkeypatch):
-    monkeypatch.setattr(points.RobustIncumbents, "search_from", lambda self, start: None)
-    monkeypatch.setattr("pysip.tactics.heuristics.value_function.WAIT", 0)
-    x, y = pysip.variable("x", bounds=(-2, 2)), pysip.variable("y", bounds=(0, 1))
-    problem = pysip.Problem(maximize=x, subject_to=[pysip.for_all([y], x * y - y**2 <= 0.25)])
-    # The second record follows the first relaxation, which has no cut, so its own point x = 2 is violated.
-    assert 0 < pysip.solve(problem).history[1].objective <= 1 + 1e-6
+    assert_quickly(problem, 2, by="alternatives")
 
 
 def test_a_long_chain_is_solved_clique_by_clique():
     x = pysip.vector("x", 150, bounds=(-2, 2))
     cost = sum(100 * (x[at] - x[at - 1] ** 2) ** 2 + (1 - x[at]) ** 2 for at in range(1, len(x)))
-    result = assert_quickly(pysip.Problem(minimize=cost), 0, nodes=1, gap=1e-3)
-    assert sorted(round(point["x_0"]) for point in result.minimizers) == [-1, 1]
+    search = assert_quickly(pysip.Problem(minimize=cost), 0, nodes=1, gap=1e-3)
+    assert sorted(round(point.x[0]) for point in search.incumbents.points) == [-1, 1]
 
 
 def test_each_block_of_a_chain_gets_its_own_cuts():
@@ -84,15 +76,8 @@ def test_each_block_of_a_chain_gets_its_own_cuts():
     ]
     signs = np.random.default_rng(0).choice([-1, 1], len(x) - 1)
     problem = pysip.Problem(maximize=signs @ (x[:-1] * x[1:]), subject_to=discs)
-    result = assert_quickly(problem, (len(x) - 1) / 2, nodes=1, gap=1e-3)
-    assert abs(result.x["x_7"]) == pytest.approx(math.sqrt(0.5), abs=1e-2)
-
-
-@pytest.mark.parametrize("option", [{"degree": 4}, {"order": 3}, {"refine": False}])
-def test_an_option_of_the_other_method_is_not_silently_ignored(option):
-    x = pysip.variable("x", bounds=(0, 1))
-    with pytest.warns(pysip.PysipWarning, match=f"{next(iter(option))}.*joint_marginal"):
-        pysip.solve(pysip.Problem(minimize=x), **option)
+    search = assert_quickly(problem, (len(x) - 1) / 2, nodes=1, gap=1e-3)
+    assert abs(search.incumbents.points[0].x[7]) == pytest.approx(math.sqrt(0.5), abs=1e-2)
 
 
 def test_an_absolute_value_far_from_zero_gets_a_tight_side():
@@ -109,14 +94,14 @@ def test_a_deep_cut_may_lie_at_the_edge_of_a_fixed_condition():
     problem = pysip.Problem(
         minimize=a, subject_to=[pysip.for_all([y], reach >= -(1 + y) / 2, where=[y**2 <= 0.5])]
     )
-    assert pysip.solve(problem, max_iterations=20).status == "infeasible"
+    assert searched(problem, 20).bound == math.inf
 
 
 def test_a_worst_case_over_a_small_moving_set_finds_its_floor():
     x, y = pysip.variable("x", bounds=(-1, 1)), pysip.variable("y", bounds=(-3, 3))
     # The set is [x^3 - 0.1, x^3 + 0.1], which no line stays in from end to end.
     worst = pysip.worst_over([y], (y - 0.5) ** 2, where=[(y - x**3) ** 2 <= 0.01])
-    assert_quickly(pysip.Problem(minimize=worst), 0.01, nodes=60)
+    assert_quickly(pysip.Problem(minimize=worst), 0.01, nodes=60, by="objective_floor")
 
 
 def test_a_fit_of_high_degree_is_not_lost_to_its_conditioning():
@@ -133,3 +118,19 @@ def test_an_index_set_with_many_variables_is_searched_clique_by_clique():
     (worst,) = pysip.worst_case(problem, {"x": 0})
     assert 50 <= worst.bound <= 50 + 1e-4
     assert worst.value == pytest.approx(50)
+
+
+def test_free_variables_get_their_bounds_from_tilted_ellipses():
+    x = pysip.vector("x", 12)
+    ellipses = [a**2 + a * b + b**2 <= 3 for a, b in itertools.pairwise(x)]
+    # On such an ellipse |a| is at most 2, which is reached at b = -a / 2.
+    assert_quickly(pysip.Problem(minimize=x[0] ** 3, subject_to=ellipses), -8, nodes=1, by="implied_bounds")
+
+
+def test_multipliers_without_bounds_are_bounded_case_by_case():
+    x, y = pysip.variable("x", bounds=(0, 15)), pysip.variable("y", bounds=(0, math.inf))
+    slacks, prices = (pysip.vector(name, 3, bounds=(0, math.inf)) for name in ("s", "p"))
+    rows = [slacks[0] == 20 - x - y, slacks[1] == y, slacks[2] == 20 - y, y <= x]
+    rows += [2 * x + 4 * y + prices[0] - prices[1] + prices[2] == 60, slacks * prices == 0]
+    # The follower takes y = 15 - x / 2, or 20 - x if that is less. With y <= x, that leaves x >= 10.
+    assert_quickly(pysip.Problem(minimize=x**2 + (y - 10) ** 2, subject_to=rows), 100, by="complementarity")
