@@ -2,8 +2,7 @@
 
 from pysip.search.schedule import Budget
 from pysip.search.tactic import Outcome, Stage, Tactic
-from pysip.search.tree import Node
-from pysip.search.visit import Visit
+from pysip.search.visit import Round, Visit
 
 START_WORK = 0.02  # estimated seconds: one call
 CUT_WORK = 6e-3  # estimated seconds to design and prove one cut
@@ -21,11 +20,11 @@ class FollowingCuts(Tactic):
     budget = Budget(START_WORK)
 
     def __init__(self) -> None:
-        self._cut_at: Node | None = None
+        self._unjudged: tuple[Visit, Round] | None = None
 
     def run(self, visit: Visit) -> Outcome:
         if visit.stage is Stage.RELAX:
-            self._judge(visit)
+            self._judge()
             return Outcome.DID_NOT_RUN
         node, latest, sets = visit.node, visit.round, visit.incumbents.floating.sets
         # Cuts in a set that moves follow x already.
@@ -39,11 +38,14 @@ class FollowingCuts(Tactic):
         added = sum(visit.separator.add_map(node, peak, visit.target) for peak in peaks if not node.finished)
         account.charge(work, account.success if added else NO_CUT_CREDIT)
         if added:
-            self._cut_at, visit.stalled = node, False
+            self._unjudged, visit.stalled = (visit, latest), False
         return Outcome.ADDED_CUT.when(added)
 
-    def _judge(self, visit: Visit) -> None:
-        if self._cut_at is visit.node and visit.is_relaxed:
+    def _judge(self) -> None:
+        """If the cuts closed their node, this is reached only at a later one."""
+        if self._unjudged is None:
+            return
+        (visit, before), self._unjudged = self._unjudged, None
+        if visit.round is not before:
             visit.account(self).charge(visit.round.relaxation.work, CREDIT * visit.round.gain)
             visit.misses[self.name] += visit.round.gain <= GOOD_GAIN
-        self._cut_at = None
