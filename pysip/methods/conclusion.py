@@ -156,6 +156,7 @@ def _certificate(
         curve=findings.descent.curve if findings.descent else (),
         curve_blocks=_block_proofs(findings.descent.inner) if findings.descent else (),
         compact=program.compact,
+        by_powers=findings.descent is not None and findings.descent.by_powers,
     )
 
 

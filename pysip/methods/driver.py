@@ -13,10 +13,10 @@ from pysip.methods.certifying import with_checked_certificate
 from pysip.methods.conclusion import conclude, with_conflict
 from pysip.methods.conflict import find_conflict
 from pysip.methods.empty_sets import warn_of_empty_sets
-from pysip.methods.global_method import global_method
 from pysip.methods.options import METHODS, Options
 from pysip.methods.progress import Progress
 from pysip.methods.result import Result
+from pysip.methods.routes import best_route
 from pysip.methods.start import start_vector
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
@@ -38,7 +38,7 @@ def run(problem: Problem, options: Options) -> Result:
     )
     program = normal_form(problem)
     progress = Progress(options, problem.sign, began)
-    method = global_method
+    method = best_route
     if options.method == "joint_marginal":
         from pysip.methods.joint_marginal import joint_marginal  # late, since most runs never need it
 

@@ -8,6 +8,7 @@ from flint import fmpq
 
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
+from pysip.convex.entry import prove_directly
 from pysip.local.float_program import FloatProgram
 from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.options import check_problem
@@ -33,7 +34,7 @@ def worst_case(problem: Problem, x: Mapping[str, float]) -> list[WorstCase]:
     point = problem.point(x)
     program = normal_form(problem)
     values = program.complete([point[variable] for variable in problem.variables])
-    settings = Settings()
+    settings = Settings(direct_proof=prove_directly)
     cases = summarise(program, problem.sign, prove_worst_cases(program, values, settings))
     warn_of_empty_sets(problem, cases, settings, stacklevel=2)
     return cases

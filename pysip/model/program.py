@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from flint import fmpq
@@ -105,6 +105,10 @@ class Program:
             tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
         )
         return Program(block.names, block.box, negate(fixed(block.excess)), inequalities, equalities)
+
+    def index_set(self, block: Block) -> "Program":
+        """A set that does not move, as a program without an objective."""
+        return self.inner(replace(block, excess={}), ())
 
     def excess_parts(self, number: int) -> dict[Monomial, Poly]:
         """A block's excess, as the coefficient of each monomial in its index variables."""

@@ -49,6 +49,7 @@ class Descent:
 
     curve: tuple[Poly, ...]
     inner: tuple[WorstCaseProof, ...]
+    by_powers: bool = False  # then there is a proof for each power of the parameter in each block
 
 
 @dataclass

@@ -66,7 +66,20 @@ def prove_block(
         if program.is_objective(block)
         else min(settings.gap, WIDEST_BLOCK_GAP)
     )
-    direct = settings.direct_proof(inner, enough) if settings.direct_proof else None
+    return prove_inner(inner, settings, tactics, starts, nodes=nodes, enough=enough, limit=limit)
+
+
+def prove_inner(
+    inner: Program,
+    settings: Settings,
+    tactics: Tactics,
+    starts: Sequence[Floats],
+    *,
+    nodes: int,
+    enough: float,
+    limit: float,
+) -> WorstCaseProof:
+    direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
     if direct is not None:
         target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
         if direct.bound >= target or -direct.value > limit:

@@ -10,7 +10,7 @@ from pysip.conic.program import ConicSolution, Effort
 from pysip.model.program import Program
 from pysip.search.findings import WorstCaseProof
 
-DirectProof = Callable[[Program, float], WorstCaseProof | None]
+DirectProof = Callable[[Program, float, "Settings"], WorstCaseProof | None]
 
 DEFAULT_TOLERANCE = 1e-6  # for the gap and for feasibility, as in `solve`
 SOLVER_TOLERANCE = 1e-9  # three digits more, which a safe bound may lose
@@ -21,8 +21,8 @@ class Settings:
     """`feasibility` is None in an index set, where a point must hold whatever its constraints' scale.
 
     `start` has the user's variables, with NaN where none is given. It is a hint and is never trusted.
-    `direct_proof` is tried on a block at a point before any search. It gets the inner program and the bound
-    that is enough, or infinity for the tightest. It is sent to workers, so it must survive pickling.
+    `direct_proof` is tried on a block at a point before any search. It gets the inner program, the bound that
+    is enough (infinity for the tightest) and the settings. It is sent to workers, so it must be picklable.
     """
 
     gap: float = DEFAULT_TOLERANCE

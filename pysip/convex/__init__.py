@@ -1,0 +1,1 @@
+"""Problems that are convex in x: recognising them, counterparts, exchange, and their proofs."""

@@ -1,0 +1,29 @@
+"""Solves a convex program in its own coordinates, or in better ones where those are needed."""
+
+from pysip.convex.conditioning import Coordinates, looks_ill_conditioned, preconditioned
+from pysip.convex.finite import FiniteProgram
+from pysip.convex.knowledge import Context, Knowledge
+from pysip.convex.rays import descent_ray
+from pysip.convex.solving import ConvexSolve
+from pysip.model.program import Program
+
+
+def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
+    """Raises NotConvexError where the curvature turns out wrong. What is in `known` by then still holds."""
+    settings = context.settings
+    with known.counting("counterparts") as counts:
+        own = FiniteProgram(program, settings.backend)
+        counts.successes += 1
+    for change in (True, False) if looks_ill_conditioned(own) else (False, True):
+        coordinates = preconditioned(own) if change else Coordinates(program)
+        if coordinates is None:
+            continue
+        finite = FiniteProgram(coordinates.changed, settings.backend) if change else own
+        solve = ConvexSolve(coordinates, finite, context, known)
+        solve.run()
+        if solve.unbounded:
+            with known.counting("recession") as counts:
+                known.descent = descent_ray(program, own.scale, context)
+                counts.successes += known.descent is not None
+        if known.is_settled(settings) or settings.expired:
+            return

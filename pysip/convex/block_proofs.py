@@ -1,0 +1,176 @@
+"""Proves a block's worst case at a point with no search, wherever the kind of the block allows."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pysip.algebra.exact import ZERO, float_below, rational
+from pysip.algebra.monomials import Floats
+from pysip.certificate.rules import proved_bound
+from pysip.certificate.steps import Bound, Identity, Step, Subdivide
+from pysip.convex.duality import DualProblem, Row
+from pysip.convex.geometry import Geometry
+from pysip.convex.kinds import Kind, is_one_quadric, kinds_of, table_for
+from pysip.convex.peaks import PeakFinder
+from pysip.convex.quadratics import Quadratic, is_convex
+from pysip.convex.quadrics import Quadric
+from pysip.convex.recognition import NotConvexError
+from pysip.convex.subdividing import subdivision
+from pysip.convex.tables import ExcessTable
+from pysip.model.program import Program
+from pysip.search.settings import Settings
+
+SHARE_OF_GAP = 0.005  # by which a bound may lie below the worst value that was found
+FINEST = 1e-14  # of a polynomial's size: floats cannot place its worst value more closely
+SPARE_BITS = 24  # of Bernstein coefficients, below that; each halving rounds away at most one unit
+MOST_MISSED = 4  # peaks that the grid did not show, and that subdivision then finds one at a time
+TIED = 1e-7  # relative: points whose values differ by less are all reported as worst
+MOST_REPORTED = 100  # worst points
+
+_NO_DECISION = np.zeros(0)
+
+
+@dataclass
+class DirectProof:
+    """A bound on an inner program, with the one step that proves it."""
+
+    bound: float
+    step: Step | None
+    value: float
+    worst_points: list[Floats]
+    backends: set[str] = field(default_factory=set)
+
+    def proof(self, claim: float) -> tuple[Step, ...]:
+        return () if self.step is None else (self.step,)
+
+    def refine(self) -> None:
+        """It is as tight as it will get."""
+
+
+def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
+    """A tight bound on the inner program, or None if no kind suits. If `enough` is out of reach, just a point."""
+    geometry = Geometry(inner)
+    if geometry.region.empty:
+        return None
+    parts = {m: {(): -c} for m, c in inner.objective.items()} or {(): {(): ZERO}}
+    found = None
+    for kind in kinds_of(geometry, parts):
+        if kind == Kind.GENERAL:
+            break
+        try:
+            prover = _Prover(inner, geometry, table_for(kind, geometry, parts), enough, settings)
+            found = prover.prove(kind) or found
+        except (NotConvexError, np.linalg.LinAlgError):
+            continue
+        if found is not None and (found.step is not None or found.value < enough < math.inf):
+            break
+    return found
+
+
+@dataclass
+class _Prover:
+    inner: Program
+    geometry: Geometry
+    table: ExcessTable
+    enough: float
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        self.excess = self.table.at(_NO_DECISION)
+        self.size = float(np.abs(self.excess).sum())
+
+    def prove(self, kind: Kind) -> DirectProof | None:
+        if kind == Kind.BOX:
+            return self._by_subdivision()
+        if kind in (Kind.FORM, Kind.QUADRIC):
+            return self._on_quadric(kind)
+        if kind == Kind.AFFINE and not self.geometry.facts:
+            return self._at_vertex()
+        if kind == Kind.AFFINE and is_one_quadric(self.geometry, self.table.variables):
+            return self._on_quadric(Kind.QUADRIC)
+        return self._by_conic_solve()
+
+    def _slack(self, value: float) -> float:
+        relative = min(max(1.0, abs(value)), self.size)
+        return max(SHARE_OF_GAP * self.settings.gap * relative, FINEST * self.size)
+
+    def _values(self, points: Floats) -> Floats:
+        values: Floats = -self.table.basis(points) @ self.excess
+        return values
+
+    def _found(self, points: Floats, step: Step | None, bound: float = -math.inf) -> DirectProof:
+        values = self._values(points)
+        order = np.argsort(values, kind="stable")[:MOST_REPORTED]
+        least = float(values[order[0]])
+        tied = order[values[order] <= least + TIED * min(max(1.0, abs(least)), self.size)]
+        return DirectProof(bound, step, least, list(points[tied]))
+
+    def _at_vertex(self) -> DirectProof | None:
+        slopes = Quadratic.of(self.inner.objective).gradient(self.geometry.centre)
+        vertex = np.where(slopes > 0, self.geometry.low, self.geometry.high)
+        vertex = np.where(slopes == 0, self.geometry.centre, vertex)
+        step = Bound(Identity())
+        bound = proved_bound(self.inner, self.geometry.region, step)
+        return None if bound is None else self._found(vertex[None], step, float_below(bound))
+
+    def _on_quadric(self, kind: Kind) -> DirectProof | None:
+        quadric = Quadric(kind, self.geometry, self.table)
+        points, multipliers = quadric.worst(self.excess)
+        if kind == Kind.FORM:
+            # A form that is nowhere positive is largest at the origin. Of any other this tells too little.
+            found = self._by_duality(quadric.origin[None], multipliers)
+            return found if found.bound >= 0 else None
+        found = self._by_duality(points, multipliers)
+        return found if found.step is not None or quadric.ellipsoid is not None else None
+
+    def _by_conic_solve(self) -> DirectProof | None:
+        objective, conic = Quadratic(self.table.factors, -self.excess), self.geometry.conic
+        if conic is None or (len(objective.curved) and not is_convex(objective.form()[1])):
+            return None
+        if (solved := conic.minimise(objective, self.settings.backend)) is None:
+            return None
+        z, multipliers, backends = solved
+        y = np.clip(self.table.centre + self.table.radius * z, self.geometry.low, self.geometry.high)
+        found = self._by_duality(y[None], multipliers)
+        found.backends = backends
+        return found
+
+    def _by_duality(self, points: Floats, multipliers: Floats) -> DirectProof:
+        found = self._found(points, None)
+        facts = zip(self.geometry.facts, multipliers.tolist(), strict=False)
+        rows = [
+            Row((j,), f.poly, weight, f.relation == "==") for j, (f, weight) in enumerate(facts) if weight
+        ]
+        slack = self._slack(found.value)
+        scale = np.where(self.table.radius > 0, self.table.radius, 1.0)
+        dual = DualProblem(self.geometry.region, self.inner.objective, rows, found.worst_points[0], scale)
+        # Where the block just holds, the sign of the bound matters more than its distance from the value.
+        target = max(found.value - slack, 0.0) if found.value >= 0 else found.value - slack
+        if (best := dual.best(target, slack)) is not None:
+            found.bound, found.step = float_below(best.bound), best.step
+        return found
+
+    def _by_subdivision(self) -> DirectProof:
+        finder = PeakFinder(self.table)
+        points, _ = finder.peaks(self.excess)
+        bits = SPARE_BITS - math.frexp(FINEST * self.size)[1]
+        just_holds = True
+        for _ in range(MOST_MISSED):
+            found = self._found(points, None)
+            if found.value < self.enough - FINEST * self.size and self.enough < math.inf:
+                break
+            target = found.value - self._slack(found.value)
+            if just_holds and target < 0 <= found.value + FINEST * self.size:
+                target = 0.0
+            outcome = subdivision(
+                self.geometry.region, self.inner.objective, rational(target), bits, self.settings
+            )
+            if isinstance(outcome, Subdivide):
+                return self._found(points, outcome, target)
+            if outcome is not None:
+                points = np.vstack([points, finder.peaks(self.excess, outcome[None])[0]])
+            elif target or not just_holds:
+                break
+            just_holds = bool(target)
+        return self._found(points, None)

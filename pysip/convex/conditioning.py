@@ -1,0 +1,171 @@
+"""Coordinates in which a badly conditioned problem is well conditioned, as for a fit in plain powers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from flint import arb, arb_mat, ctx, fmpq
+
+from pysip.algebra.exact import TWO, ZERO, Poly, Substitution, derivative, evaluate, rational, single
+from pysip.algebra.intervals import side_slacks
+from pysip.algebra.monomials import PAD, Floats
+from pysip.algebra.rounding import to_float
+from pysip.certificate.steps import Frame
+from pysip.convex.finite import FiniteProgram, Part
+from pysip.convex.quadratics import Quadratic, dense
+from pysip.model.program import Program
+
+MOST_VARIABLES = 150  # the change is dense, and is made in long numbers
+MOST_PROBES = 4  # of one block, for each variable
+ILL_CONDITIONED = 1e-10  # of the largest eigenvalue of the rows' Gram matrix
+ROUNDING = 3e-15  # an eigenvalue below this share may well be zero, which does no harm
+WORKING_BITS = 768  # of the factorisation
+NULL_BITS = 560  # a pivot that has lost so many is zero
+SPARE_BITS = 40  # of the change's entries, beyond those that cancel
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """`program` is the user's. `frame` gives its variables in those that the master works in."""
+
+    program: Program
+    frame: Frame = ()
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        return (self.frame,) if self.frame else ()
+
+    @cached_property
+    def inequalities(self) -> tuple[Poly, ...]:
+        """The program's, and then the bounds of the variables that the frame changes."""
+        box = self.program.box
+        return (
+            *self.program.inequalities,
+            *(p for v, _ in self.frame for p in side_slacks(single(v), box[v])),
+        )
+
+    @cached_property
+    def changed(self) -> Program:
+        if not self.frame:
+            return self.program
+        program, images = self.program, dict(self.frame)
+        change = Substitution(images)
+        return replace(
+            program,
+            box=tuple((None, None) if v in images else side for v, side in enumerate(program.box)),
+            objective=change(program.objective),
+            inequalities=tuple(map(change, self.inequalities)),
+            equalities=tuple(map(change, program.equalities)),
+            blocks=tuple(replace(block, excess=change(block.excess)) for block in program.blocks),
+        )
+
+    def slack(self, part: Part, number: int) -> Poly:
+        """A plain constraint or a bound of the master's program, in the user's variables."""
+        if part == "bound":
+            low, high = self.program.box[number // 2]
+            return side_slacks(single(number // 2), (None, high) if number % 2 else (low, None))[0]
+        return (self.program.equalities if part == "equality" else self.inequalities)[number]
+
+    def point(self, u: Floats) -> Floats:
+        """The user's variables. Each is rounded in turn, and those after it make up for its rounding."""
+        x, exact = u.copy(), [rational(value) for value in u.tolist()]
+        for v, image in self.frame:
+            wanted = evaluate(image, exact)
+            x[v] = to_float(wanted)
+            exact[v] += (rational(float(x[v])) - wanted) / image[(v,)]
+        return x
+
+
+def looks_ill_conditioned(finite: FiniteProgram) -> bool:
+    count = finite.program.count
+    if not 1 < count <= MOST_VARIABLES:
+        return False
+    gram = np.zeros((count + 1, count + 1))
+
+    def include(pairs: np.ndarray, rows: Floats) -> None:
+        linear = np.zeros((len(rows), count + 1))
+        linear[:, pairs[pairs[:, 1] == PAD, 0]] = rows[:, pairs[:, 1] == PAD]
+        linear = linear[:, :count] * finite.scale
+        gram[:count, :count] += linear.T @ linear / (np.abs(linear).max(initial=0.0) ** 2 or 1.0)
+        variables, form = Quadratic(pairs, rows[0]).form() if len(rows) == 1 else ((), None)
+        if len(variables):
+            form = dense(form) * finite.scale[variables] * finite.scale[variables, None]
+            gram[np.ix_(variables, variables)] += form / form.diagonal()[np.abs(form.diagonal()).argmax()]
+
+    for function in (finite.objective, *finite.inequalities, *finite.equalities):
+        include(function.pairs, function.coefficients[None])
+    for requirement in finite.requirements:
+        include(requirement.table.pairs, dense(requirement.table.matrix).T)
+    sizes = np.sqrt(np.abs(gram.diagonal()[:count]))
+    sizes[sizes == 0] = 1.0
+    values = np.linalg.eigvalsh(gram[:count, :count] / sizes / sizes[:, None])
+    return bool(((values > ROUNDING * values[-1]) & (values < ILL_CONDITIONED * values[-1])).any())
+
+
+def preconditioned(finite: FiniteProgram) -> Coordinates | None:
+    """Coordinates in which sampled rows are orthonormal. None if they would gain little."""
+    program, count = finite.program, finite.program.count
+    if not 1 < count <= MOST_VARIABLES:
+        return None
+    curved = {v for function in finite.functions for v in function.pairs[function.curved].ravel().tolist()}
+    # A variable's image holds only later ones. So what has no curvature, if it comes first, gains none.
+    order = sorted(range(count), key=lambda v: (v in curved, v < len(program.names), v))
+    with ctx.workprec(WORKING_BITS):
+        gram = _gram(finite, order)
+        root, kept, worst = _cholesky(gram)
+        if worst > ILL_CONDITIONED:
+            return None
+        square = arb_mat([[root[i][j] for j in kept] for i in kept])
+        inverse = square.solve(arb_mat(len(kept), len(kept), 1), algorithm="approx").tolist()
+    bits = SPARE_BITS + round(-np.log2(worst)) // 2
+    images = (
+        (order[kept[i]], {(order[kept[j]],): c for j in range(i, len(kept)) if (c := _short(row[j], bits))})
+        for i, row in enumerate(inverse)
+    )
+    return Coordinates(program, tuple(images)[::-1])
+
+
+def _gram(finite: FiniteProgram, order: list[int]) -> list[list[arb]]:
+    """The sum over the constraints of each one's Gram matrix, or its curvature, brought to size one."""
+    program, count = finite.program, len(order)
+    groups = [[p] for p in (program.objective, *program.inequalities, *program.equalities)]
+    for number, requirement in enumerate(finite.requirements):
+        points = requirement.probes()
+        points = points[:: 1 + len(points) // (MOST_PROBES * count)]
+        groups.append([program.slack_at(number, list(map(rational, y))) for y in points.tolist()])
+    total = arb_mat(count, count)
+    for polys in filter(None, groups):
+        forms = [{m: c for m, c in p.items() if len(m) == 2} for p in polys]
+        bent = {v for form in forms for m in form for v in m}
+        rows = arb_mat([[ZERO if v in bent else p.get((v,), ZERO) for v in order] for p in polys])
+        parts = [rows.transpose() * rows]
+        for form in filter(None, forms):
+            slopes = [derivative(form, v) for v in order]
+            parts.append(arb_mat([[slope.get((v,), ZERO) for v in order] for slope in slopes]))
+        for part in parts:
+            size = sum((part[k, k] * float(finite.scale[v]) ** 2 for k, v in enumerate(order)), arb(0)).mid()
+            total += part * (1 / size) if size != 0 else part
+    return [[entry.mid() for entry in row] for row in total.tolist()]
+
+
+def _cholesky(gram: list[list[arb]]) -> tuple[list[list[arb]], list[int], float]:
+    """The upper root, the variables that are independent, and the least share of a diagonal entry left."""
+    diagonal = [row[k] for k, row in enumerate(gram)]
+    kept, worst = [], 1.0
+    for k, row in enumerate(gram):
+        if not row[k] > diagonal[k] * arb(2) ** -NULL_BITS:
+            continue
+        kept.append(k)
+        worst, length = min(worst, float(row[k] / diagonal[k])), row[k].sqrt()
+        row[:] = [arb(0)] * k + [(entry / length).mid() for entry in row[k:]]
+        for i in range(k + 1, len(gram)):
+            gram[i][i:] = [
+                (entry - row[i] * other).mid() for entry, other in zip(gram[i][i:], row[i:], strict=True)
+            ]
+    return gram, kept, worst
+
+
+def _short(value: arb, bits: int) -> fmpq:
+    mantissa, exponent = value.mid().man_exp()
+    dropped = max(mantissa.bit_length() - bits, 0)
+    return (mantissa >> dropped) * TWO ** (int(exponent) + dropped)

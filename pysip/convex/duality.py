@@ -1,0 +1,200 @@
+"""Turns multipliers from floating point into a step of weak duality, which the checker's own rule then values."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from flint import fmpq
+
+from pysip.algebra.exact import Poly, Substitution, degree, multiply, rational
+from pysip.algebra.intervals import Interval
+from pysip.algebra.monomials import Floats, Ints
+from pysip.certificate.lagrangian import framed_box, lagrangian_bound, minus_multiples
+from pysip.certificate.region import Region
+from pysip.certificate.steps import Frame, Lagrange, Pivots, Square, Term
+from pysip.convex.curvature import clipped_squares, definite_squares, null_frame
+from pysip.convex.pivoting import choose_pivots, gradients_of, independent_frame
+from pysip.convex.quadratics import Quadratic, is_diagonal
+from pysip.errors import CertificateError
+from pysip.local.evaluation import float_sides
+
+SHARE_FOR_BOX = 0.3  # of the slack, that may be lost by charging residuals against the box
+DRIFT = 1e-9  # of the size of a coefficient's terms: how far corrections may move it
+MOST_EQUALITY_TERMS = 2_000_000  # of the squares of equalities
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A product of factors that is not negative, or is zero, with its multiplier.
+
+    A `spare` row was given weight on purpose, so that it can be corrected.
+    """
+
+    factors: tuple[int, ...]
+    poly: Poly
+    weight: float
+    equality: bool = False
+    spare: bool = False
+
+
+@dataclass(frozen=True)
+class Dual:
+    bound: fmpq
+    step: Lagrange
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """A step in the making. `rest` is its Lagrangian, and everything is in the coordinates of its frames."""
+
+    step: Lagrange
+    rest: Poly
+    rows: list[Poly]
+    box: list[Interval]
+    x: Floats
+    curved: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def framed(self, frame: Frame, x: Floats) -> "_Draft":
+        change = Substitution(dict(frame))
+        step = replace(self.step, frames=(*self.step.frames, frame))
+        rows = list(map(change, self.rows))
+        return replace(
+            self, step=step, rest=change(self.rest), rows=rows, box=framed_box(self.box, frame), x=x
+        )
+
+
+@dataclass
+class DualProblem:
+    """`x` nearly minimises the Lagrangian, and `scale` is the size of each variable, both after `frames`.
+
+    After a failure, `loose` has the variables whose residuals had to be cancelled.
+    Unless `patient`, no large system of pivots is solved.
+    """
+
+    region: Region
+    objective: Poly
+    rows: Sequence[Row]
+    x: Floats
+    scale: Floats
+    frames: tuple[Frame, ...] = ()
+    patient: bool = True
+    loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def best(self, target: float, slack: float) -> Dual | None:
+        """The first step that reaches the target, or else the best. `slack` is what may be lost on the way."""
+        best = None
+        for step in self._steps(slack):
+            with suppress(CertificateError):
+                bound = lagrangian_bound(self.region, self.objective, step)
+                if bound is not None and (best is None or bound > best.bound):
+                    best = Dual(bound, step)
+            if best is not None and best.bound >= rational(target):
+                break
+        return best
+
+    def _steps(self, slack: float) -> Iterator[Lagrange]:
+        terms = tuple(Term(row.factors, rational(row.weight)) for row in self.rows)
+        polys = [row.poly for row in self.rows]
+        rest = minus_multiples(self.objective, zip((term.weight for term in terms), polys, strict=True))
+        draft = _Draft(Lagrange(terms), rest, polys, self.region.box, self.x)
+        for frame in self.frames:
+            draft = draft.framed(frame, self.x)
+        for convex in self._with_squares(draft):
+            yield from self._with_pivots(convex, slack)
+
+    def _with_squares(self, draft: _Draft) -> Iterator[_Draft]:
+        """Ways to show that the quadratic terms cannot go far below zero, the cheapest first."""
+        if degree(draft.rest) < 2:
+            yield draft
+            return
+        function = Quadratic.of(draft.rest)
+        variables, form = function.form()
+        if is_diagonal(form):
+            yield replace(draft, curved=variables[form.diagonal() > 0])
+        else:
+            yield from self._definite(draft)
+        if (stiffer := self._with_equalities(draft, function)) is not None:
+            yield from self._definite(stiffer)
+        if is_diagonal(form):
+            return
+        if all(None not in draft.box[v] for v in variables.tolist()):
+            yield self._anchored(draft, variables, *clipped_squares(function, draft.x, self.scale))
+        if (frame := null_frame(draft.rest)) is not None:
+            yield from self._definite(draft.framed(frame, _in_frame(frame, draft.x)))
+
+    def _definite(self, draft: _Draft) -> Iterator[_Draft]:
+        found = definite_squares(Quadratic.of(draft.rest), draft.x, *float_sides(draft.box))
+        if found is not None:
+            yield self._anchored(draft, np.array([v for v, _ in found[0]], dtype=np.int64), *found)
+
+    @staticmethod
+    def _anchored(draft: _Draft, curved: Ints, frame: Frame, squares: tuple[Square, ...]) -> _Draft:
+        """This frame only shifts and scales variables that are no pivots, so the rest need not follow it."""
+        step = replace(draft.step, frames=(*draft.step.frames, frame), squares=squares)
+        return replace(draft, step=step, curved=curved)
+
+    def _with_equalities(self, draft: _Draft, function: Quadratic) -> _Draft | None:
+        """The square of an equality is zero, and adding it gives curvature where the objective has none."""
+        flat = [(row, poly) for row, poly in zip(self.rows, draft.rows, strict=True) if row.equality]
+        flat = [(row, poly) for row, poly in flat if degree(poly) == 1]
+        if not flat or sum(len(poly) ** 2 for _, poly in flat) > MOST_EQUALITY_TERMS:
+            return None
+        bends = Quadratic(function.pairs[function.curved], function.coefficients[function.curved])
+        stiffness, terms, squares = bends.size(self.scale), [], []
+        for row, poly in flat:
+            size = Quadratic.of({m: c for m, c in poly.items() if m}).size(self.scale)
+            terms.append(Term(row.factors * 2, -rational(2.0 ** math.frexp(stiffness / size**2)[1])))
+            squares.append((terms[-1].weight, multiply(poly, poly)))
+        step = replace(draft.step, terms=(*draft.step.terms, *terms))
+        return replace(draft, step=step, rest=minus_multiples(draft.rest, squares))
+
+    def _with_pivots(self, draft: _Draft, slack: float) -> Iterator[Lagrange]:
+        residual = Quadratic.of(draft.rest).gradient(draft.x)
+        loose = self._loose(draft, residual, 0.0, slack)
+        if not len(loose):
+            yield draft.step
+            return
+        gradients = gradients_of(draft.rows, draft.x)
+        weights = np.array([row.weight for row in self.rows])
+        self.loose = loose = self._loose(draft, residual, DRIFT * (np.abs(weights) @ abs(gradients)), slack)
+        room = np.where([row.equality for row in self.rows], np.inf, weights)
+        spare = np.array([row.spare for row in self.rows], dtype=bool)
+
+        def pivots(variables: Ints) -> tuple[Pivots, ...] | None:
+            matrix, wanted = (
+                gradients[:, variables] * self.scale[variables],
+                (residual * self.scale)[variables],
+            )
+            for usable in [spare] * bool(spare.any()) + [room > 0]:
+                if (groups := choose_pivots(matrix, wanted, room * usable, self.patient)) is not None:
+                    return tuple(
+                        Pivots(tuple((int(v),) for v in variables[own]), rows) for own, rows in groups
+                    )
+            return None
+
+        if (found := pivots(loose)) is not None:
+            yield replace(draft.step, pivots=found)
+        elif (frame := independent_frame(draft.rows, draft.rest, loose.tolist())) is not None:
+            kept = np.array([v for v, _ in frame], dtype=np.int64)
+            if (found := pivots(kept)) is not None:
+                yield replace(draft.step, frames=(*draft.step.frames, frame), pivots=found)
+
+    def _loose(self, draft: _Draft, residual: Floats, drift: Floats | float, slack: float) -> Ints:
+        """The variables without curvature, on which the box cannot absorb the residual."""
+        low, high = float_sides(draft.box)
+        losses = np.zeros(len(residual))
+        for slope, room in ((residual + drift, draft.x - low), (drift - residual, high - draft.x)):
+            losses = np.maximum(losses, np.where(slope > 0, slope * room, 0.0))
+        losses[draft.curved] = 0.0
+        order = np.argsort(losses, kind="stable")
+        return np.sort(order[np.cumsum(losses[order]) > SHARE_FOR_BOX * slack])
+
+
+def _in_frame(frame: Frame, x: Floats) -> Floats:
+    """The point in the coordinates of a frame that adds multiples of other variables to some."""
+    moved = x.copy()
+    for variable, image in frame:
+        moved[variable] -= sum(float(c) * x[m[0]] for m, c in image.items() if m != (variable,))
+    return moved

@@ -1,0 +1,41 @@
+"""Exact linear algebra on affine polynomials."""
+
+from collections.abc import Sequence
+
+from flint import fmpq, fmpq_mat
+
+from pysip.algebra.exact import ZERO, Monomial, Poly, evaluate, support
+
+MOST_WORK = 3e10  # entries, times rank, times the bits that the answer can have: a few seconds
+
+
+def reduced(rows: Sequence[Poly], monomials: Sequence[Monomial]) -> dict[Monomial, Poly] | None:
+    """The reduced echelon form on these monomials: each leading one, with the rest of its row.
+
+    None if that would take too long. Other monomials of the rows are left out.
+    """
+    rank = min(len(rows), len(monomials))
+    bits = max((c.height_bits() for row in rows for c in row.values()), default=0)
+    if len(rows) * len(monomials) * rank * rank * bits > MOST_WORK * rank**0.5:
+        return None
+    matrix = fmpq_mat(len(rows), len(monomials), [row.get(m, ZERO) for row in rows for m in monomials])
+    echelon, rank = matrix.rref()
+    found = {}
+    for row in echelon.tolist()[:rank]:
+        (leading, _), *rest = ((m, c) for m, c in zip(monomials, row, strict=True) if c)
+        found[leading] = dict(rest)
+    return found
+
+
+def solved(equations: Sequence[Poly], point: Sequence[fmpq], order: Sequence[int]) -> list[fmpq] | None:
+    """The point, moved onto affine equations by changing the earliest variables of `order` that will do."""
+    if not any(evaluate(equation, point) for equation in equations):
+        return list(point)
+    used = set().union(*map(support, equations))
+    formulas = reduced(equations, [*((v,) for v in order if v in used), ()])
+    if formulas is None or () in formulas:
+        return None
+    moved = list(point)
+    for (variable,), rest in formulas.items():
+        moved[variable] = -evaluate(rest, point)
+    return moved

@@ -1,0 +1,196 @@
+"""A convex program in floating point: its master, and the requirement that stands for each block."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pysip.algebra.exact import degree
+from pysip.algebra.monomials import PAD, Floats, Ints
+from pysip.convex.counterparts import AffineCounterpart, QuadraticCounterpart
+from pysip.convex.exchange import Exchange
+from pysip.convex.geometry import Geometry
+from pysip.convex.kinds import Kind, kinds_of, table_for
+from pysip.convex.master import Cone, Master, Rows, Solution
+from pysip.convex.peaks import PeakFinder
+from pysip.convex.quadratics import Quadratic, is_convex
+from pysip.convex.quadrics import Quadric
+from pysip.convex.recognition import NotConvexError
+from pysip.convex.requirements import Requirement
+from pysip.convex.scaling import variable_scales
+from pysip.convex.tables import ExcessTable
+from pysip.local.evaluation import float_sides
+from pysip.local.float_program import FloatProgram
+from pysip.model.program import Program
+from pysip.search.findings import Multipliers
+
+MOST_MATRIX_SIDE = 70  # of a counterpart; an interior-point method needs the sixth power of it in time
+FIRST_DENSITY = 1.0  # nodes of the first grid for each degree: enough to determine the excess
+MOST_FIRST_CUTS = 600  # from a grid or a sample, evenly thinned
+FIRST_CONES = 3  # a cut that is quadratic in x is a dear cone, so few are made before they are needed
+MOST_LOCAL_PEAKS = 12  # of an index set of no known kind, each of which takes a local search
+
+Part = Literal["inequality", "equality", "block", "bound"]
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """A constraint of the program with its multiplier, and its size in the master. A block's has an index point.
+
+    The number of a bound is 2i for the lower one of variable i, and 2i + 1 for the upper.
+    """
+
+    part: Part
+    number: int
+    weight: float
+    size: float
+    point: Floats | None = None
+    spare: bool = False
+
+
+class FiniteProgram:
+    """Raises NotConvexError where the curvature turns out wrong."""
+
+    def __init__(self, program: Program, backend: str) -> None:
+        self.program = program
+        self.objective = Quadratic.of(program.objective)
+        if len(self.objective.curved) and not is_convex(self.objective.form()[1]):
+            raise NotConvexError("the objective is not convex")
+        self.low, self.high = float_sides(program.box)
+        self.inequalities = [Quadratic.of(p) for p in program.inequalities]
+        self.equalities = [Quadratic.of(p) for p in program.equalities]
+        self._geometries: list[Geometry] = []
+        self.requirements = [self._requirement(number) for number in range(len(program.blocks))]
+        # The objective's constant tells nothing about x, unless it is that of a sum of squares.
+        shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
+        self.functions = [self.objective if shape is None else Quadratic.of(shape)]
+        self.functions += [
+            *self.inequalities,
+            *self.equalities,
+            *(r.table.magnitudes for r in self.requirements),
+        ]
+        self.scale = variable_scales(self.functions, self.low, self.high)
+
+        self.master = master = Master(self.objective, self.low, self.high, self.scale, backend)
+        self.sizes = {
+            "inequality": np.array([f.size(self.scale) or 1.0 for f in self.inequalities]),
+            "equality": np.array([f.size(self.scale) or 1.0 for f in self.equalities]),
+        }
+        self._plain: list[tuple[Part, Ints, Rows]] = []
+        self._add_linear("equality", self.equalities)
+        self._add_linear("inequality", self.inequalities)
+        for number, function in enumerate(self.inequalities):
+            if len(function.curved):
+                cone = master.require(function.times(-1 / self.sizes["inequality"][number]))
+                self._plain.append(("inequality", np.array([number]), cone))
+        for requirement in self.requirements:
+            requirement.join(master)
+
+    def separate(self, x: Floats, allowed: float) -> int:
+        return sum(requirement.separate(x, allowed) for requirement in self.requirements)
+
+    def uses(self, solution: Solution) -> list[Use]:
+        """Every equality, and each other constraint or index point that has a positive multiplier."""
+        found = []
+        for part, numbers, rows in self._plain:
+            own = (
+                [solution.weight(rows)]
+                if rows.cone == Cone.SECOND_ORDER
+                else solution.multipliers[rows].tolist()
+            )
+            for number, weight, size in zip(
+                numbers.tolist(), own, self.sizes[part][numbers].tolist(), strict=True
+            ):
+                if weight > 0 or part == "equality":
+                    found.append(Use(part, number, weight / size, size))
+        for number, requirement in enumerate(self.requirements):
+            points, weights = requirement.atoms(solution)
+            points, weights = points[weights > 0], weights[weights > 0]
+            sizes = np.abs(requirement.table.rows(points) * requirement.sizes).max(axis=1, initial=0.0)
+            for point, weight, size in zip(points, weights.tolist(), sizes.tolist(), strict=True):
+                found.append(Use("block", number, weight, size, point))
+        return found
+
+    def multipliers(self, uses: list[Use]) -> Multipliers:
+        totals = {
+            "inequality": np.zeros(len(self.inequalities)),
+            "equality": np.zeros(len(self.equalities)),
+            "block": np.zeros(len(self.requirements)),
+        }
+        for use in uses:
+            if use.part != "bound":
+                totals[use.part][use.number] += use.weight
+        return Multipliers(*totals.values())
+
+    def _add_linear(self, part: Part, functions: list[Quadratic]) -> None:
+        numbers = np.array([at for at, f in enumerate(functions) if not len(f.curved)], dtype=np.int64)
+        if not len(numbers):
+            return
+        rows = np.repeat(np.arange(len(numbers)), [len(functions[at].coefficients) for at in numbers])
+        columns = np.concatenate([functions[at].pairs[:, 0] for at in numbers])
+        values = (
+            np.concatenate([functions[at].coefficients for at in numbers]) / self.sizes[part][numbers][rows]
+        )
+        linear = columns != PAD
+        constants = np.bincount(rows[~linear], values[~linear], len(numbers)).astype(float)
+        cone = Cone.ZERO if part == "equality" else Cone.NONNEGATIVE
+        group = Rows(cone, rows[linear], columns[linear], values[linear], constants)
+        if part == "inequality":
+            group = self.master.with_margin(group, np.unique(group.rows))
+        self._plain.append((part, numbers, self.master.add(group)))
+
+    def _requirement(self, number: int) -> Requirement:
+        geometry, parts = self._geometry(number), self.program.excess_parts(number)
+        kind = next(kind for kind in kinds_of(geometry, parts) if kind != Kind.CONCAVE)
+        table = table_for(kind, geometry, parts)
+        if kind == Kind.AFFINE and geometry.conic is not None:
+            if all(degree(part) <= 1 for monomial, part in parts.items() if monomial):
+                return AffineCounterpart(table, geometry, geometry.conic)
+            worst, first = _worst_on_cones(table, geometry), geometry.inner_point[None]
+        elif kind in (Kind.FORM, Kind.QUADRIC):
+            quadric = Quadric(kind, geometry, table)
+            if table.is_affine_in_x and quadric.side <= MOST_MATRIX_SIDE:
+                return QuadraticCounterpart(table, geometry, quadric)
+            worst, first = (lambda x: quadric.worst(table.at(x))[0]), quadric.probes()
+        elif kind == Kind.BOX:
+            finder = PeakFinder(table)
+            worst, first = (lambda x: finder.peaks(table.at(x))[0]), finder.grid(FIRST_DENSITY)
+        else:
+            worst, first = (lambda x: self._local_peaks(number, x)), geometry.samples
+        most = MOST_FIRST_CUTS if table.is_affine_in_x else FIRST_CONES
+        if len(first) > most:
+            first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]
+        return Exchange(table, geometry, worst, first)
+
+    def _geometry(self, number: int) -> Geometry:
+        """The requirements of one for_all follow each other, and share their set."""
+        blocks = self.program.blocks
+        own, last = ((b.box, b.inequalities, b.equalities) for b in (blocks[number], blocks[number - 1]))
+        if number and own == last:
+            self._geometries.append(self._geometries[-1])
+        else:
+            self._geometries.append(Geometry(self.program.index_set(blocks[number])))
+        if self._geometries[-1].region.empty:
+            raise NotConvexError("an index set is empty")
+        return self._geometries[-1]
+
+    @cached_property
+    def _floating(self) -> FloatProgram:
+        return FloatProgram(self.program)
+
+    def _local_peaks(self, number: int, x: Floats) -> Floats:
+        peaks = self._floating.sets[number].peaks(x, most=MOST_LOCAL_PEAKS, floor=-math.inf)
+        return np.array([peak.y for peak in peaks]).reshape(len(peaks), len(self.program.blocks[number].box))
+
+
+def _worst_on_cones(table: ExcessTable, geometry: Geometry) -> Callable[[Floats], Floats]:
+    def worst(x: Floats) -> Floats:
+        solved = geometry.conic and geometry.conic.minimise(Quadratic(table.factors, -table.at(x)), "auto")
+        if not solved:
+            raise NotConvexError("an index set is empty or unbounded")
+        return np.clip(table.centre + table.radius * solved[0], geometry.low, geometry.high)[None]
+
+    return worst

@@ -1,0 +1,68 @@
+"""What the convex route has proved so far, and what its caller hands it."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from pysip.certificate.steps import Step
+from pysip.model.program import Program
+from pysip.search.findings import Descent, Multipliers, TacticStatistics, WorstCaseProof
+from pysip.search.incumbents import Point
+from pysip.search.settings import Settings
+
+
+@dataclass(frozen=True)
+class StepProof:
+    """A bound, with the steps that prove it."""
+
+    bound: float = -math.inf
+    steps: tuple[Step, ...] = ()
+
+    def proof(self, claim: float) -> tuple[Step, ...]:
+        return self.steps
+
+
+@dataclass
+class Knowledge:
+    """What is proved so far. `strict` says that the point meets every inequality with no tolerance."""
+
+    point: Point | None = None
+    strict: bool = False
+    proof: StepProof = field(default_factory=StepProof)
+    descent: Descent | None = None
+    multipliers: Multipliers | None = None
+    backends: set[str] = field(default_factory=set)
+    statistics: dict[str, TacticStatistics] = field(default_factory=dict)
+
+    @property
+    def value(self) -> float:
+        return math.inf if self.point is None else self.point.value
+
+    def is_settled(self, settings: Settings) -> bool:
+        if self.descent is not None or self.proof.bound == math.inf:
+            return True
+        return self.value - self.proof.bound <= settings.allowed_gap(self.value)
+
+    @contextmanager
+    def counting(self, name: str) -> Iterator[TacticStatistics]:
+        counts, began = self.statistics.setdefault(name, TacticStatistics()), time.perf_counter()
+        counts.calls += 1
+        try:
+            yield counts
+        finally:
+            counts.seconds += time.perf_counter() - began
+
+
+@dataclass(frozen=True)
+class Context:
+    """`prove` bounds an inner program: directly if it can, and otherwise by a search.
+
+    It aims at a bound of zero, and gives up on finding an excess above its second argument. Without one,
+    it aims at the minimum. `report` is called between rounds, and may raise KeyboardInterrupt.
+    """
+
+    settings: Settings
+    prove: Callable[[Program, float | None], WorstCaseProof]
+    report: Callable[[], None]

@@ -1,0 +1,71 @@
+"""Quick tests on the exact coefficients, which rule the convex route in or out before any float is made."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from pysip.algebra.exact import ZERO, Monomial, Poly, degree, negate
+from pysip.model.program import Program
+
+HIGHEST_DEGREE = 2  # in x; convexity of a higher degree has no small proof
+MOST_PARAMETERS = 3  # the tree over them grows exponentially with their number
+
+
+class NotConvexError(Exception):
+    """The convex route cannot go on, because of what it has met. The search takes over."""
+
+
+def has_fixed_sets(program: Program) -> bool:
+    return not any(program.moves(condition) for block in program.blocks for condition in block.conditions)
+
+
+def may_be_convex(program: Program) -> bool:
+    """Whether nothing plain to see keeps the program from being convex. Curvature is tested later."""
+    if any(degree(e) > 1 for e in program.equalities) or not has_fixed_sets(program):
+        return False
+    if degree(program.objective) > HIGHEST_DEGREE or not _curves_upward(program.objective):
+        return False
+    if any(degree(p) > HIGHEST_DEGREE or not _curves_upward(negate(p)) for p in _nonlinear(program)):
+        return False
+    for number in range(len(program.blocks)):
+        products = {m for part in program.excess_parts(number).values() for m in part if len(m) > 1}
+        if any(len(m) > HIGHEST_DEGREE or any((v, v) not in products for v in m) for m in products):
+            return False
+    return True
+
+
+def parameters_of(program: Program) -> tuple[int, ...] | None:
+    """The fewest variables that leave the program affine in the rest once they are fixed, if they are few."""
+    if program.choices or not has_fixed_sets(program):
+        return None
+    products = {m for m in _decision_monomials(program) if len(m) > 1}
+    chosen = _covering(products, ())
+    return tuple(sorted(chosen)) if chosen and len(chosen) < program.count else None
+
+
+def _covering(products: set[Monomial], chosen: tuple[int, ...]) -> tuple[int, ...] | None:
+    """Of two factors of a product that are not yet chosen, one must be."""
+    pairs = (pair for m in sorted(products) for pair in combinations([v for v in m if v not in chosen], 2))
+    pair = next(pairs, None)
+    if pair is None:
+        return chosen
+    if len(chosen) == MOST_PARAMETERS:
+        return None
+    found = (_covering(products, (*chosen, v)) for v in dict.fromkeys(pair))
+    return min((cover for cover in found if cover is not None), key=len, default=None)
+
+
+def _decision_monomials(program: Program) -> Iterator[Monomial]:
+    for p in (program.objective, *program.inequalities, *program.equalities):
+        yield from p
+    for number in range(len(program.blocks)):
+        for part in program.excess_parts(number).values():
+            yield from part
+
+
+def _nonlinear(program: Program) -> list[Poly]:
+    return [p for p in program.inequalities if degree(p) > 1]
+
+
+def _curves_upward(p: Poly) -> bool:
+    """Each variable in a product must have a square of its own, with a positive coefficient."""
+    return all(p.get((v, v), ZERO) > 0 for v in {v for m in p if len(m) > 1 for v in m})

@@ -1,0 +1,43 @@
+"""How a block enters the master program: by an exact counterpart, or by the exchange of index points."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from pysip.algebra.monomials import Floats
+from pysip.convex.geometry import Geometry
+from pysip.convex.master import Master, Solution
+from pysip.convex.quadratics import monomial_values
+from pysip.convex.tables import ExcessTable
+
+
+@dataclass(eq=False)
+class Requirement(ABC):
+    """One block. It is joined to a master once the variables' scales are known."""
+
+    table: ExcessTable
+    geometry: Geometry
+
+    def join(self, master: Master) -> None:
+        self.master = master
+        self.sizes = monomial_values(self.table.pairs, master.scale)
+        self.size = self.table.magnitudes.size(master.scale) or 1.0
+        self._enter()
+
+    @abstractmethod
+    def _enter(self) -> None: ...
+
+    @abstractmethod
+    def atoms(self, solution: Solution) -> tuple[Floats, Floats]:
+        """Index points, and the multiplier of the excess at each."""
+
+    @abstractmethod
+    def probes(self) -> Floats:
+        """Index points at which the excess shows all of its dependence on x."""
+
+    def separate(self, x: Floats, allowed: float) -> int:
+        """Add cuts where the excess, relative to its size there, is above `allowed`. Returns how many."""
+        return 0
+
+    def cut_at(self, points: Floats) -> int:
+        """Add cuts at these points, unless they are implied. Returns how many."""
+        return 0
