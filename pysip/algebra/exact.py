@@ -52,6 +52,10 @@ def degree(p: Poly) -> int:
     return max(map(len, p), default=0)
 
 
+def homogeneous_part(p: Poly, length: int) -> Poly:
+    return {m: c for m, c in p.items() if len(m) == length}
+
+
 def support(p: Poly) -> set[int]:
     return set().union(*p)
 

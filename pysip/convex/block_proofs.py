@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pysip.algebra.exact import ZERO, float_below, rational
+from pysip.algebra.exact import ZERO, Monomial, Poly, float_below, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Identity, Step, Subdivide
@@ -49,11 +49,11 @@ class DirectProof:
 
 
 def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
-    """A tight bound on the inner program, or None if no kind suits. If `enough` is out of reach, just a point."""
+    """A tight bound, or None if no kind suits. Where `enough` is out of reach, it may give just a point."""
     geometry = Geometry(inner)
     if geometry.region.empty:
         return None
-    parts = {m: {(): -c} for m, c in inner.objective.items()} or {(): {(): ZERO}}
+    parts: dict[Monomial, Poly] = {m: {(): -c} for m, c in inner.objective.items()} or {(): {(): ZERO}}
     found = None
     for kind in kinds_of(geometry, parts):
         if kind == Kind.GENERAL:

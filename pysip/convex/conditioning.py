@@ -1,23 +1,35 @@
 """Coordinates in which a badly conditioned problem is well conditioned, as for a fit in plain powers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from pysip.algebra.exact import TWO, ZERO, Poly, Substitution, derivative, evaluate, rational, single
+from pysip.algebra.exact import (
+    TWO,
+    ZERO,
+    Poly,
+    Substitution,
+    derivative,
+    evaluate,
+    homogeneous_part,
+    rational,
+    single,
+)
 from pysip.algebra.intervals import side_slacks
 from pysip.algebra.monomials import PAD, Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.steps import Frame
 from pysip.convex.finite import FiniteProgram, Part
-from pysip.convex.quadratics import Quadratic, dense
+from pysip.convex.quadratics import dense
 from pysip.model.program import Program
 
 MOST_VARIABLES = 150  # the change is dense, and is made in long numbers
 MOST_PROBES = 4  # of one block, for each variable
-ILL_CONDITIONED = 1e-10  # of the largest eigenvalue of the rows' Gram matrix
+ILL_CONDITIONED = 1e-9  # of the largest eigenvalue of the rows' Gram matrix
+WELL_CONDITIONED = 1e-4  # if no pivot of that matrix is a smaller share of its diagonal, no change can help
 ROUNDING = 3e-15  # an eigenvalue below this share may well be zero, which does no harm
 WORKING_BITS = 768  # of the factorisation
 NULL_BITS = 560  # a pivot that has lost so many is zero
@@ -77,29 +89,28 @@ class Coordinates:
 
 
 def looks_ill_conditioned(finite: FiniteProgram) -> bool:
+    """Whether the objective's curvature, or all the rows together, are nearly singular but not quite."""
     count = finite.program.count
     if not 1 < count <= MOST_VARIABLES:
         return False
-    gram = np.zeros((count + 1, count + 1))
+    gram = np.zeros((count, count))
+    tables = [(f.pairs, f.coefficients[None]) for f in (*finite.inequalities, *finite.equalities)]
+    for pairs, rows in (*tables, *((r.table.pairs, dense(r.table.matrix).T) for r in finite.requirements)):
+        linear = (pairs[:, 0] != PAD) & (pairs[:, 1] == PAD)
+        own = pairs[linear, 0]
+        rows = rows[:, linear] * finite.scale[own]
+        gram[np.ix_(own, own)] += rows.T @ rows / (np.abs(rows).max(initial=0.0) ** 2 or 1.0)
+    curved, form = finite.objective.form()
+    straight = np.setdiff1d(np.arange(count), curved)
+    return _is_nearly_singular(dense(form)) or _is_nearly_singular(gram[np.ix_(straight, straight)])
 
-    def include(pairs: np.ndarray, rows: Floats) -> None:
-        linear = np.zeros((len(rows), count + 1))
-        linear[:, pairs[pairs[:, 1] == PAD, 0]] = rows[:, pairs[:, 1] == PAD]
-        linear = linear[:, :count] * finite.scale
-        gram[:count, :count] += linear.T @ linear / (np.abs(linear).max(initial=0.0) ** 2 or 1.0)
-        variables, form = Quadratic(pairs, rows[0]).form() if len(rows) == 1 else ((), None)
-        if len(variables):
-            form = dense(form) * finite.scale[variables] * finite.scale[variables, None]
-            gram[np.ix_(variables, variables)] += form / form.diagonal()[np.abs(form.diagonal()).argmax()]
 
-    for function in (finite.objective, *finite.inequalities, *finite.equalities):
-        include(function.pairs, function.coefficients[None])
-    for requirement in finite.requirements:
-        include(requirement.table.pairs, dense(requirement.table.matrix).T)
-    sizes = np.sqrt(np.abs(gram.diagonal()[:count]))
+def _is_nearly_singular(gram: Floats) -> bool:
+    sizes = np.sqrt(gram.diagonal())
     sizes[sizes == 0] = 1.0
-    values = np.linalg.eigvalsh(gram[:count, :count] / sizes / sizes[:, None])
-    return bool(((values > ROUNDING * values[-1]) & (values < ILL_CONDITIONED * values[-1])).any())
+    values = np.linalg.eigvalsh(gram / sizes / sizes[:, None])
+    shares = values / (values.max(initial=0.0) or 1.0)
+    return bool(((shares > ROUNDING) & (shares < ILL_CONDITIONED)).any())
 
 
 def preconditioned(finite: FiniteProgram) -> Coordinates | None:
@@ -113,12 +124,12 @@ def preconditioned(finite: FiniteProgram) -> Coordinates | None:
     with ctx.workprec(WORKING_BITS):
         gram = _gram(finite, order)
         root, kept, worst = _cholesky(gram)
-        if worst > ILL_CONDITIONED:
+        if worst > WELL_CONDITIONED:
             return None
         square = arb_mat([[root[i][j] for j in kept] for i in kept])
         inverse = square.solve(arb_mat(len(kept), len(kept), 1), algorithm="approx").tolist()
     bits = SPARE_BITS + round(-np.log2(worst)) // 2
-    images = (
+    images: Iterator[tuple[int, Poly]] = (
         (order[kept[i]], {(order[kept[j]],): c for j in range(i, len(kept)) if (c := _short(row[j], bits))})
         for i, row in enumerate(inverse)
     )
@@ -133,9 +144,9 @@ def _gram(finite: FiniteProgram, order: list[int]) -> list[list[arb]]:
         points = requirement.probes()
         points = points[:: 1 + len(points) // (MOST_PROBES * count)]
         groups.append([program.slack_at(number, list(map(rational, y))) for y in points.tolist()])
-    total = arb_mat(count, count)
+    total, weight = arb_mat(count, count), 1.0
     for polys in filter(None, groups):
-        forms = [{m: c for m, c in p.items() if len(m) == 2} for p in polys]
+        forms = [homogeneous_part(p, 2) for p in polys]
         bent = {v for form in forms for m in form for v in m}
         rows = arb_mat([[ZERO if v in bent else p.get((v,), ZERO) for v in order] for p in polys])
         parts = [rows.transpose() * rows]
@@ -144,8 +155,14 @@ def _gram(finite: FiniteProgram, order: list[int]) -> list[list[arb]]:
             parts.append(arb_mat([[slope.get((v,), ZERO) for v in order] for slope in slopes]))
         for part in parts:
             size = sum((part[k, k] * float(finite.scale[v]) ** 2 for k, v in enumerate(order)), arb(0)).mid()
-            total += part * (1 / size) if size != 0 else part
-    return [[entry.mid() for entry in row] for row in total.tolist()]
+            total += part * (weight / size) if size != 0 else part
+        if polys is groups[0]:  # constraints must not drown the flattest direction of the objective
+            weight = _cholesky(_midpoints(total))[2]
+    return _midpoints(total)
+
+
+def _midpoints(matrix: arb_mat) -> list[list[arb]]:
+    return [[entry.mid() for entry in row] for row in matrix.tolist()]
 
 
 def _cholesky(gram: list[list[arb]]) -> tuple[list[list[arb]], list[int], float]:

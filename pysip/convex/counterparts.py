@@ -65,7 +65,7 @@ class AffineCounterpart(Requirement):
 
 @dataclass(eq=False)
 class QuadraticCounterpart(Requirement):
-    """The S-lemma: v'M(x)v <= 0 on the unit ball just when -M(x) - m diag(1, -I) is semidefinite for an m >= 0."""
+    """The S-lemma: v'M(x)v <= 0 on the unit ball if and only if -M(x) >= m diag(1, -I) for an m >= 0."""
 
     quadric: Quadric
 

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, TWO, Poly, affine, derivative, negate, rational, support
+from pysip.algebra.exact import (
+    ONE,
+    TWO,
+    Poly,
+    affine,
+    derivative,
+    homogeneous_part,
+    negate,
+    rational,
+    support,
+)
 from pysip.algebra.monomials import Floats, Ints
 from pysip.certificate.steps import Frame, Square
 from pysip.convex.elimination import reduced
@@ -55,8 +65,8 @@ def clipped_squares(function: Quadratic, x: Floats, scale: Floats) -> tuple[Fram
 
 
 def null_frame(quadratic: Poly) -> Frame | None:
-    """Coordinates in which the directions without curvature are variables of their own. None if there are none."""
-    form = {m: c for m, c in quadratic.items() if len(m) == 2}
+    """Coordinates in which each direction without curvature is a variable. None if there are none."""
+    form = homogeneous_part(quadratic, 2)
     variables = sorted(support(form))
     formulas = reduced([derivative(form, v) for v in variables], [(v,) for v in variables])
     if formulas is None or len(formulas) == len(variables):

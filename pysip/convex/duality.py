@@ -1,4 +1,4 @@
-"""Turns multipliers from floating point into a step of weak duality, which the checker's own rule then values."""
+"""Turns float multipliers into a step of weak duality, which the checker's own rule then values."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -83,7 +83,7 @@ class DualProblem:
     loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def best(self, target: float, slack: float) -> Dual | None:
-        """The first step that reaches the target, or else the best. `slack` is what may be lost on the way."""
+        """The first step that reaches the target, or else the best. Up to `slack` may be lost on the way."""
         best = None
         for step in self._steps(slack):
             with suppress(CertificateError):

@@ -38,7 +38,7 @@ Part = Literal["inequality", "equality", "block", "bound"]
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """A constraint of the program with its multiplier, and its size in the master. A block's has an index point.
+    """A constraint with its multiplier, and its size in the master. A block's has an index point.
 
     The number of a bound is 2i for the lower one of variable i, and 2i + 1 for the upper.
     """

@@ -92,7 +92,7 @@ class Geometry:
         return Ellipsoid(variables, centre, axes, depth, hollow) if uncut.all() else None
 
     def reach_round_origin(self, variables: Ints) -> Floats | None:
-        """Radii of a box round zero, in these variables alone, that lies in the set. None if there is none."""
+        """Radii of a box round zero, in these variables alone, that lies in the set, if there is one."""
         zero = [ZERO] * len(self.low)
         reach = np.zeros(len(self.low))
         reach[variables] = np.minimum(-self.low, self.high)[variables]

@@ -62,7 +62,7 @@ def cone_of(excess: Quadratic, centre: Floats, equality: bool = False) -> Rows |
     variables, form = excess.form()
     if (root := root_of(form)) is None:
         return None
-    # With t as minus the tangent, |R (x - centre)|^2 <= t says that (t + 1, t - 1, 2 R (x - centre)) is in the cone.
+    # With d = x - centre and t minus the tangent, |R d|^2 <= t puts (t + 1, t - 1, 2 R d) in the cone.
     gradient = excess.gradient(centre)
     used, offset = np.flatnonzero(gradient), gradient @ centre - excess(centre)
     rows, columns, values = entries(root)
@@ -152,7 +152,7 @@ class Master:
         values = _joined([group.values for group in groups], float)
         constants = _joined([group.constants for group in groups], float)
 
-        # Measured from the last point, a quadratic loses its large constant, and so its gap is relative to less.
+        # Measured from the last point, a quadratic loses the large constant that would blunt its gap.
         origin = self.centre * (self.zoom > 1 or len(objective.curved) > 0)
         constants = constants + np.bincount(rows, values * origin[columns], len(constants))
         cost = objective.gradient(origin)

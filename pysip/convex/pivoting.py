@@ -33,7 +33,7 @@ def gradients_of(polys: Sequence[Poly], x: Floats) -> Matrix:
 
 
 def basis_rows(matrix: Matrix, preference: Floats, singular: float = SINGULAR) -> Ints | None:
-    """As many independent rows as there are columns, favouring large `preference`. Rows should have size one."""
+    """A basis among rows of size one, which favours those of large `preference`."""
     from scipy.linalg import lu
 
     height, width = matrix.shape

@@ -109,7 +109,7 @@ def _on_ball(values: Floats, slopes: Floats, hollow: bool) -> tuple[Floats, floa
         length = float(np.linalg.norm(w))
         if length <= 1 + ON_SPHERE:
             break
-        excess += (length - 1) * length**2 / (w @ (w / (distances + excess)))
+        excess += (length - 1) * length**2 / float(w @ (w / (distances + excess)))
     tied = np.flatnonzero(distances <= TIED)[::-1]
     if length >= 1 - TIED or not len(tied):
         return w[None], least + excess

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, affine, derivative, evaluate, rational, support
+from pysip.algebra.exact import ZERO, Poly, affine, derivative, evaluate, homogeneous_part, rational, support
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.certificate.curves import check_curve, inner_programs
@@ -58,7 +58,7 @@ def _recession_program(program: Program, scale: Floats) -> Program:
     flat = [linear(e) for e in program.equalities]
     parts = [part for number in range(len(program.blocks)) for part in program.excess_parts(number).values()]
     for p in (program.objective, *program.inequalities, *parts):
-        form = {m: c for m, c in p.items() if len(m) == 2}
+        form = homogeneous_part(p, 2)
         flat += [derivative(form, v) for v in sorted(support(form))]
     sides = zip(program.box, map(rational, scale.tolist()), strict=True)
     return replace(

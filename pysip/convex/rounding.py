@@ -49,7 +49,7 @@ def on_equalities(program: Program, x: Floats, scale: Floats) -> Floats:
 
 
 def _summed_exactly(equalities: tuple[Poly, ...], rows: sparse.csr_array, x: Floats, room: Floats) -> Floats:
-    """An equality with a variable of its own is solved for it, which is exact for sums such as x.sum() == 1."""
+    """Solves each equality that shares no variable, which is exact for sums such as x.sum() == 1."""
     x, private = x.copy(), np.bincount(rows.indices, minlength=len(x)) == 1
     for equality, own in zip(equalities, _columns(rows), strict=True):
         if len(own) and private[own].all() and room[own].max() > 0:

@@ -25,7 +25,7 @@ LEAST_SLACK = 1e-3  # that a row is charged for, so that its share stays small i
 
 @dataclass(frozen=True, eq=False)
 class _Candidates:
-    """Slacks of one constraint, divided by their sizes: their values at x and gradients in scaled variables."""
+    """Slacks of one constraint over their sizes: the values at x, and gradients in scaled variables."""
 
     uses: list[Use]
     slacks: Floats

@@ -150,7 +150,7 @@ class ExcessTable:
 
 
 def chebyshev_products(z: Floats, exponents: Ints) -> Floats:
-    """For each point of the unit box and each row of exponents, the product of those Chebyshev polynomials."""
+    """For each point of the unit box and each row of degrees, that product of Chebyshev polynomials."""
     angles = np.arccos(np.clip(z, -1.0, 1.0))
     products = np.ones((len(z), len(exponents)))
     for axis, column in enumerate(exponents.T):
