@@ -171,11 +171,15 @@ class Lagrange:
 
 @dataclass(frozen=True)
 class Subdivide:
-    """Close the region, because no Bernstein coefficient of the objective is below `value` on any piece."""
+    """Close the region, because no Bernstein coefficient of the objective is below `value` on any piece.
+
+    First, in each pair of `defined`, a variable is replaced by its formula from an equality among the facts.
+    """
 
     value: fmpq
     bits: int
     splits: tuple[int, ...]
+    defined: tuple[tuple[int, int], ...] = ()
 
 
 FirstFormatStep = (

@@ -1,10 +1,9 @@
 """Bounds a polynomial on a box by its Bernstein coefficients, on the pieces that a step names."""
 
-from flint import fmpq
-
 from pysip.algebra.bernstein import BernsteinGrid, Coefficients, degrees_of
-from pysip.algebra.exact import Poly, constant, subtract
+from pysip.algebra.exact import Poly, constant, scale, substitute, subtract
 from pysip.algebra.work import spend
+from pysip.certificate.identity import fact_at
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Subdivide
 from pysip.errors import CertificateError
@@ -13,20 +12,31 @@ PIECE = -1  # in a step's splits: this piece is not halved
 MOST_DEPTH = 400  # pieces that wait at one time, which bounds the memory
 
 
-def first_piece(region: Region, poly: Poly, value: fmpq, bits: int) -> tuple[BernsteinGrid, Coefficients]:
-    """The coefficients of poly - value on the region's box."""
+def formula_for(equality: Poly, variable: int) -> Poly | None:
+    """What the equality says that the variable is, if it has that only in a term of degree one."""
+    if [m for m in equality if variable in m] != [(variable,)]:
+        return None
+    return scale({m: c for m, c in equality.items() if m != (variable,)}, -1 / equality[(variable,)])
+
+
+def first_piece(region: Region, poly: Poly, step: Subdivide) -> tuple[BernsteinGrid, Coefficients]:
+    """The coefficients of poly minus the step's value, on the region's box."""
+    for variable, fact in step.defined:
+        if (formula := formula_for(fact_at(region, fact, equality=True).poly, variable)) is None:
+            raise CertificateError(f"fact {fact} does not define variable {variable}")
+        poly = substitute(poly, {variable: formula})
     grid, sides = BernsteinGrid(degrees_of(poly)), {}
     for variable in grid.degrees:
         low, high = region.box[variable]
         if low is None or high is None:
             raise CertificateError(f"variable {variable} lacks a bound")
         sides[variable] = low, high
-    return grid, grid.coefficients(subtract(poly, constant(value)), sides, bits)
+    return grid, grid.coefficients(subtract(poly, constant(step.value)), sides, step.bits)
 
 
 def check_subdivision(region: Region, poly: Poly, step: Subdivide) -> None:
     """Raise unless poly is at least the step's value on the whole box."""
-    grid, whole = first_piece(region, poly, step.value, step.bits)
+    grid, whole = first_piece(region, poly, step)
     pending, cost = [whole], grid.cost_of_halving(whole)
     for variable in step.splits:
         if not 0 < len(pending) <= MOST_DEPTH:

@@ -25,5 +25,5 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
             with known.counting("recession") as counts:
                 known.descent = descent_ray(program, own.scale, context)
                 counts.successes += known.descent is not None
-        if known.is_settled(settings) or settings.expired:
+        if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return

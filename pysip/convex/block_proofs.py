@@ -9,7 +9,7 @@ from pysip.algebra.exact import ZERO, Monomial, Poly, float_below, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Identity, Step, Subdivide
-from pysip.convex.duality import DualProblem, Row
+from pysip.convex.duality import DualProblem, Row, best_step
 from pysip.convex.geometry import Geometry
 from pysip.convex.kinds import Kind, is_one_quadric, kinds_of, table_for
 from pysip.convex.peaks import PeakFinder
@@ -104,7 +104,7 @@ class _Prover:
         order = np.argsort(values, kind="stable")[:MOST_REPORTED]
         least = float(values[order[0]])
         tied = order[values[order] <= least + TIED * min(max(1.0, abs(least)), self.size)]
-        return DirectProof(bound, step, least, list(points[tied]))
+        return DirectProof(bound, step, least, list(self.geometry.completed(points[tied])))
 
     def _at_vertex(self) -> DirectProof | None:
         slopes = Quadratic.of(self.inner.objective).gradient(self.geometry.centre)
@@ -144,10 +144,12 @@ class _Prover:
         ]
         slack = self._slack(found.value)
         scale = np.where(self.table.radius > 0, self.table.radius, 1.0)
-        dual = DualProblem(self.geometry.region, self.inner.objective, rows, found.worst_points[0], scale)
+        dual = DualProblem(self.geometry.region.box, self.inner.objective, rows, found.worst_points[0], scale)
         # Where the block just holds, the sign of the bound matters more than its distance from the value.
         target = max(found.value - slack, 0.0) if found.value >= 0 else found.value - slack
-        if (best := dual.best(target, slack)) is not None:
+        if (
+            best := best_step(self.geometry.region, self.inner.objective, dual.steps(slack), target)
+        ) is not None:
             found.bound, found.step = float_below(best.bound), best.step
         return found
 
@@ -155,6 +157,7 @@ class _Prover:
         finder = PeakFinder(self.table)
         points, _ = finder.peaks(self.excess)
         bits = SPARE_BITS - math.frexp(FINEST * self.size)[1]
+        defined = tuple((v, fact) for v, (fact, _) in (self.geometry.definitions or {}).items())
         just_holds = True
         for _ in range(MOST_MISSED):
             found = self._found(points, None)
@@ -164,7 +167,10 @@ class _Prover:
             if just_holds and target < 0 <= found.value + FINEST * self.size:
                 target = 0.0
             outcome = subdivision(
-                self.geometry.region, self.inner.objective, rational(target), bits, self.settings
+                self.geometry.region,
+                self.inner.objective,
+                Subdivide(rational(target), bits, (), defined),
+                self.settings,
             )
             if isinstance(outcome, Subdivide):
                 return self._found(points, outcome, target)

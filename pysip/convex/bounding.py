@@ -14,7 +14,7 @@ from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Step, Term
 from pysip.convex.conditioning import Coordinates
-from pysip.convex.duality import DualProblem, Row
+from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
 
@@ -37,48 +37,67 @@ class Bounder:
         contradiction: bool,
         patient: bool,
     ) -> StepProof:
-        program = self.coordinates.program
-        region, cuts, rows = self.rows(uses)
+        program, frames = self.coordinates.program, self.coordinates.frames
+        region = Region.whole(program)
+        cuts, found = self.take_cuts(region, [(use, use.number) for use in uses])
         if region.empty:
             return StepProof(math.inf, cuts)
+        rows = []
+        for use, (factor, weight) in ((use, pair) for use, pair in zip(uses, found, strict=True) if pair):
+            if factor >= 0 or use.spare or frames:  # otherwise the box does the work of a bound
+                poly = term_product(region, Term((factor,), ONE))
+                rows.append(Row((factor,), poly, weight, factor >= 0 and use.part == "equality", use.spare))
         objective = {} if contradiction else program.objective
-        dual = DualProblem(region, objective, rows, x, self.finite.scale, self.coordinates.frames, patient)
-        best = dual.best(target, slack)
+        dual = DualProblem(region.box, objective, rows, x, self.finite.scale, frames, patient)
+        best = best_step(region, objective, dual.steps(slack), target)
         self.loose = dual.loose
+        return self.closing(cuts, best, contradiction)
+
+    def take_cuts(
+        self, region: Region, uses: Sequence[tuple[Use, int]]
+    ) -> tuple[tuple[Step, ...], list[tuple[int, float] | None]]:
+        """Cut the region at each use's index point, which is in the set of the requirement beside it.
+
+        Returns the cuts, and for each use the factor that now stands for it, with its weight.
+        """
+        program = self.coordinates.program
+        cuts: list[Step] = []
+        slacks: dict[tuple[int, bytes], Poly] = {}
+        polys: list[Poly] = []
+        for use, requirement in uses:
+            if use.point is None:
+                polys.append(self.coordinates.slack(use.part, use.number))
+                continue
+            if (key := (use.number, use.point.tobytes())) not in slacks:
+                slacks[key] = {}
+                if not region.empty and (
+                    y := self.finite.requirements[requirement].geometry.member(use.point)
+                ):
+                    cuts.append(Cut(use.number, tuple(map(constant, y))))
+                    known = len(region.facts)
+                    branches(program, region, cuts[-1])
+                    added = len(region.facts) > known
+                    slacks[key] = region.facts[-1].poly if added else program.slack_at(use.number, y)
+            polys.append(slacks[key])
+        numbers = {id(fact.poly): number for number, fact in enumerate(region.facts)}
+        return tuple(cuts), [
+            (numbers[id(poly)], use.weight) if id(poly) in numbers else _as_bound(poly, use)
+            for (use, _), poly in zip(uses, polys, strict=True)
+        ]
+
+    @staticmethod
+    def closing(cuts: tuple[Step, ...], best: Dual | None, contradiction: bool) -> StepProof:
         if best is None or (contradiction and best.bound <= 0):
             return StepProof()
         bound = math.inf if contradiction else float_below(best.bound)
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
 
-    def rows(self, uses: Sequence[Use]) -> tuple[Region, tuple[Step, ...], list[Row]]:
-        """The region after the cuts, those cuts, and each use as a fact or a bound of that region."""
-        program = self.coordinates.program
-        region = Region.whole(program)
-        cuts: list[Step] = []
-        polys: list[tuple[Use, Poly]] = []
-        for use in uses:
-            if use.point is None:
-                polys.append((use, self.coordinates.slack(use.part, use.number)))
-            elif not region.empty and (y := self.finite.requirements[use.number].geometry.member(use.point)):
-                cuts.append(cut := Cut(use.number, tuple(map(constant, y))))
-                known = len(region.facts)
-                (region,) = branches(program, region, cut)
-                added = len(region.facts) > known
-                polys.append((use, region.facts[-1].poly if added else program.slack_at(use.number, y)))
-        numbers = {id(fact.poly): number for number, fact in enumerate(region.facts)}
-        rows = []
-        for use, poly in polys:
-            if id(poly) in numbers:
-                rows.append(Row((numbers[id(poly)],), poly, use.weight, use.part == "equality", use.spare))
-            elif support(poly) and (use.spare or self.coordinates.frames):  # otherwise the box does its work
-                rows.append(_as_bound(region, poly, use))
-        return region, tuple(cuts), rows
 
-
-def _as_bound(region: Region, poly: Poly, use: Use) -> Row:
+def _as_bound(poly: Poly, use: Use) -> tuple[int, float] | None:
     """A constraint on one variable has moved the box, whose side now says at least as much."""
-    ((variable,),) = (m for m in poly if m)
+    if not support(poly):
+        return None
+    (variable,) = support(poly)
     slope = to_float(poly[(variable,)])
     upper = (slope * use.weight if use.part == "equality" else slope) < 0
-    factors = (~(2 * variable + upper),)
-    return Row(factors, term_product(region, Term(factors, ONE)), abs(slope * use.weight), spare=use.spare)
+    return ~(2 * variable + upper), abs(slope * use.weight)

@@ -8,10 +8,12 @@ import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
 from pysip.algebra.exact import (
+    ONE,
     TWO,
     ZERO,
     Poly,
     Substitution,
+    affine,
     derivative,
     evaluate,
     homogeneous_part,
@@ -74,8 +76,7 @@ class Coordinates:
     def slack(self, part: Part, number: int) -> Poly:
         """A plain constraint or a bound of the master's program, in the user's variables."""
         if part == "bound":
-            low, high = self.program.box[number // 2]
-            return side_slacks(single(number // 2), (None, high) if number % 2 else (low, None))[0]
+            return affine(ZERO, -ONE if number % 2 else ONE, number // 2)  # the proof uses the box's own side
         return (self.program.equalities if part == "equality" else self.inequalities)[number]
 
     def point(self, u: Floats) -> Floats:

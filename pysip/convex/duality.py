@@ -1,7 +1,7 @@
 """Turns float multipliers into a step of weak duality, which the checker's own rule then values."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import Poly, Substitution, degree, multiply, rational
-from pysip.algebra.intervals import Interval
+from pysip.algebra.intervals import Box, Interval
 from pysip.algebra.monomials import Floats, Ints
 from pysip.certificate.lagrangian import framed_box, lagrangian_bound, minus_multiples
 from pysip.certificate.region import Region
@@ -73,7 +73,7 @@ class DualProblem:
     Unless `patient`, no large system of pivots is solved.
     """
 
-    region: Region
+    box: Box
     objective: Poly
     rows: Sequence[Row]
     x: Floats
@@ -82,23 +82,12 @@ class DualProblem:
     patient: bool = True
     loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
-    def best(self, target: float, slack: float) -> Dual | None:
-        """The first step that reaches the target, or else the best. Up to `slack` may be lost on the way."""
-        best = None
-        for step in self._steps(slack):
-            with suppress(CertificateError):
-                bound = lagrangian_bound(self.region, self.objective, step)
-                if bound is not None and (best is None or bound > best.bound):
-                    best = Dual(bound, step)
-            if best is not None and best.bound >= rational(target):
-                break
-        return best
-
-    def _steps(self, slack: float) -> Iterator[Lagrange]:
+    def steps(self, slack: float) -> Iterator[Lagrange]:
+        """Steps that may prove a bound, the cheapest first. Each should lose no more than `slack`."""
         terms = tuple(Term(row.factors, rational(row.weight)) for row in self.rows)
         polys = [row.poly for row in self.rows]
         rest = minus_multiples(self.objective, zip((term.weight for term in terms), polys, strict=True))
-        draft = _Draft(Lagrange(terms), rest, polys, self.region.box, self.x)
+        draft = _Draft(Lagrange(terms), rest, polys, list(self.box), self.x)
         for frame in self.frames:
             draft = draft.framed(frame, self.x)
         for convex in self._with_squares(draft):
@@ -190,6 +179,19 @@ class DualProblem:
         losses[draft.curved] = 0.0
         order = np.argsort(losses, kind="stable")
         return np.sort(order[np.cumsum(losses[order]) > SHARE_FOR_BOX * slack])
+
+
+def best_step(region: Region, objective: Poly, steps: Iterable[Lagrange], target: float) -> Dual | None:
+    """The first step that reaches the target, or else the best."""
+    best = None
+    for step in steps:
+        with suppress(CertificateError):
+            bound = lagrangian_bound(region, objective, step)
+            if bound is not None and (best is None or bound > best.bound):
+                best = Dual(bound, step)
+        if best is not None and best.bound >= rational(target):
+            break
+    return best
 
 
 def _in_frame(frame: Frame, x: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from pysip.convex.knowledge import Context, Knowledge
-from pysip.convex.recognition import NotConvexError, may_be_convex
+from pysip.convex.recognition import NotConvexError, may_be_convex, parameters_of
 from pysip.model.program import Program
 from pysip.search.findings import WorstCaseProof
 from pysip.search.settings import Settings
@@ -22,3 +22,7 @@ def try_convex_route(program: Program, context: Context, known: Knowledge) -> No
 
         with suppress(NotConvexError):
             solve_convex(program, context, known)
+    if not known.is_settled(context.settings) and (parameters := parameters_of(program)):
+        from pysip.convex.parameters import ParameterSearch
+
+        ParameterSearch(program, parameters, context, known).run()

@@ -32,6 +32,7 @@ class Exchange(Requirement):
 
     worst: Callable[[Floats], Floats]
     first: Floats
+    on_box: bool = False
     _cuts: list[_Cuts] = field(default_factory=list)
     _known: set[bytes] = field(default_factory=set)
 
@@ -88,7 +89,7 @@ class Exchange(Requirement):
     def _beside(self, points: Floats) -> Floats:
         """Only on a box is every point between two others known to be in the set."""
         earlier = self.probes()
-        if self.geometry.facts or not self.table.chebyshev or not len(earlier):
+        if not self.on_box or not len(earlier):
             return points[:0]
         distances = np.abs(self.table.unit(points)[:, None] - self.table.unit(earlier)).max(axis=2)
         steps = earlier[distances.argmin(axis=1)] - points
@@ -97,10 +98,11 @@ class Exchange(Requirement):
 
     def _new(self, points: Floats) -> Floats:
         low, high = self.geometry.low, self.geometry.high
-        if not self.geometry.facts and self.table.chebyshev:
+        if self.on_box:
             spacing = np.ldexp(1.0, np.frexp(self.table.radius)[1] - POINT_BITS)
             short = np.round(points / spacing) * spacing
             points = np.where(short - spacing <= low, low, np.where(short + spacing >= high, high, short))
+            points = self.geometry.completed(points)
         fresh = []
         for at, point in enumerate(points):
             if (key := point.tobytes()) not in self._known:

@@ -163,7 +163,7 @@ class FiniteProgram:
         most = MOST_FIRST_CUTS if table.is_affine_in_x else FIRST_CONES
         if len(first) > most:
             first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]
-        return Exchange(table, geometry, worst, first)
+        return Exchange(table, geometry, worst, first, kind == Kind.BOX)
 
     def _geometry(self, number: int) -> Geometry:
         """The requirements of one for_all follow each other, and share their set."""

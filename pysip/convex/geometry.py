@@ -1,17 +1,33 @@
 """What kind of set a fixed index set is, and exact points of it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, Poly, by_powers, degree, derivative, evaluate, rational, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Monomial,
+    Poly,
+    Substitution,
+    add,
+    by_powers,
+    degree,
+    derivative,
+    evaluate,
+    rational,
+    scale,
+    support,
+)
+from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import nearest_fraction, to_float
 from pysip.certificate.region import Region
+from pysip.certificate.subdivision import formula_for
 from pysip.convex.conic_sets import ConicSet
 from pysip.convex.elimination import solved
 from pysip.convex.quadratics import Quadratic, dense, is_diagonal
@@ -90,6 +106,40 @@ class Geometry:
         reach = np.linalg.norm(axes, axis=1) * (1 - TOUCHING)
         uncut = (centre - reach >= self.low[variables]) & (centre + reach <= self.high[variables])
         return Ellipsoid(variables, centre, axes, depth, hollow) if uncut.all() else None
+
+    @cached_property
+    def definitions(self) -> dict[int, tuple[int, Poly]] | None:
+        """If the set is a graph over a box: each coordinate that a fact defines, its fact and formula."""
+        found: dict[int, tuple[int, Poly]] = {}
+        for number, fact in enumerate(self.facts):
+            others = set().union(*(support(f.poly) for f in self.facts if f is not fact))
+            for v in sorted(support(fact.poly) - others) if fact.relation == "==" else ():
+                if (formula := formula_for(fact.poly, v)) is not None and self._implies_side(formula, v):
+                    found[v] = number, formula
+                    break
+        return found if len(found) == len(self.facts) else None
+
+    def _implies_side(self, formula: Poly, variable: int) -> bool:
+        ends = zip(enclosure(formula, self.region.box), self.region.box[variable], (1, -1), strict=True)
+        return all(end is None or (own is not None and sign * (own - end) >= 0) for own, end, sign in ends)
+
+    def on_box(self, parts: Mapping[Monomial, Poly]) -> Mapping[Monomial, Poly]:
+        """The same excess on the set, without the coordinates that facts define."""
+        if not self.definitions:
+            return parts
+        change = Substitution({v: formula for v, (_, formula) in self.definitions.items()})
+        pieces: dict[Monomial, list[Poly]] = {}
+        for monomial, part in parts.items():
+            for m, c in change({monomial: ONE}).items():
+                pieces.setdefault(m, []).append(scale(part, c))
+        return {m: add(*polys) for m, polys in pieces.items()}
+
+    def completed(self, points: Floats) -> Floats:
+        """Points of the box, with the coordinates that facts define."""
+        points = points.copy()
+        for v, (_, formula) in (self.definitions or {}).items():
+            points[:, v] = PolyMap.of([formula], np.zeros(len(self.low))).batch(points)[:, 0]
+        return points
 
     def reach_round_origin(self, variables: Ints) -> Floats | None:
         """Radii of a box round zero, in these variables alone, that lies in the set, if there is one."""
@@ -180,6 +230,11 @@ class Geometry:
         """Solve for the roomiest coordinates. One equality may spoil another, so the result needs a check."""
         if not self._equalities:
             return point
+        if self.definitions:
+            return [
+                evaluate(self.definitions[v][1], point) if v in self.definitions else y
+                for v, y in enumerate(point)
+            ]
         y = np.array(list(map(to_float, point)))
         room = np.minimum(y - self.low, self.high - y) / np.maximum(self.radius, AT_BOUND)
         order = np.argsort(-room, kind="stable").tolist()

@@ -26,8 +26,7 @@ class Kind(Enum):
 
 def kinds_of(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Iterator[Kind]:
     """Each kind that the monomials in y and the set allow, the best first."""
-    degrees = degrees_of(dict.fromkeys(parts, ONE))
-    used, lengths = np.array(list(degrees), dtype=np.int64), set(map(len, parts))
+    used, lengths = _used(parts), set(map(len, parts))
     highest = max(lengths, default=0)
     if highest <= 1 and geometry.conic is not None:
         yield Kind.AFFINE
@@ -35,9 +34,7 @@ def kinds_of(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Iterator[Kin
         yield Kind.FORM
     if highest <= 2 and len(used) and is_one_quadric(geometry, used):
         yield Kind.QUADRIC
-    small = math.prod(degree + 1 for degree in degrees.values()) <= MOST_COEFFICIENTS
-    few = sum(degree > 1 for degree in degrees.values()) <= MOST_CURVED_AXES
-    if small and few and len(used) and not geometry.facts and geometry.bounded[used].all():
+    if geometry.definitions is not None and _suits_subdivision(geometry, geometry.on_box(parts)):
         yield Kind.BOX
     if highest == 2 and geometry.conic is not None:
         yield Kind.CONCAVE
@@ -45,13 +42,25 @@ def kinds_of(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Iterator[Kin
 
 
 def table_for(kind: Kind, geometry: Geometry, parts: Mapping[Monomial, Poly]) -> ExcessTable:
-    used = np.array(sorted(set().union(*parts)), dtype=np.int64)
+    parts = geometry.on_box(parts) if kind == Kind.BOX else parts
+    used = _used(parts)
     if kind == Kind.FORM and (reach := geometry.reach_round_origin(used)) is not None:
         centre = geometry.centre.copy()
         centre[used] = centre[geometry.constrained] = 0.0
         return ExcessTable(parts, centre, reach, chebyshev=False)
     chebyshev = kind in (Kind.BOX, Kind.GENERAL) and bool(geometry.bounded[used].all())
     return ExcessTable(parts, geometry.centre, geometry.radius, chebyshev)
+
+
+def _used(parts: Mapping[Monomial, Poly]) -> Ints:
+    return np.array(sorted(set().union(*parts)), dtype=np.int64)
+
+
+def _suits_subdivision(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> bool:
+    degrees = degrees_of(dict.fromkeys(parts, ONE)).values()
+    small = math.prod(degree + 1 for degree in degrees) <= MOST_COEFFICIENTS
+    few = sum(degree > 1 for degree in degrees) <= MOST_CURVED_AXES
+    return small and few and bool(degrees) and bool(geometry.bounded[_used(parts)].all())
 
 
 def is_one_quadric(geometry: Geometry, used: Ints) -> bool:

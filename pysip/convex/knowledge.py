@@ -33,6 +33,7 @@ class Knowledge:
     proof: StepProof = field(default_factory=StepProof)
     descent: Descent | None = None
     multipliers: Multipliers | None = None
+    nodes: int = 0
     backends: set[str] = field(default_factory=set)
     statistics: dict[str, TacticStatistics] = field(default_factory=dict)
 
@@ -61,8 +62,11 @@ class Context:
 
     It aims at a bound of zero, and gives up on finding an excess above its second argument. Without one,
     it aims at the minimum. `report` is called between rounds, and may raise KeyboardInterrupt.
+    With a `cutoff`, only a point below it is wanted, and no bound.
     """
 
     settings: Settings
     prove: Callable[[Program, float | None], WorstCaseProof]
     report: Callable[[], None]
+    most_nodes: int
+    cutoff: float | None = None

@@ -8,6 +8,8 @@ from pysip.model.program import Program
 
 HIGHEST_DEGREE = 2  # in x; convexity of a higher degree has no small proof
 MOST_PARAMETERS = 3  # the tree over them grows exponentially with their number
+MANY_VARIABLES = 6  # beside the parameters; with fewer, the moment relaxations of the search close sooner
+MANY_FREE = 3  # of those without bounds, which the search has to cover with charts
 
 
 class NotConvexError(Exception):
@@ -34,12 +36,14 @@ def may_be_convex(program: Program) -> bool:
 
 
 def parameters_of(program: Program) -> tuple[int, ...] | None:
-    """The fewest variables that leave the program affine in the rest once they are fixed, if they are few."""
-    if program.choices or not has_fixed_sets(program):
+    """The fewest variables that leave the program affine in the rest once they are fixed, if that pays."""
+    if not program.blocks or program.choices or not has_fixed_sets(program):
         return None
     products = {m for m in _decision_monomials(program) if len(m) > 1}
     chosen = _covering(products, ())
-    return tuple(sorted(chosen)) if chosen and len(chosen) < program.count else None
+    others = [side for v, side in enumerate(program.box[: len(program.names)]) if chosen and v not in chosen]
+    beyond_search = len(others) >= MANY_VARIABLES or sum(None in side for side in others) >= MANY_FREE
+    return tuple(sorted(chosen)) if chosen and beyond_search else None
 
 
 def _covering(products: set[Monomial], chosen: tuple[int, ...]) -> tuple[int, ...] | None:

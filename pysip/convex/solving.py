@@ -60,6 +60,8 @@ class ConvexSolve:
                 solution = self._feasible_solution()
                 if solution is None or self.settings.expired:
                     return
+                if self.context.cutoff is not None and self.known.strict:
+                    return
                 self._prove_bound(solution)
                 self.context.report()
                 if self.closed and (self.known.strict or not self._widest):
@@ -67,6 +69,17 @@ class ConvexSolve:
                 self._set_margin(solution, insist=True)
         finally:
             self.known.backends |= self.master.backends
+
+    def bound_alone(self, bounder: Bounder) -> Floats | None:
+        """Prove a bound on a relaxation, whose points are of no use. Returns its minimiser."""
+        self.bounder, self._widest, self.master.margin = bounder, 0.0, 0.0
+        solution = self.relax()
+        if solution.status == "infeasible":
+            self._find_room()
+        elif solution.status in ("solved", "inaccurate"):
+            self._prove_bound(solution)
+        self.known.backends |= self.master.backends
+        return solution.x if solution.status == "solved" else None
 
     def relax(self) -> Solution:
         """Solve the master, and add cuts, until its point seems to meet every block."""
@@ -119,11 +132,13 @@ class ConvexSolve:
             if self.settings.expired:
                 return None
             if solution.status == "unbounded":
-                self.unbounded = True
+                self.unbounded = self.context.cutoff is None
                 return None
             if solution.status in ("infeasible", "failed"):
                 if not self._find_room():
                     return None
+            elif self.context.cutoff is not None and self.finite.objective(solution.x) > self.context.cutoff:
+                return None
             elif not self._prove_point(solution):
                 return solution
         return None
@@ -158,6 +173,8 @@ class ConvexSolve:
         contradiction: bool,
     ) -> None:
         """Try the heavy rows alone; then with spare rows; then whatever it costs."""
+        if self.context.cutoff is not None:
+            return
 
         def reaches(uses: list[Use], x: Floats, patient: bool) -> bool:
             with self.known.counting("duality") as counts:
@@ -167,8 +184,7 @@ class ConvexSolve:
                 if proof.bound > self.known.proof.bound:
                     counts.successes += 1
                     self.known.proof = proof
-                    used = uses if proof.bound == math.inf else heavy
-                    self.known.multipliers = self._multipliers(used)
+                    self.known.multipliers = self._multipliers(uses if proof.bound == math.inf else heavy)
             return proof.bound >= target or self.settings.expired
 
         every = self.finite.uses(solution)

@@ -1,7 +1,8 @@
 """Finds the halvings after which every Bernstein coefficient of a polynomial is above a value."""
 
+from dataclasses import replace
+
 import numpy as np
-from flint import fmpq
 
 from pysip.algebra.bernstein import BernsteinGrid, Coefficients
 from pysip.algebra.exact import Poly
@@ -21,10 +22,10 @@ DEPTH_PER_AXIS = 40  # halvings, past which a float cannot tell the piece from a
 
 
 def subdivision(
-    region: Region, poly: Poly, value: fmpq, bits: int, settings: Settings
+    region: Region, poly: Poly, claim: Subdivide, settings: Settings
 ) -> Subdivide | Floats | None:
-    """The step that proves poly >= value; or a corner at which that fails; or None if it takes too long."""
-    grid, whole = first_piece(region, poly, value, bits)
+    """The step with splits that prove it; or a corner at which it fails; or None if it takes too long."""
+    grid, whole = first_piece(region, poly, claim)
     allowed = min(LEAST_PIECES + PIECES_PER_COEFFICIENT * grid.size, MOST_WORK / grid.size)
     splits: list[int] = []
     pending: list[tuple[Coefficients, tuple[tuple[int, bool], ...]]] = [(whole, ())]
@@ -41,7 +42,7 @@ def subdivision(
         splits.append(variable)
         lower, upper = grid.halves(piece, variable)
         pending += [(upper, (*path, (variable, True))), (lower, (*path, (variable, False)))]
-    return Subdivide(value, bits, tuple(splits))
+    return replace(claim, splits=tuple(splits))
 
 
 def _most_curved(grid: BernsteinGrid, piece: Coefficients, place: int) -> int | None:

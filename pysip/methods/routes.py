@@ -1,6 +1,7 @@
 """Chooses how a program is solved: by its convex structure as far as that goes, and then by the search."""
 
 import math
+import sys
 from contextlib import suppress
 from dataclasses import replace
 
@@ -31,25 +32,29 @@ def best_route(program: Program, options: Options, settings: Settings, progress:
         return prove_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
 
     def report() -> None:
-        progress.record(known.value, known.proof.bound, 0)
+        progress.record(known.value, known.proof.bound, known.nodes)
         if progress.stop_asked:
             raise KeyboardInterrupt
 
     try:
         with suppress(LimitError, MemoryError):  # the search meets the same limit, and says so
-            try_convex_route(program, Context(settings, prove, report), known)
+            try_convex_route(
+                program, Context(settings, prove, report, options.max_iterations or sys.maxsize), known
+            )
     except KeyboardInterrupt:
         return _findings(program, known, "interrupted")
     if known.is_settled(settings):
         reason = "converged"
     elif settings.expired and known.statistics:
         reason = "time_limit"
+    elif known.nodes == options.max_iterations:
+        reason = "iteration_limit"
     elif known.point is not None and known.proof.bound > -math.inf and program.count > MOST_SEARCHED:
         reason = "stalled"
     else:
         return _better_of(known, global_method(program, options, settings, progress))
     value, bound = (-math.inf, -math.inf) if known.descent else (known.value, known.proof.bound)
-    progress.record(value, bound, 1, final=True)
+    progress.record(value, bound, max(known.nodes, 1), final=True)
     return _findings(program, known, reason)
 
 
