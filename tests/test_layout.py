@@ -60,7 +60,7 @@ def test_late_relative_and_dynamic_imports_are_seen():
 
 def test_every_part_has_a_rule():
     parts = {path.relative_to(ROOT).parts[1].removesuffix(".py") for path in ROOT.glob("pysip/**/*.py")}
-    assert parts <= MAY_IMPORT.keys() | ENTRY_POINTS
+    assert parts == MAY_IMPORT.keys() | ENTRY_POINTS
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)

@@ -1,5 +1,10 @@
 """Solves a convex program in its own coordinates, or in better ones where those are needed."""
 
+import numpy as np
+
+from pysip.algebra.exact import ZERO
+from pysip.algebra.rounding import to_float
+from pysip.certificate.curves import check_curve
 from pysip.convex.conditioning import Coordinates, looks_ill_conditioned, preconditioned
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge
@@ -25,5 +30,9 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
             with known.counting("recession") as counts:
                 known.descent = descent_ray(program, own.scale, context)
                 counts.successes += known.descent is not None
+            if known.descent is not None:
+                known.point, known.strict = None, False
+                start = [to_float(p.get((), ZERO)) for p in check_curve(program, known.descent.curve)]
+                solve.offer(np.array(start), settings.feasibility or 0.0)
         if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return

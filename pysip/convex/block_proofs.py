@@ -22,6 +22,7 @@ from pysip.model.program import Program
 from pysip.search.settings import Settings
 
 SHARE_OF_GAP = 0.005  # by which a bound may lie below the worst value that was found
+TIGHT_SHARE = 0.1  # of the gap: a search would not improve on such a bound
 FINEST = 1e-14  # of a polynomial's size: floats cannot place its worst value more closely
 SPARE_BITS = 24  # of Bernstein coefficients, below that; each halving rounds away at most one unit
 MOST_MISSED = 4  # peaks that the grid did not show, and that subdivision then finds one at a time
@@ -43,6 +44,9 @@ class DirectProof:
 
     def proof(self, claim: float) -> tuple[Step, ...]:
         return () if self.step is None else (self.step,)
+
+    def is_tight(self, settings: Settings) -> bool:
+        return self.value - self.bound <= TIGHT_SHARE * settings.allowed_gap(self.value)
 
     def refine(self) -> None:
         """It is as tight as it will get."""
@@ -146,7 +150,8 @@ class _Prover:
         scale = np.where(self.table.radius > 0, self.table.radius, 1.0)
         dual = DualProblem(self.geometry.region.box, self.inner.objective, rows, found.worst_points[0], scale)
         # Where the block just holds, the sign of the bound matters more than its distance from the value.
-        target = max(found.value - slack, 0.0) if found.value >= 0 else found.value - slack
+        holds = found.value >= -slack
+        target = max(found.value - slack, 0.0) if holds else found.value - slack
         if (
             best := best_step(self.geometry.region, self.inner.objective, dual.steps(slack), target)
         ) is not None:

@@ -40,10 +40,7 @@ class ConicSet:
         functions = [in_unit_coordinates(Quadratic.of(fact.poly), centre, radius) for fact in facts]
         sizes = np.array([function.size(np.ones(len(low))) or 1.0 for function in functions])
         functions = [function.times(1 / size) for function, size in zip(functions, sizes, strict=True)]
-        rows = [
-            cone_of(f.times(-1), np.zeros(len(low)), flat)
-            for f, flat in zip(functions, equality, strict=True)
-        ]
+        rows = [cone_of(f.times(-1), len(low), flat) for f, flat in zip(functions, equality, strict=True)]
         convex = [group for group in rows if group is not None]
         if len(convex) < len(rows):
             return None

@@ -15,6 +15,7 @@ from pysip.certificate.lagrangian import framed_box, lagrangian_bound, minus_mul
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Square, Term
 from pysip.convex.curvature import clipped_squares, definite_squares, null_frame
+from pysip.convex.elimination import simple_fractions
 from pysip.convex.pivoting import choose_pivots, gradients_of, independent_frame
 from pysip.convex.quadratics import Quadratic, is_diagonal
 from pysip.errors import CertificateError
@@ -22,6 +23,7 @@ from pysip.local.evaluation import float_sides
 
 SHARE_FOR_BOX = 0.3  # of the slack, that may be lost by charging residuals against the box
 DRIFT = 1e-9  # of the size of a coefficient's terms: how far corrections may move it
+SIMPLE = 1e-13  # relative: a multiplier this near a simple fraction is that fraction, and may cancel exactly
 MOST_EQUALITY_TERMS = 2_000_000  # of the squares of equalities
 
 
@@ -84,7 +86,9 @@ class DualProblem:
 
     def steps(self, slack: float) -> Iterator[Lagrange]:
         """Steps that may prove a bound, the cheapest first. Each should lose no more than `slack`."""
-        terms = tuple(Term(row.factors, rational(row.weight)) for row in self.rows)
+        weights = np.array([row.weight for row in self.rows])
+        simple = simple_fractions(weights, SIMPLE * np.abs(weights))
+        terms = tuple(Term(row.factors, weight) for row, weight in zip(self.rows, simple, strict=True))
         polys = [row.poly for row in self.rows]
         rest = minus_multiples(self.objective, zip((term.weight for term in terms), polys, strict=True))
         draft = _Draft(Lagrange(terms), rest, polys, list(self.box), self.x)

@@ -1,12 +1,27 @@
-"""Exact linear algebra on affine polynomials."""
+"""From floats to exact numbers: simple fractions, and linear algebra on affine polynomials."""
 
 from collections.abc import Sequence
 
+import numpy as np
 from flint import fmpq, fmpq_mat
 
-from pysip.algebra.exact import ZERO, Monomial, Poly, evaluate, support
+from pysip.algebra.exact import ZERO, Monomial, Poly, evaluate, rational, support
+from pysip.algebra.monomials import Floats
 
 MOST_WORK = 3e10  # entries, times rank, times the bits that the answer can have: a few seconds
+SIMPLE_DENOMINATOR = 720_720 * 400  # what the numbers to 16 divide, with more twos and fives for decimals
+LARGEST_SIMPLE = 1e6  # beyond this, every float is near such a fraction
+
+
+def simple_fractions(values: Floats, errors: Floats) -> list[fmpq]:
+    """Each value as a simple fraction if one is within its error, and otherwise as it is."""
+    wholes = np.round(values * SIMPLE_DENOMINATOR)
+    near = (np.abs(wholes / SIMPLE_DENOMINATOR - values) < errors) & (np.abs(values) < LARGEST_SIMPLE)
+    triples = zip(values.tolist(), wholes.tolist(), near.tolist(), strict=True)
+    return [
+        fmpq(int(whole), SIMPLE_DENOMINATOR) if simple else rational(value)
+        for value, whole, simple in triples
+    ]
 
 
 def reduced(rows: Sequence[Poly], monomials: Sequence[Monomial]) -> dict[Monomial, Poly] | None:

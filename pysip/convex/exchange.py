@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pysip.algebra.monomials import PAD, Floats
+from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.convex.master import Cone, Rows, Solution
 from pysip.convex.quadratics import Quadratic, monomial_values
 from pysip.convex.requirements import Requirement
 
 VANISHING = 1e-11  # of the block's size: a cut with no larger coefficient is rounding, and says nothing
+MOST_IDLE = 3  # rounds without a multiplier, after which a cut leaves a master that is solved afresh
 POINT_BITS = 34  # kept of an index point on a box; short numbers keep exact cuts of high degree quick
 # Beside each new point, so far along the line from the nearest earlier one. The worst point drifts as
 # x does, and with cuts round it the violation falls a hundredfold in a round, and not fourfold.
@@ -24,6 +25,7 @@ class _Cuts:
     rows: Rows
     points: Floats
     sizes: Floats
+    idle: Ints
 
 
 @dataclass(eq=False)
@@ -40,15 +42,11 @@ class Exchange(Requirement):
         self.cut_at(self.first)
 
     def probes(self) -> Floats:
-        return np.vstack([self.first[:0], *(cuts.points for cuts in self._cuts)])
+        return np.vstack([self.first, *(cuts.points for cuts in self._cuts)])
 
     def atoms(self, solution: Solution) -> tuple[Floats, Floats]:
         solved = [cuts for cuts in self._cuts if cuts.rows in solution.multipliers]
-        weights = [
-            (solution.multipliers[c.rows] if c.rows.cone == Cone.NONNEGATIVE else solution.weight(c.rows))
-            / c.sizes
-            for c in solved
-        ]
+        weights = [_weights(cuts, solution) / cuts.sizes for cuts in solved]
         return np.vstack([self.first[:0], *(c.points for c in solved)]), np.concatenate(
             [np.zeros(0), *weights]
         )
@@ -71,16 +69,34 @@ class Exchange(Requirement):
         if not self.table.is_affine_in_x:
             for at, row in enumerate(rows):
                 cone = self.master.require(Quadratic(self.table.pairs, row))
-                self._cuts.append(_Cuts(cone, points[at : at + 1], sizes[at : at + 1]))
+                self._cuts.append(
+                    _Cuts(cone, points[at : at + 1], sizes[at : at + 1], np.zeros(1, dtype=np.int64))
+                )
         elif len(points):
-            linear = self.table.pairs[:, 0] != PAD
-            which, places = np.nonzero(rows * linear)
-            constants = -rows[:, ~linear].sum(axis=1)
-            slacks = Rows(
-                Cone.NONNEGATIVE, which, self.table.pairs[places, 0], -rows[which, places], constants
-            )
-            self._cuts.append(_Cuts(self.master.add(self.master.with_margin(slacks)), points, sizes))
+            self._add_linear(points, rows, sizes, np.zeros(len(points), dtype=np.int64))
         return len(points)
+
+    def forget_idle(self, solution: Solution, least: float) -> None:
+        every, self._cuts = self._cuts, []
+        for cuts in every:
+            if cuts.rows in solution.multipliers:
+                cuts.idle[:] = (cuts.idle + 1) * (_weights(cuts, solution) < least)
+            kept = cuts.idle < MOST_IDLE
+            if kept.all():
+                self._cuts.append(cuts)
+                continue
+            self.master.remove(cuts.rows)
+            self._known -= {point.tobytes() for point in cuts.points[~kept]}
+            if kept.any():
+                points, sizes = cuts.points[kept], cuts.sizes[kept]
+                self._add_linear(points, self.table.rows(points) / sizes[:, None], sizes, cuts.idle[kept])
+
+    def _add_linear(self, points: Floats, rows: Floats, sizes: Floats, idle: Ints) -> None:
+        linear = self.table.pairs[:, 0] != PAD
+        which, places = np.nonzero(rows * linear)
+        constants = -rows[:, ~linear].sum(axis=1)
+        slacks = Rows(Cone.NONNEGATIVE, which, self.table.pairs[places, 0], -rows[which, places], constants)
+        self._cuts.append(_Cuts(self.master.add(self.master.with_margin(slacks)), points, sizes, idle))
 
     def _sizes(self, rows: Floats) -> Floats:
         sizes: Floats = np.abs(rows * self.sizes).max(axis=1, initial=0.0)
@@ -109,3 +125,8 @@ class Exchange(Requirement):
                 self._known.add(key)
                 fresh.append(at)
         return points[fresh]
+
+
+def _weights(cuts: _Cuts, solution: Solution) -> Floats:
+    linear = cuts.rows.cone == Cone.NONNEGATIVE
+    return solution.multipliers[cuts.rows] if linear else np.array([solution.weight(cuts.rows)])

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from pysip.algebra.exact import degree
+from pysip.algebra.exact import degree, support
+from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.convex.counterparts import AffineCounterpart, QuadraticCounterpart
 from pysip.convex.exchange import Exchange
@@ -31,6 +32,7 @@ MOST_MATRIX_SIDE = 70  # of a counterpart; an interior-point method needs the si
 FIRST_DENSITY = 1.0  # nodes of the first grid for each degree: enough to determine the excess
 MOST_FIRST_CUTS = 600  # from a grid or a sample, evenly thinned
 FIRST_CONES = 3  # a cut that is quadratic in x is a dear cone, so few are made before they are needed
+IDLE = 1e-7  # of the sum of the multipliers; an interior-point method leaves less on a slack row
 MOST_LOCAL_PEAKS = 12  # of an index set of no known kind, each of which takes a local search
 
 Part = Literal["inequality", "equality", "block", "bound"]
@@ -92,6 +94,11 @@ class FiniteProgram:
     def separate(self, x: Floats, allowed: float) -> int:
         return sum(requirement.separate(x, allowed) for requirement in self.requirements)
 
+    def forget_idle(self, solution: Solution) -> None:
+        """A linear master keeps its basis, to which idle rows add little. Any other is solved afresh."""
+        for requirement in () if self.master.is_linear else self.requirements:
+            requirement.forget_idle(solution, IDLE * solution.price)
+
     def uses(self, solution: Solution) -> list[Use]:
         """Every equality, and each other constraint or index point that has a positive multiplier."""
         found = []
@@ -123,6 +130,14 @@ class FiniteProgram:
         for use in uses:
             if use.part != "bound":
                 totals[use.part][use.number] += use.weight
+        for number in np.flatnonzero(totals["inequality"]).tolist():
+            poly = self.program.inequalities[number]
+            if (
+                len(support(poly)) == 1
+                and (least := enclosure(poly, self.program.box)[0]) is not None
+                and least >= 0
+            ):
+                totals["inequality"][number] = 0.0  # it repeats a bound, which would hold without it
         return Multipliers(*totals.values())
 
     def _add_linear(self, part: Part, functions: list[Quadratic]) -> None:

@@ -19,7 +19,6 @@ from pysip.algebra.exact import (
     degree,
     derivative,
     evaluate,
-    rational,
     scale,
     support,
 )
@@ -29,7 +28,7 @@ from pysip.algebra.rounding import nearest_fraction, to_float
 from pysip.certificate.region import Region
 from pysip.certificate.subdivision import formula_for
 from pysip.convex.conic_sets import ConicSet
-from pysip.convex.elimination import solved
+from pysip.convex.elimination import simple_fractions, solved
 from pysip.convex.quadratics import Quadratic, dense, is_diagonal
 from pysip.local.evaluation import PolyMap, float_sides, middle
 from pysip.local.sampling import spread_over
@@ -213,9 +212,11 @@ class Geometry:
         near = snap * AT_BOUND * self.radius
         at_low, at_high = (y - self.low <= near).tolist(), (self.high - y <= near).tolist()
         point = []
-        for value, (low, high), down, up in zip(y.tolist(), self.region.box, at_low, at_high, strict=True):
+        for value, (low, high), down, up in zip(
+            simple_fractions(y, near), self.region.box, at_low, at_high, strict=True
+        ):
             end = low if down else high if up else None
-            point.append(rational(value) if end is None else end)
+            point.append(value if end is None else end)
         return point
 
     def _holds(self, point: list[fmpq]) -> bool:

@@ -58,15 +58,24 @@ class Knowledge:
 
 @dataclass(frozen=True)
 class Context:
-    """`prove` bounds an inner program: directly if it can, and otherwise by a search.
+    """`search` bounds an inner program. It stops at a bound that is enough, or at an excess above a limit.
 
-    It aims at a bound of zero, and gives up on finding an excess above its second argument. Without one,
-    it aims at the minimum. `report` is called between rounds, and may raise KeyboardInterrupt.
+    `report` is called between rounds, and may raise KeyboardInterrupt.
     With a `cutoff`, only a point below it is wanted, and no bound.
     """
 
     settings: Settings
-    prove: Callable[[Program, float | None], WorstCaseProof]
+    search: Callable[[Program, float, float], WorstCaseProof]
     report: Callable[[], None]
     most_nodes: int
     cutoff: float | None = None
+
+    def prove(self, inner: Program, limit: float | None, *, search: bool = True) -> WorstCaseProof:
+        """Aim at a bound of zero, unless an excess above `limit` is met. Without one, aim at the minimum."""
+        from pysip.convex.block_proofs import DirectProof, direct_proof
+
+        enough, limit = (math.inf, math.inf) if limit is None else (0.0, limit)
+        direct = direct_proof(inner, enough, self.settings)
+        if direct is not None and (direct.is_tight(self.settings) or -direct.value > limit):
+            return direct
+        return self.search(inner, enough, limit) if search else DirectProof(-math.inf, None, math.inf, [])

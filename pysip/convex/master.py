@@ -8,7 +8,7 @@ import numpy as np
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.conic.program import ConicProgram, Effort, Status
 from pysip.conic.warm import WarmSolver
-from pysip.convex.quadratics import Quadratic, entries, root_of
+from pysip.convex.quadratics import Matrix, Quadratic, entries, root_of
 from pysip.convex.recognition import NotConvexError
 
 WIDEST_MARGIN = 1.0  # that is sought: as large as the rows themselves
@@ -50,29 +50,45 @@ class Solution:
         return float(own[0] + own[1] if rows.cone == Cone.SECOND_ORDER else own[0])
 
 
-def cone_of(excess: Quadratic, centre: Floats, equality: bool = False) -> Rows | None:
-    """Rows that say excess <= 0, or None if it is not convex. They are most accurate near `centre`."""
-    if not len(excess.curved):
-        linear = (excess.pairs[:, 0] != PAD) & (excess.coefficients != 0)
-        constant = excess.coefficients[excess.pairs[:, 0] == PAD].sum(keepdims=True)
-        places = np.zeros(np.count_nonzero(linear), dtype=np.int64), excess.pairs[linear, 0]
+@dataclass(frozen=True, eq=False)
+class _Curved:
+    """A convex quadratic whose terms of degree two are |root @ x[variables]|^2."""
+
+    excess: Quadratic
+    variables: Ints
+    root: Matrix
+
+    def rows(self, centre: Floats, size: float = 1.0) -> Rows:
+        """Excess <= 0, most accurately near `centre` and where minus its tangent t is about `size`.
+
+        With d = x - centre, |R d|^2 <= t says that (t + size, t - size, 2 sqrt(size) R d) is in the cone.
+        """
+        gradient = self.excess.gradient(centre)
+        used, offset = np.flatnonzero(gradient), gradient @ centre - self.excess(centre)
+        rows, columns, values = entries(self.root)
+        factor = 2 * size**0.5
         return Rows(
-            Cone.ZERO if equality else Cone.NONNEGATIVE, *places, -excess.coefficients[linear], -constant
+            Cone.SECOND_ORDER,
+            np.concatenate([np.repeat([0, 1], len(used)), rows + 2]),
+            np.concatenate([used, used, self.variables[columns]]),
+            np.concatenate([-gradient[used], -gradient[used], factor * values]),
+            np.concatenate([[offset + size, offset - size], -factor * (self.root @ centre[self.variables])]),
         )
+
+
+def _curved(excess: Quadratic) -> _Curved | None:
     variables, form = excess.form()
-    if (root := root_of(form)) is None:
-        return None
-    # With d = x - centre and t minus the tangent, |R d|^2 <= t puts (t + 1, t - 1, 2 R d) in the cone.
-    gradient = excess.gradient(centre)
-    used, offset = np.flatnonzero(gradient), gradient @ centre - excess(centre)
-    rows, columns, values = entries(root)
-    return Rows(
-        Cone.SECOND_ORDER,
-        np.concatenate([np.repeat([0, 1], len(used)), rows + 2]),
-        np.concatenate([used, used, variables[columns]]),
-        np.concatenate([-gradient[used], -gradient[used], 2 * values]),
-        np.concatenate([[offset + 1, offset - 1], -2 * (root @ centre[variables])]),
-    )
+    return None if (root := root_of(form)) is None else _Curved(excess, variables, root)
+
+
+def cone_of(excess: Quadratic, count: int, equality: bool = False) -> Rows | None:
+    """Rows that say excess <= 0 of so many variables, or None if it is not convex."""
+    if len(excess.curved):
+        return None if (curved := _curved(excess)) is None else curved.rows(np.zeros(count))
+    linear = (excess.pairs[:, 0] != PAD) & (excess.coefficients != 0)
+    constant = excess.coefficients[excess.pairs[:, 0] == PAD].sum(keepdims=True)
+    places = np.zeros(np.count_nonzero(linear), dtype=np.int64), excess.pairs[linear, 0]
+    return Rows(Cone.ZERO if equality else Cone.NONNEGATIVE, *places, -excess.coefficients[linear], -constant)
 
 
 class Master:
@@ -89,7 +105,7 @@ class Master:
         self.scale = np.append(scale, 1.0)
         self.centre = np.append(np.clip(0.0, low, high), 0.0)
         self._low, self._high = np.append(low, 0.0), np.append(high, 0.0)
-        self._groups: dict[Rows, None] = {}  # a set that keeps its order
+        self._groups: dict[Rows, _Curved | None] = {}
         self._solver = WarmSolver(backend)
 
     @property
@@ -120,9 +136,12 @@ class Master:
     def require(self, excess: Quadratic, *, equality: bool = False) -> Rows:
         """Add excess + margin <= 0, or excess = 0."""
         tightened = excess if equality else excess.plus_linear(np.array([self.count]), np.ones(1))
-        if (rows := cone_of(tightened, self.centre, equality)) is None:
+        curved = _curved(tightened) if len(tightened.curved) else None
+        rows = curved.rows(self.centre) if curved else cone_of(tightened, len(self.centre), equality)
+        if rows is None:
             raise NotConvexError("a constraint is not convex")
-        return self.add(rows)
+        self._groups[rows] = curved
+        return rows
 
     def with_margin(self, rows: Rows, which: Ints | None = None) -> Rows:
         """The rows with the margin taken from each of them, or from those listed."""
@@ -144,7 +163,13 @@ class Master:
 
     def _solve(self, objective: Quadratic, margin: tuple[float, float], effort: Effort) -> Solution:
         """The back end's variables are u = zoom * (x - origin) / scale."""
-        groups = sorted(self._groups, key=lambda rows: rows.cone)
+        keys = sorted(self._groups, key=lambda rows: rows.cone)
+        groups = [
+            curved.rows(self.centre, 1 / self.zoom)
+            if (curved := self._groups[key]) and self.zoom > 1
+            else key
+            for key in keys
+        ]
         heights = np.array([len(rows.constants) for rows in groups], dtype=np.int64)
         starts = np.cumsum(heights) - heights
         rows = _joined([group.rows + start for group, start in zip(groups, starts, strict=True)], np.int64)
@@ -187,7 +212,7 @@ class Master:
             self.centre = x = np.clip(x + origin, self._low, self._high)
         on_margin = columns == self.count
         price = -float(values[on_margin] @ dual[rows[on_margin]])
-        own = {group: dual[at : at + n] for group, at, n in zip(groups, starts, heights, strict=True)}
+        own = {key: dual[at : at + n] for key, at, n in zip(keys, starts, heights, strict=True)}
         return Solution(found.status, x[: self.count], float(x[self.count]), price, own)
 
 

@@ -120,7 +120,7 @@ class ParameterSearch:
         return Split(affine(-rational(float(centre[at])), ONE, self.parameters[at]))
 
     def _inside(self, values: Floats) -> Floats:
-        """A step that gives up part of the gap. Where the objective is a parameter, that leaves room for x."""
+        """A step that gives up part of the gap. If the objective is a parameter, that leaves x room."""
         x = np.zeros(self.program.count)
         x[list(self.parameters)] = values
         objective = Quadratic.of({m: c for m, c in self.program.objective.items() if len(m) == 1})
@@ -144,7 +144,7 @@ class ParameterSearch:
         return None
 
     def _try(self, values: Floats) -> None:
-        """Solve the convex program that these values leave, whose proved points are the program's."""
+        """Solve the convex program that these values leave. Its proved points are the program's."""
         if values.tobytes() in self._tried or self.context.settings.expired:
             return
         self._tried.add(values.tobytes())

@@ -38,6 +38,10 @@ class Requirement(ABC):
         """Add cuts where the excess, relative to its size there, is above `allowed`. Returns how many."""
         return 0
 
+    def forget_idle(self, solution: Solution, least: float) -> None:
+        """Take out cuts whose multipliers in the master have stayed below `least`."""
+        return
+
     def cut_at(self, points: Floats) -> int:
         """Add cuts at these points, unless they are implied. Returns how many."""
         return 0

@@ -29,14 +29,17 @@ MOST_MARGIN = 1e-6  # more buys nothing, and moves the point needlessly
 MARGIN_USED = 0.8  # of the margin, that the worst point may take back
 UNSEEN = 1e-12  # the violation that is let pass when there is no margin
 MOST_ROUNDS = 120  # of exchange for one point
+FORGETFUL_ROUNDS = 40  # after them no cut is dropped, so that the exchange cannot cycle
 MOST_RAYS = 30  # rounds in a row in which the master is unbounded
 FAR_ALONG_RAY = 1e6  # scales: so far out, the excess is that of the direction
 MOST_MISSED = 20  # proofs that each find a violation that the search for peaks did not
 LIGHT = 1e-9  # of the largest multiplier: lighter rows are left out of a first proof
 BOUND_LOSS = 0.3  # of the gap, that spare rows may cost
 HIDDEN_GAIN = 0.05  # of the gap, that a point may owe to its violation, going by the multipliers
+FIRST_ZOOM = 1e2  # on the last point, once the back end has stalled short of its accuracy
+SPARE_SHRINKAGE = (1.0, 0.05)  # on that cost: along a flat optimum the slack of spare rows can grow
 # After a failure: a factor on the margin, and how far the next solve zooms in on the last point.
-RETRIES = ((1.0, 1.0), (8.0, 1e2), (25.0, 1e4), (0.0, 1e2))
+RETRIES = ((1.0, 1.0), (8.0, FIRST_ZOOM), (25.0, 1e4), (0.0, FIRST_ZOOM))
 
 
 class ConvexSolve:
@@ -84,7 +87,7 @@ class ConvexSolve:
     def relax(self) -> Solution:
         """Solve the master, and add cuts, until its point seems to meet every block."""
         rays = 0
-        for _ in range(MOST_ROUNDS):
+        for rounds in range(MOST_ROUNDS):
             solution = self._solve(self.master.solve)
             self.context.report()
             if solution.status in ("infeasible", "failed") or self.settings.expired:
@@ -97,8 +100,12 @@ class ConvexSolve:
                     again = rays <= MOST_RAYS and self.finite.separate(far, 1.0) > 0
                 else:
                     rays, changed = 0, self._set_margin(solution)
+                    if solution.status == "inaccurate":
+                        self.master.zoom = max(self.master.zoom, FIRST_ZOOM)
                     allowed = -(1 - MARGIN_USED) * self.master.margin if self.master.margin else UNSEEN
                     again = self.finite.separate(solution.x, allowed) > 0 or changed
+                    if again and rounds < FORGETFUL_ROUNDS:
+                        self.finite.forget_idle(solution)
                 counts.successes += again
             if not again:
                 break
@@ -189,19 +196,24 @@ class ConvexSolve:
 
         every = self.finite.uses(solution)
         heaviest = max((abs(use.weight) * use.size for use in every), default=0.0)
+        if not contradiction:  # or at a free optimum, the least idle of the idle rows would count as heavy
+            heaviest = max(heaviest, self.finite.functions[0].size(self.finite.scale))
         heavy = [use for use in every if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
         if reaches(heavy, solution.x, patient=False):
             return
         loose = self.bounder.loose
-        if slack and len(loose) and (found := spare_rows(self.finite, solution.x, loose, BOUND_LOSS * slack)):
+        for share in SPARE_SHRINKAGE if slack and len(loose) else ():
+            if (found := spare_rows(self.finite, solution.x, loose, share * BOUND_LOSS * slack)) is None:
+                break
             spare, slope = found
             self.master.tilt = -slope
             try:
                 tilted = self._solve(solve)
             finally:
                 self.master.tilt = np.zeros(len(slope))
-            usable = tilted.status in ("solved", "inaccurate")
-            if usable and reaches([*self.finite.uses(tilted), *spare], tilted.x, patient=True):
+            if tilted.status not in ("solved", "inaccurate"):
+                break
+            if reaches([*self.finite.uses(tilted), *spare], tilted.x, patient=True):
                 return
         reaches(every, solution.x, patient=True)
 
@@ -224,15 +236,13 @@ class ConvexSolve:
         with self.known.counting("point") as counts:
             before = self.known.point
             if (tidy := tidied(x, scale)) is not None:
-                self._offer(np.clip(tidy, *float_sides(self.program.box)), 0.0)
+                self.offer(np.clip(tidy, *float_sides(self.program.box)), 0.0, search=False)
             if not has_point(MARGIN_LOSS):
-                missed = self._offer(
-                    on_equalities(self.program, x, scale), self._harmless_violation(solution)
-                )
+                missed = self.offer(on_equalities(self.program, x, scale), self._harmless_violation(solution))
             counts.successes += self.known.point is not before
         return sum(self.finite.requirements[number].cut_at(y) for number, y in missed) > 0
 
-    def _offer(self, x: Floats, harmless: float) -> list[tuple[int, Floats]]:
+    def offer(self, x: Floats, harmless: float, *, search: bool = True) -> list[tuple[int, Floats]]:
         """Take the point if it is better, and proved to that violation. Returns where it breaks blocks."""
         program, known = self.program, self.known
         values = settle_lifted(program, x)
@@ -243,7 +253,9 @@ class ConvexSolve:
         for number, block in enumerate(program.blocks):
             own = program.is_objective(block)
             proofs.append(
-                proof := self.context.prove(program.inner(block, values), None if own else harmless)
+                proof := self.context.prove(
+                    program.inner(block, values), None if own else harmless, search=search
+                )
             )
             if -proof.value > (x[-1] if own else 0.0) and proof.worst_points:
                 missed.append((number, np.array(proof.worst_points)))

@@ -20,7 +20,7 @@ from pysip.convex.requirements import Requirement
 
 WELL_POSED = 1e-3  # the least pivot with which one constraint's rows are taken for its variables
 FAR_BOUND = 1e3  # scales away: the slack of such a bound would cost more than it gives
-LEAST_SLACK = 1e-3  # that a row is charged for, so that its share stays small if the point moves
+LEAST_SLACK = 0.05  # that a row is charged for, so that its share stays small if the point moves
 
 
 @dataclass(frozen=True, eq=False)

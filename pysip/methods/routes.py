@@ -2,18 +2,19 @@
 
 import math
 import sys
+import time
 from contextlib import suppress
 from dataclasses import replace
 
 from pysip.convex.entry import prove_directly, try_convex_route
 from pysip.convex.knowledge import Context, Knowledge
-from pysip.errors import LimitError
+from pysip.errors import BackendError, LimitError
 from pysip.methods.global_method import global_method
 from pysip.methods.options import Options
-from pysip.methods.progress import Progress
+from pysip.methods.progress import REPORT_EVERY, Progress
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
-from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, prove_inner
+from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, search_inner
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 from pysip.unbounded.curves import described
@@ -23,26 +24,38 @@ MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that th
 
 
 def best_route(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    settings = replace(settings, direct_proof=prove_directly)
-    known = Knowledge()
+    known, searched = Knowledge(), None
+    try:
+        reason = _convex_route(program, options, settings, progress, known)
+        if reason is None:
+            searched = global_method(
+                program, options, replace(settings, direct_proof=prove_directly), progress
+            )
+    except KeyboardInterrupt:
+        reason = "interrupted"
+    return _better_of(known, searched) if searched else _findings(program, known, reason or "interrupted")
 
-    def prove(inner: Program, limit: float | None) -> WorstCaseProof:
+
+def _convex_route(
+    program: Program, options: Options, settings: Settings, progress: Progress, known: Knowledge
+) -> str | None:
+    """Returns why the run ends here, or None if the search is to go on."""
+
+    def search(inner: Program, enough: float, limit: float) -> WorstCaseProof:
         own = settings.for_index_set(min(settings.gap * OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP))
-        enough, limit = (math.inf, math.inf) if limit is None else (0.0, limit)
-        return prove_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
+        return search_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
 
     def report() -> None:
-        progress.record(known.value, known.proof.bound, known.nodes)
+        # A round in which nothing is proved is worth a record only as a sign of life.
+        proved = known.point is not None or known.proof.bound > -math.inf
+        if proved or time.monotonic() - progress.began > REPORT_EVERY:
+            progress.record(known.value, known.proof.bound, known.nodes, keep=False)
         if progress.stop_asked:
             raise KeyboardInterrupt
 
-    try:
-        with suppress(LimitError, MemoryError):  # the search meets the same limit, and says so
-            try_convex_route(
-                program, Context(settings, prove, report, options.max_iterations or sys.maxsize), known
-            )
-    except KeyboardInterrupt:
-        return _findings(program, known, "interrupted")
+    context = Context(settings, search, report, options.max_iterations or sys.maxsize)
+    with suppress(LimitError, MemoryError, BackendError):  # the search meets the same trouble, and says so
+        try_convex_route(program, context, known)
     if known.is_settled(settings):
         reason = "converged"
     elif settings.expired and known.statistics:
@@ -52,10 +65,10 @@ def best_route(program: Program, options: Options, settings: Settings, progress:
     elif known.point is not None and known.proof.bound > -math.inf and program.count > MOST_SEARCHED:
         reason = "stalled"
     else:
-        return _better_of(known, global_method(program, options, settings, progress))
+        return None
     value, bound = (-math.inf, -math.inf) if known.descent else (known.value, known.proof.bound)
-    progress.record(value, bound, max(known.nodes, 1), final=True)
-    return _findings(program, known, reason)
+    progress.record(value, bound, known.nodes, final=True)
+    return reason
 
 
 def _findings(program: Program, known: Knowledge, reason: str) -> Findings:
@@ -72,10 +85,11 @@ def _findings(program: Program, known: Knowledge, reason: str) -> Findings:
 
 
 def _better_of(known: Knowledge, searched: Findings) -> Findings:
-    if known.point is not None and (not searched.points or known.value < searched.points[0].value):
-        searched.points = [known.point]
-    if searched.proof is None or known.proof.bound > searched.proof.bound:
-        searched.proof = known.proof
+    if searched.stop_reason != "converged":
+        if known.point is not None and (not searched.points or known.value < searched.points[0].value):
+            searched.points = [known.point]
+        if searched.proof is None or known.proof.bound > searched.proof.bound:
+            searched.proof = known.proof
     searched.backends |= known.backends
     searched.statistics = known.statistics | searched.statistics
     return searched

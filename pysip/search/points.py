@@ -66,10 +66,17 @@ def prove_block(
         if program.is_objective(block)
         else min(settings.gap, WIDEST_BLOCK_GAP)
     )
-    return prove_inner(inner, settings, tactics, starts, nodes=nodes, enough=enough, limit=limit)
+    direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
+    if direct is not None:
+        target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
+        if direct.bound >= target or -direct.value > limit:
+            return direct
+        starts = [*direct.worst_points, *starts]
+    search = search_inner(inner, settings, tactics, starts, nodes=nodes, enough=enough, limit=limit)
+    return direct if direct is not None and direct.bound > search.bound and -search.value <= limit else search
 
 
-def prove_inner(
+def search_inner(
     inner: Program,
     settings: Settings,
     tactics: Tactics,
@@ -78,19 +85,13 @@ def prove_inner(
     nodes: int,
     enough: float,
     limit: float,
-) -> WorstCaseProof:
-    direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
-    if direct is not None:
-        target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
-        if direct.bound >= target or -direct.value > limit:
-            return direct
-        starts = [*direct.worst_points, *starts]
+) -> Search:
     incumbents = Incumbents(FloatProgram(inner), settings)
     for y in starts:
         incumbents.offer(y)
     search = Search(incumbents, tactics)
     search.run(enough=enough, nodes=nodes, stop=lambda: -search.value > limit)
-    return direct if direct is not None and direct.bound > search.bound and -search.value <= limit else search
+    return search
 
 
 def with_bounds(

@@ -62,7 +62,7 @@ class Given:
         pass
 
 
-def at_the_vertex(inner, enough):
+def at_the_vertex(inner, enough, settings):
     """The inner program is y^2 - y + b."""
     least = float(inner.objective.get((), ZERO) - rational(0.25))
     return Given(least, least)
@@ -78,6 +78,6 @@ def test_a_direct_proof_takes_the_place_of_the_inner_search():
 
 @pytest.mark.parametrize("answer", [None, Given(-5.0, math.inf, [])])
 def test_the_search_takes_over_where_a_direct_proof_settles_nothing(answer):
-    settings = Settings(direct_proof=lambda inner, enough: answer)
+    settings = Settings(direct_proof=lambda inner, enough, settings: answer)
     assert run(global_method, QUARTER, settings).points[0].value == pytest.approx(0.25)
     assert prove_worst_cases(QUARTER, [rational(1.0)], settings)[0].bound == pytest.approx(0.75)
