@@ -26,7 +26,7 @@ MAY_IMPORT = {
 }
 MAY_IMPORT["search"] = {"algebra", "conic", "model", "certificate", "moments", "local"}
 ROUTES = {"convex", "unbounded", "joint_marginal"}
-MAY_IMPORT |= dict.fromkeys(ROUTES, MAY_IMPORT["search"] | {"search"})
+MAY_IMPORT |= dict.fromkeys(sorted(ROUTES), MAY_IMPORT["search"] | {"search"})
 MAY_IMPORT["tactics"] = MAY_IMPORT["search"] | {"search"} | ROUTES
 MAY_IMPORT["methods"] = MAY_IMPORT["tactics"] | {"tactics"}
 MAY_IMPORT["ui"] = MAY_IMPORT["methods"] | {"methods", "formats", "__version__"}

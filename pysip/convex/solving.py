@@ -89,7 +89,6 @@ class ConvexSolve:
         rays = 0
         for rounds in range(MOST_ROUNDS):
             solution = self._solve(self.master.solve)
-            self.context.report()
             if solution.status in ("infeasible", "failed") or self.settings.expired:
                 break
             with self.known.counting("exchange") as counts:
@@ -109,6 +108,7 @@ class ConvexSolve:
                 counts.successes += again
             if not again:
                 break
+            self.context.report()
         return solution
 
     def _allowed(self, value: float) -> float:

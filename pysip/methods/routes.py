@@ -2,7 +2,6 @@
 
 import math
 import sys
-import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from pysip.convex.knowledge import Context, Knowledge
 from pysip.errors import BackendError, LimitError
 from pysip.methods.global_method import global_method
 from pysip.methods.options import Options
-from pysip.methods.progress import REPORT_EVERY, Progress
+from pysip.methods.progress import Progress
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, search_inner
@@ -46,10 +45,7 @@ def _convex_route(
         return search_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
 
     def report() -> None:
-        # A round in which nothing is proved is worth a record only as a sign of life.
-        proved = known.point is not None or known.proof.bound > -math.inf
-        if proved or time.monotonic() - progress.began > REPORT_EVERY:
-            progress.record(known.value, known.proof.bound, known.nodes, keep=False)
+        progress.record(known.value, known.proof.bound, known.nodes, keep=False)
         if progress.stop_asked:
             raise KeyboardInterrupt
 
