@@ -10,12 +10,14 @@ from collections.abc import Iterable, Sequence
 from flint import arb, arb_mat, ctx, fmpq
 
 from pysip.algebra.exact import (
+    ONE,
     TWO,
     ZERO,
     Monomial,
     Poly,
     Substitution,
     collect,
+    cross_terms,
     degree,
     product,
     scale,
@@ -50,8 +52,8 @@ def lagrangian_bound(region: Region, poly: Poly, step: Lagrange) -> fmpq | None:
     rows, box = {j: products[j] for j in corrected}, list(region.box)
     for frame in step.frames:
         check_variables(region, (v for variable, image in frame for v in (variable, *support(image))))
-        change, box = Substitution(dict(frame)), framed_box(box, frame)
-        rest, rows = change(rest), {j: change(row) for j, row in rows.items()}
+        box, rest = framed_box(box, frame), in_frame(rest, frame)
+        rows = {j: in_frame(row, frame) for j, row in rows.items()}
 
     if any(square.factors or square.weight < 0 for square in step.squares):
         raise CertificateError("a square has a factor or a negative weight")
@@ -87,6 +89,19 @@ def minus_multiples(poly: Poly, multiples: Iterable[tuple[fmpq, Poly]]) -> Poly:
             yield from scale(p, -weight).items()
 
     return collect(terms())
+
+
+def in_frame(p: Poly, frame: Frame) -> Poly:
+    """p in the new coordinates. Terms with one first factor go together, which a dense frame needs."""
+    images = dict(frame)
+    if images.keys().isdisjoint(support(p)):
+        return p
+    change, cofactors = Substitution(images), dict[Monomial, Poly]()
+    for m, c in p.items():
+        cofactors.setdefault(m[:1], {})[m[1:]] = c
+    return collect(
+        term for m, rest in cofactors.items() for term in cross_terms(change({m: ONE}), change(rest))
+    )
 
 
 def framed_box(box: Sequence[Interval], frame: Frame) -> list[Interval]:

@@ -11,7 +11,6 @@ from pysip.algebra.exact import (
     homogeneous_part,
     negate,
     rational,
-    support,
 )
 from pysip.algebra.monomials import Floats, Ints
 from pysip.certificate.steps import Frame, Square
@@ -28,13 +27,14 @@ from pysip.convex.quadratics import (
 
 # Left on the unit diagonal, to outweigh the rounding of the squares. The largest that fits loses least.
 MARGINS = (1e-3, 1e-7, 1e-10, 1e-12, 3e-14)
+FLAT_PIVOT = 1e-6  # on the unit diagonal: a residual of 1e-9 would cost too much against less curvature
 ROOT_BITS = 54  # kept of each entry of a root, none of which is above 2
 
 
 def definite_squares(
-    function: Quadratic, x: Floats, low: Floats, high: Floats
+    function: Quadratic, x: Floats, low: Floats, high: Floats, held: Ints
 ) -> tuple[Frame, tuple[Square, ...]] | None:
-    """A frame about the minimiser near x, and squares that leave a dominant diagonal there."""
+    """A frame about the minimiser over all but `held`, and squares that leave a dominant diagonal."""
     variables, form = function.form()
     if not len(variables) or not (form.diagonal() > 0).all():
         return None
@@ -45,7 +45,7 @@ def definite_squares(
         return None
     anchor, slopes = x[variables].copy(), function.gradient(x)[variables] * scale
     room = np.where(slopes > 0, anchor - low[variables], high[variables] - anchor) / scale
-    inside = np.flatnonzero(np.abs(slopes) < room)
+    inside = np.flatnonzero((np.abs(slopes) < room) & ~np.isin(variables, held))
     if len(inside):
         anchor[inside] -= solve_definite(unit[inside][:, inside], slopes[inside] / 2) * scale[inside]
     return _frame(variables, np.clip(anchor, low[variables], high[variables]), scale), _squares(
@@ -64,14 +64,27 @@ def clipped_squares(function: Quadratic, x: Floats, scale: Floats) -> tuple[Fram
     return _frame(variables, x[variables], scale), squares
 
 
-def null_frame(quadratic: Poly) -> Frame | None:
-    """Coordinates in which each direction without curvature is a variable. None if there are none."""
-    form = homogeneous_part(quadratic, 2)
-    variables = sorted(support(form))
-    formulas = reduced([derivative(form, v) for v in variables], [(v,) for v in variables])
-    if formulas is None or len(formulas) == len(variables):
+def separating_frame(quadratic: Poly, among: Ints) -> tuple[Frame, Ints] | None:
+    """Exact coordinates in which the flattest directions are variables of their own, and those variables.
+
+    They then share no term with the rest. None if these variables have no such direction.
+    """
+    from scipy.linalg.lapack import dpstrf
+
+    wanted = set(among.tolist())
+    exact = {m: c for m, c in homogeneous_part(quadratic, 2).items() if wanted.issuperset(m)}
+    variables, form = Quadratic.of(exact).form()
+    if not len(variables) or not (form.diagonal() > 0).all():
         return None
-    return tuple((v, {(v,): ONE} | negate(rest)) for (v,), rest in formulas.items() if rest)
+    _, order, rank, _ = dpstrf(dense(scaled_both_ways(form, form.diagonal() ** -0.5)), tol=FLAT_PIVOT)
+    ordered = variables[order - 1].tolist()
+    if rank == len(variables):
+        return None
+    formulas = reduced([derivative(exact, v) for v in ordered[:rank]], [(v,) for v in ordered])
+    if formulas is None:
+        return None
+    frame = tuple((v, {(v,): ONE} | negate(rest)) for (v,), rest in formulas.items() if rest)
+    return frame, np.array(ordered[rank:], dtype=np.int64)
 
 
 def _power_of_two(sizes: Floats) -> Floats:

@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import Poly, Substitution, degree, multiply, rational
+from pysip.algebra.exact import Poly, degree, multiply, rational
 from pysip.algebra.intervals import Box, Interval
 from pysip.algebra.monomials import Floats, Ints
-from pysip.certificate.lagrangian import framed_box, lagrangian_bound, minus_multiples
+from pysip.certificate.lagrangian import framed_box, in_frame, lagrangian_bound, minus_multiples
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Square, Term
-from pysip.convex.curvature import clipped_squares, definite_squares, null_frame
+from pysip.convex.curvature import clipped_squares, definite_squares, separating_frame
 from pysip.convex.elimination import simple_fractions
 from pysip.convex.pivoting import choose_pivots, gradients_of, independent_frame
 from pysip.convex.quadratics import Quadratic, is_diagonal
@@ -24,7 +25,10 @@ from pysip.local.evaluation import float_sides
 SHARE_FOR_BOX = 0.3  # of the slack, that may be lost by charging residuals against the box
 DRIFT = 1e-9  # of the size of a coefficient's terms: how far corrections may move it
 SIMPLE = 1e-13  # relative: a multiplier this near a simple fraction is that fraction, and may cancel exactly
+MOST_SEPARATIONS = 6  # each splits off directions that are a million times flatter than the last
 MOST_EQUALITY_TERMS = 2_000_000  # of the squares of equalities
+
+_NO_VARIABLES = np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +60,10 @@ class _Draft:
     rows: list[Poly]
     box: list[Interval]
     x: Floats
-    curved: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    curved: Ints = field(default_factory=lambda: _NO_VARIABLES)
 
     def framed(self, frame: Frame, x: Floats) -> "_Draft":
-        change = Substitution(dict(frame))
+        change = partial(in_frame, frame=frame)
         step = replace(self.step, frames=(*self.step.frames, frame))
         rows = list(map(change, self.rows))
         return replace(
@@ -82,7 +86,7 @@ class DualProblem:
     scale: Floats
     frames: tuple[Frame, ...] = ()
     patient: bool = True
-    loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    loose: Ints = field(default_factory=lambda: _NO_VARIABLES)
 
     def steps(self, slack: float) -> Iterator[Lagrange]:
         """Steps that may prove a bound, the cheapest first. Each should lose no more than `slack`."""
@@ -114,17 +118,24 @@ class DualProblem:
             return
         if all(None not in draft.box[v] for v in variables.tolist()):
             yield self._anchored(draft, variables, *clipped_squares(function, draft.x, self.scale))
-        if (frame := null_frame(draft.rest)) is not None:
-            yield from self._definite(draft.framed(frame, _in_frame(frame, draft.x)))
+        flat = among = variables
+        for _ in range(MOST_SEPARATIONS):
+            if (found := separating_frame(draft.rest, among)) is None:
+                break
+            frame, among = found
+            draft, flat = draft.framed(frame, _point_in(frame, draft.x)), among if flat is variables else flat
+        if flat is not variables:
+            yield from self._definite(draft, held=flat)
 
-    def _definite(self, draft: _Draft) -> Iterator[_Draft]:
-        found = definite_squares(Quadratic.of(draft.rest), draft.x, *float_sides(draft.box))
+    def _definite(self, draft: _Draft, held: Ints = _NO_VARIABLES) -> Iterator[_Draft]:
+        """The slope on a variable that is `held` is left to the pivots, whatever its curvature."""
+        found = definite_squares(Quadratic.of(draft.rest), draft.x, *float_sides(draft.box), held)
         if found is not None:
-            yield self._anchored(draft, np.array([v for v, _ in found[0]], dtype=np.int64), *found)
+            yield self._anchored(draft, np.setdiff1d([v for v, _ in found[0]], held), *found)
 
     @staticmethod
     def _anchored(draft: _Draft, curved: Ints, frame: Frame, squares: tuple[Square, ...]) -> _Draft:
-        """This frame only shifts and scales variables that are no pivots, so the rest need not follow it."""
+        """This frame only shifts and scales, which changes no choice of pivots. So only the step follows."""
         step = replace(draft.step, frames=(*draft.step.frames, frame), squares=squares)
         return replace(draft, step=step, curved=curved)
 
@@ -173,6 +184,7 @@ class DualProblem:
             kept = np.array([v for v, _ in frame], dtype=np.int64)
             if (found := pivots(kept)) is not None:
                 yield replace(draft.step, frames=(*draft.step.frames, frame), pivots=found)
+        yield draft.step  # the box may cost more than was hoped, and still leave a bound
 
     def _loose(self, draft: _Draft, residual: Floats, drift: Floats | float, slack: float) -> Ints:
         """The variables without curvature, on which the box cannot absorb the residual."""
@@ -198,7 +210,7 @@ def best_step(region: Region, objective: Poly, steps: Iterable[Lagrange], target
     return best
 
 
-def _in_frame(frame: Frame, x: Floats) -> Floats:
+def _point_in(frame: Frame, x: Floats) -> Floats:
     """The point in the coordinates of a frame that adds multiples of other variables to some."""
     moved = x.copy()
     for variable, image in frame:

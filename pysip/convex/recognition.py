@@ -24,6 +24,9 @@ def may_be_convex(program: Program) -> bool:
     """Whether nothing plain to see keeps the program from being convex. Curvature is tested later."""
     if any(degree(e) > 1 for e in program.equalities) or not has_fixed_sets(program):
         return False
+    lifted = range(len(program.names), len(program.names) + len(program.lifted))
+    if any(program.objective.get((v,), ZERO) < 0 for v in lifted):  # a maximum that gains by rising
+        return False
     if degree(program.objective) > HIGHEST_DEGREE or not _curves_upward(program.objective):
         return False
     if any(degree(p) > HIGHEST_DEGREE or not _curves_upward(negate(p)) for p in _nonlinear(program)):

@@ -35,9 +35,10 @@ FAR_ALONG_RAY = 1e6  # scales: so far out, the excess is that of the direction
 MOST_MISSED = 20  # proofs that each find a violation that the search for peaks did not
 LIGHT = 1e-9  # of the largest multiplier: lighter rows are left out of a first proof
 BOUND_LOSS = 0.3  # of the gap, that spare rows may cost
+MOST_BOUND_LOSS = 0.7  # of the gap: spare rows that cost more are given less weight
+MOST_TILTS = 3  # solves in which that weight is found
 HIDDEN_GAIN = 0.05  # of the gap, that a point may owe to its violation, going by the multipliers
 FIRST_ZOOM = 1e2  # on the last point, once the back end has stalled short of its accuracy
-SPARE_SHRINKAGE = (1.0, 0.05)  # on that cost: along a flat optimum the slack of spare rows can grow
 # After a failure: a factor on the margin, and how far the next solve zooms in on the last point.
 RETRIES = ((1.0, 1.0), (8.0, FIRST_ZOOM), (25.0, 1e4), (0.0, FIRST_ZOOM))
 
@@ -201,21 +202,39 @@ class ConvexSolve:
         heavy = [use for use in every if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
         if reaches(heavy, solution.x, patient=False):
             return
-        loose = self.bounder.loose
-        for share in SPARE_SHRINKAGE if slack and len(loose) else ():
-            if (found := spare_rows(self.finite, solution.x, loose, share * BOUND_LOSS * slack)) is None:
-                break
-            spare, slope = found
-            self.master.tilt = -slope
+        spared = self._with_spare_rows(solution.x, solve, slack) if slack else None
+        if spared is None or not reaches(*spared, patient=True):
+            reaches(every, solution.x, patient=True)
+
+    def _with_spare_rows(
+        self, x: Floats, solve: Callable[..., Solution], slack: float
+    ) -> tuple[list[Use], Floats] | None:
+        """Multipliers that span the variables which the last proof left loose, with their point."""
+        cost = BOUND_LOSS * slack
+        if (
+            not len(self.bounder.loose)
+            or (found := spare_rows(self.finite, x, self.bounder.loose, cost)) is None
+        ):
+            return None
+        spare, slope = found
+        share = 1.0
+        for _ in range(MOST_TILTS):
+            self.master.tilt = -share * slope
             try:
                 tilted = self._solve(solve)
             finally:
                 self.master.tilt = np.zeros(len(slope))
             if tilted.status not in ("solved", "inaccurate"):
+                return None
+            # Along a flat optimum the point moves to where the spare rows have more slack.
+            paid = share * (cost + slope @ (tilted.x - x))
+            if paid <= MOST_BOUND_LOSS * slack:
                 break
-            if reaches([*self.finite.uses(tilted), *spare], tilted.x, patient=True):
-                return
-        reaches(every, solution.x, patient=True)
+            share *= cost / paid
+        return [
+            *self.finite.uses(tilted),
+            *(replace(use, weight=share * use.weight) for use in spare),
+        ], tilted.x
 
     def _multipliers(self, uses: list[Use]) -> Multipliers:
         found = self.finite.multipliers(uses)
