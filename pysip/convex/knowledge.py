@@ -58,7 +58,8 @@ class Knowledge:
 
 @dataclass(frozen=True)
 class Context:
-    """`search` bounds an inner program. It stops at a bound that is enough, or at an excess above a limit.
+    """`search` bounds an inner program. It stops at an excess above a limit, and at a bound that is enough
+    unless zero is within easy reach.
 
     `report` is called between rounds, and may raise KeyboardInterrupt.
     With a `cutoff`, only a point below it is wanted, and no bound.
@@ -74,7 +75,7 @@ class Context:
         """Aim at a bound of zero, unless an excess above `limit` is met. Without one, aim at the minimum."""
         from pysip.convex.block_proofs import DirectProof, direct_proof
 
-        enough, limit = (math.inf, math.inf) if limit is None else (0.0, limit)
+        enough, limit = (math.inf, math.inf) if limit is None else (-limit, limit)
         direct = direct_proof(inner, enough, self.settings)
         if direct is not None and (direct.is_tight(self.settings) or -direct.value > limit):
             return direct

@@ -136,7 +136,7 @@ class ParameterSearch:
         with self.known.counting("parameters") as counts, suppress(NotConvexError):
             finite = FiniteProgram(lifting.relaxed, self.context.settings.backend)
             solve = ConvexSolve(Coordinates(lifting.relaxed), finite, self.context, own)
-            x = solve.bound_alone(LiftedBounder(lifting, finite))
+            x = solve.bound_alone(LiftedBounder(lifting, finite), self.known.value)
             if own.proof.bound > node.bound:
                 counts.successes += 1
                 node.close(own.proof.bound, *own.proof.steps)

@@ -27,7 +27,7 @@ MARGIN_PLAY = 6.0  # a margin within this factor of the one that is meant is lef
 LEAST_MARGIN = 1e-13  # below this a margin is lost in the rounding of the rows
 MOST_MARGIN = 1e-6  # more buys nothing, and moves the point needlessly
 MARGIN_USED = 0.8  # of the margin, that the worst point may take back
-UNSEEN = 1e-12  # the violation that is let pass when there is no margin
+UNSEEN = 1e-11  # the violation that is let pass when there is no margin
 MOST_ROUNDS = 120  # of exchange for one point
 FORGETFUL_ROUNDS = 40  # after them no cut is dropped, so that the exchange cannot cycle
 MOST_RAYS = 30  # rounds in a row in which the master is unbounded
@@ -52,6 +52,7 @@ class ConvexSolve:
         self.master, self.bounder = finite.master, Bounder(coordinates, finite)
         self.master.margin = float(np.clip(FIRST_MARGIN * self.settings.gap, LEAST_MARGIN, MOST_MARGIN))
         self.unbounded = False
+        self._incumbent: float | None = None
         self._margin_factor, self._widest = 1.0, MOST_MARGIN
 
     @property
@@ -74,8 +75,12 @@ class ConvexSolve:
         finally:
             self.known.backends |= self.master.backends
 
-    def bound_alone(self, bounder: Bounder) -> Floats | None:
-        """Prove a bound on a relaxation, whose points are of no use. Returns its minimiser."""
+    def bound_alone(self, bounder: Bounder, incumbent: float) -> Floats | None:
+        """Prove a bound on a relaxation, whose points are of no use. Returns its minimiser.
+
+        The further the bound is from the value of the incumbent, the less accurate it needs to be.
+        """
+        self._incumbent = incumbent
         self.bounder, self._widest, self.master.margin = bounder, 0.0, 0.0
         solution = self.relax()
         if solution.status == "infeasible":
@@ -102,8 +107,7 @@ class ConvexSolve:
                     rays, changed = 0, self._set_margin(solution)
                     if solution.status == "inaccurate":
                         self.master.zoom = max(self.master.zoom, FIRST_ZOOM)
-                    allowed = -(1 - MARGIN_USED) * self.master.margin if self.master.margin else UNSEEN
-                    again = self.finite.separate(solution.x, allowed) > 0 or changed
+                    again = self.finite.separate(solution.x, self._tolerance(solution)) > 0 or changed
                     if again and rounds < FORGETFUL_ROUNDS:
                         self.finite.forget_idle(solution)
                 counts.successes += again
@@ -114,6 +118,16 @@ class ConvexSolve:
 
     def _allowed(self, value: float) -> float:
         return self.settings.allowed_gap(value)
+
+    def _tolerance(self, solution: Solution) -> float:
+        """The excess, on rows of size one, that calls for no further cut."""
+        if self._incumbent is None:
+            return -(1 - MARGIN_USED) * self.master.margin if self.master.margin else UNSEEN
+        value = self.finite.objective(solution.x)
+        if value >= self._incumbent:
+            return math.inf
+        distance = min(self._incumbent - value, max(1.0, abs(value)))
+        return max(ACCURACY, MARGIN_LOSS * max(distance, self._allowed(value)) / (abs(solution.price) or 1.0))
 
     def _solve(self, solve: Callable[..., Solution]) -> Solution:
         with self.known.counting("master") as counts:
@@ -168,9 +182,11 @@ class ConvexSolve:
 
     def _prove_bound(self, solution: Solution) -> None:
         value = self.known.value if self.known.point else self.finite.objective(solution.x)
-        target = value - (1 - MARGIN_LOSS) * self._allowed(value)
-        if self.known.proof.bound < target:
-            self._bound(solution, self.master.solve, target, self._allowed(value), contradiction=False)
+        slack = self._allowed(value)
+        if self._incumbent is not None:
+            slack = max(slack / 4, MARGIN_LOSS * min(abs(self._incumbent - value), max(1.0, abs(value))))
+        if self.known.proof.bound < (target := value - (1 - MARGIN_LOSS) * slack):
+            self._bound(solution, self.master.solve, target, slack, contradiction=False)
 
     def _bound(
         self,

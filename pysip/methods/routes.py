@@ -19,6 +19,8 @@ from pysip.tactics.defaults import TACTICS
 from pysip.unbounded.curves import described
 
 MOST_INNER_NODES = 400  # for one block at one point; after them a wider margin is the better way
+STRICT_NODES = 20  # beyond doubling the tree, to prove with no tolerance what is proved with a harmless one
+ROOM_FOR_STRICT = 1e-12  # a requirement with less slack is tight, and a relaxation in floats cannot prove that
 MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that the convex route has left
 
 
@@ -42,7 +44,10 @@ def _convex_route(
 
     def search(inner: Program, enough: float, limit: float) -> WorstCaseProof:
         own = settings.for_index_set(min(settings.gap * OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP))
-        return search_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
+        tree = search_inner(inner, own, TACTICS, (), nodes=MOST_INNER_NODES, enough=enough, limit=limit)
+        if enough <= tree.bound < 0 < tree.value - ROOM_FOR_STRICT:
+            tree.run(enough=0.0, nodes=STRICT_NODES + tree.nodes, stop=lambda: tree.value <= 0)
+        return tree
 
     def report() -> None:
         progress.record(known.value, known.proof.bound, known.nodes, keep=False)
