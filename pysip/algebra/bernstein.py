@@ -57,6 +57,7 @@ class BernsteinGrid:
         for monomial, coefficient in p.items():
             table[sum(self.strides[variable] for variable in monomial)] = coefficient
         length = abs(bits) + max((c.height_bits() for c in p.values()), default=0)
+        spend(cost_of_number(length))
         for variable, degree in self.degrees.items():
             low, high = sides[variable]
             length += degree * (low.height_bits() + high.height_bits() + 1)

@@ -27,7 +27,6 @@ from pysip.algebra.exact import (
 from pysip.algebra.intervals import Interval, enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.identity import check_variables, fact_at, sum_of_squares
-from pysip.certificate.limits import PIVOT_CUBES_PER_UNIT
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Term
 from pysip.errors import CertificateError
@@ -93,6 +92,7 @@ def minus_multiples(poly: Poly, multiples: Iterable[tuple[fmpq, Poly]]) -> Poly:
 
 def in_frame(p: Poly, frame: Frame) -> Poly:
     """p in the new coordinates. Terms with one first factor go together, which a dense frame needs."""
+    spend(len(p))
     images = dict(frame)
     if images.keys().isdisjoint(support(p)):
         return p
@@ -115,6 +115,7 @@ def framed_box(box: Sequence[Interval], frame: Frame) -> list[Interval]:
             raise CertificateError("a frame is not affine and triangular")
         offset, slope = image.get((), ZERO), image[(variable,)]
         low, high = (None if end is None else (end - offset) / slope for end in box[variable])
+        spend(sum(cost_of_number(end.height_bits()) for end in (low, high) if end is not None))
         alone = support(image) == {variable}
         sides[variable] = ((low, high) if slope > 0 else (high, low)) if alone else (None, None)
     return sides
@@ -131,7 +132,7 @@ def _cancelled(rest: Poly, rows: dict[int, Poly], groups: Sequence[Pivots]) -> t
             raise CertificateError("pivots need as many terms as monomials, and each monomial once")
         if any(not gone.isdisjoint(rows[j]) for j in group.terms):
             raise CertificateError("a correction would bring back a monomial that was cancelled")
-        spend(side * side + side**3 // PIVOT_CUBES_PER_UNIT + sum(len(rows[j]) for j in group.terms))
+        spend(sum(len(rows[j]) for j in group.terms))  # the reader's limit on the side bounds the rest
         matrix = arb_mat([[rows[j].get(m, ZERO) for j in group.terms] for m in group.monomials])
         wanted = arb_mat([[arb(rest.get(m, ZERO)) - drift.pop(m, 0)] for m in group.monomials])
         solution = matrix.solve(wanted, nonstop=True, algorithm="precond").entries()

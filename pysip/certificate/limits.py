@@ -8,9 +8,8 @@ from math import prod
 
 from pysip.algebra.exact import Poly, degree, powers
 from pysip.algebra.work import active_meter
-from pysip.certificate.encoding import MOST_SIDE
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step, Subdivide
+from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
@@ -21,7 +20,6 @@ MOST_STEEPNESS = 25  # the most that a high degree, or a dense frame, multiplies
 PER_NUMBER = 100  # that a step spells out
 PER_TERM = 20  # of the problem, multiplied out about a new origin
 PER_SPLIT = 20_000  # of a subdivision: the coefficients of the largest Bernstein form
-PIVOT_CUBES_PER_UNIT = 16  # in solving the system of some pivots
 MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
 
 
@@ -69,15 +67,12 @@ def _own_share(step: Step, region: Region) -> int:
         case Derive(identity=identity) | Contradict(identity) | Bound(identity):
             multipliers = sum(len(multiple.multiplier) for multiple in identity.multiples)
             return PER_NUMBER * (_numbers(identity.squares) + multipliers)
-        case Subdivide(splits=splits):
-            return PER_SPLIT * len(splits)
-        case Lagrange(terms, frames, squares, pivots):
+        case Lagrange(terms, frames, squares):
             used = {j for term in terms for j in term.factors if 0 <= j < len(region.facts)}
             held = sum(len(region.facts[j].poly) for j in used)
             images = [len(image) for frame in frames for _, image in frame]
-            systems = sum(min(len(group.terms), MOST_SIDE) ** 3 for group in pivots) // PIVOT_CUBES_PER_UNIT
             numbers = len(terms) + _numbers(squares) + sum(images) + held
-            return PER_NUMBER * numbers * (1 + min(max(images, default=0), MOST_STEEPNESS)) + systems
+            return PER_NUMBER * numbers * (1 + min(max(images, default=0), MOST_STEEPNESS))
     return 0
 
 

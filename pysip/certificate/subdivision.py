@@ -3,6 +3,7 @@
 from pysip.algebra.bernstein import BernsteinGrid, Coefficients, degrees_of
 from pysip.algebra.exact import Poly, constant, scale, substitute, subtract
 from pysip.algebra.work import spend
+from pysip.certificate import limits
 from pysip.certificate.identity import fact_at
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Subdivide
@@ -41,6 +42,7 @@ def check_subdivision(region: Region, poly: Poly, step: Subdivide) -> None:
     for variable in step.splits:
         if not 0 < len(pending) <= MOST_DEPTH:
             raise CertificateError(f"a split has no piece left to act on, or over {MOST_DEPTH} are waiting")
+        limits.allow(limits.PER_SPLIT)  # only now, so that nothing else can spend it
         piece = pending.pop()
         if variable == PIECE:
             if min(piece) < 0:

@@ -8,6 +8,7 @@ from pysip.errors import LimitError
 from pysip.model.program import Block
 
 MOST_CASES = 4096  # of one requirement; each is a block with a proof of its own
+MOST_INEQUALITIES = 2**20  # that replace those with maxima in one index set: about a gigabyte
 MOST_EXPANDED = 3  # maxima in one inequality of an index set; each doubles the inequalities that replace it
 
 
@@ -82,6 +83,11 @@ def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...], *, moves: boo
     if trends == {-1} and not rigid and _trend(block.excess, symbol) == 0:
         # A maximum is small enough exactly when each of its arguments is.
         kept = [h for h in block.inequalities if not _trend(h, symbol)]
+        if (len(block.inequalities) - len(kept)) * len(choose) > MOST_INEQUALITIES:
+            raise LimitError(
+                f"the index set of requirement {block.origin + 1} multiplies out to more than the limit of "
+                f"{MOST_INEQUALITIES:,} inequalities"
+            )
         each = [put(h) for h in block.inequalities if _trend(h, symbol) for put in choose]
         return [replace(block, inequalities=(*kept, *each))]
     if trends == {-1} and not rigid and moves:

@@ -21,6 +21,9 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.intervals import Interval
+from pysip.algebra.work import cost_of_number, spend
+
+MOST_COMMON_BITS = 2048  # a longer common denominator would lengthen the short terms more than it saves
 
 
 @dataclass(frozen=True)
@@ -96,10 +99,11 @@ class Program:
 
     def inner(self, block: Block, values: Sequence[fmpq]) -> "Program":
         """The plain program whose minimum is minus the block's worst excess at a point."""
+        known = _MonomialValues(values)
 
         def fixed(p: Poly) -> Poly:
             parts = by_index_monomials(p, self.count).items()
-            return {m: value for m, part in parts if (value := evaluate(part, values))}
+            return collect((m, c * known[n]) for m, part in parts for n, c in part.items())
 
         inequalities, equalities = (
             tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
@@ -123,11 +127,10 @@ class Program:
     def slack_at(self, number: int, point: Sequence[fmpq]) -> Poly:
         """Minus a block's excess at an index point: a polynomial in the program's variables."""
         parts = self.excess_parts(number)
-        known: dict[Monomial, fmpq] = {(): ONE}  # a monomial is often the one before it, times a variable
-        for m in sorted(parts, key=len):
-            known[m] = evaluate({m[-1:]: known[m[:-1]]} if m[:-1] in known else {m: ONE}, point)
+        known = _MonomialValues(point)
         # Sums of whole numbers are much quicker than sums of long fractions.
-        common = max(value.q for value in known.values())
+        common = max((known[m].q for m in parts), default=ONE.q)
+        common = common if common.bit_length() <= MOST_COMMON_BITS else ONE.q
         weights = {m: -known[m] * common for m in parts if known[m]}
         scaled = collect((n, c * weight) for m, weight in weights.items() for n, c in parts[m].items())
         return scale(scaled, fmpq(1, common))
@@ -143,6 +146,22 @@ class Program:
             tuple(map(fix, block.inequalities)),
             tuple(map(fix, block.equalities)),
         )
+
+
+class _MonomialValues(dict[Monomial, fmpq]):
+    """Monomials at a point, each from the longest of its beginnings that is known."""
+
+    def __init__(self, point: Sequence[fmpq]) -> None:
+        super().__init__({(): ONE})
+        self._point = point
+
+    def __missing__(self, monomial: Monomial) -> fmpq:
+        done = next(k for k in reversed(range(len(monomial))) if monomial[:k] in self)
+        value = self[monomial[:done]]
+        for length, variable in enumerate(monomial[done:], done + 1):
+            self[monomial[:length]] = value = value * self._point[variable]
+            spend(cost_of_number(value.height_bits()))
+        return value
 
 
 def by_index_monomials(p: Poly, count: int) -> dict[Monomial, Poly]:
