@@ -4,19 +4,34 @@ from collections.abc import Iterable
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, add, affine, constant, negate, product, single, subtract, support
-from pysip.algebra.intervals import side_slacks
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    add,
+    affine,
+    constant,
+    degree,
+    evaluate,
+    negate,
+    product,
+    single,
+    subtract,
+    support,
+)
+from pysip.algebra.intervals import enclosure, side_slacks
+from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.cuts import implication
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.lagrangian import lagrangian_bound
 from pysip.certificate.limits import WorkAccount
-from pysip.certificate.region import Chart, Region, fails
+from pysip.certificate.region import Chart, Fact, Region, fails
 from pysip.certificate.steps import (
     Bound,
     Choose,
     Contradict,
     Cut,
     Derive,
+    Ends,
     Factor,
     Lagrange,
     Level,
@@ -26,6 +41,7 @@ from pysip.certificate.steps import (
     Split,
     Step,
     Subdivide,
+    Tighten,
 )
 from pysip.certificate.subdivision import check_subdivision
 from pysip.errors import CertificateError, LimitError
@@ -121,6 +137,10 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
             if least is None or least <= 0:
                 raise CertificateError("the identity shows no contradiction")
             return []
+        case Tighten(fact):
+            return [_tightened(region, fact_at(region, fact))]
+        case Ends(variable):
+            return _ends(program, region, variable)
         case Lagrange(contradiction=True):
             least = lagrangian_bound(region, {}, step)
             if least is None or least <= 0:
@@ -142,6 +162,39 @@ def _narrow(region: Region, step: Narrow) -> Region:
         raise CertificateError(f"fact {step.fact} is not shown to fail beyond the new side")
     region.restrict(variable, step.upper, step.value)
     return region
+
+
+def _tightened(region: Region, fact: Fact) -> Region:
+    """In c + sum of a_i x_i >= 0, each term is at least minus what c and the other terms can be at most."""
+    if degree(fact.poly) > 1:
+        raise CertificateError("the fact is not affine")
+    for poly in (fact.poly, negate(fact.poly))[: 1 + (fact.relation == "==")]:
+        slopes = {m[0]: c for m, c in poly.items() if m}
+        tops = {v: enclosure({(v,): c}, region.box)[1] for v, c in slopes.items()}
+        endless = {v for v, top in tops.items() if top is None}
+        total = add(constant(poly.get((), ZERO)), *(constant(top or ZERO) for top in tops.values()))
+        for v, slope in slopes.items():
+            if endless <= {v}:
+                side = evaluate(subtract(constant(tops[v] or ZERO), total), ()) / slope
+                spend(cost_of_number(side.height_bits()))
+                region.restrict(v, slope < 0, side)
+    return region
+
+
+def _ends(program: Program, region: Region, variable: int) -> list[Region]:
+    """Moving the variable to one of its ends keeps every fact, and does not raise the objective."""
+    check_variables(region, [variable])
+    if program.blocks or program.choices or region.charts:
+        raise CertificateError("only a plain program without charts can be taken to a variable's ends")
+    spend(len(program.objective) + sum(len(fact.poly) for fact in region.facts))
+    if any(variable in m for fact in region.facts for m in fact.poly):
+        raise CertificateError(f"variable {variable} is in a fact")
+    if any(m.count(variable) > 1 for m in program.objective) or None in region.box[variable]:
+        raise CertificateError(f"the objective is not affine in variable {variable}, or that lacks a bound")
+    parts = [region.copy(), region.copy()]
+    for part, end in zip(parts, region.box[variable], strict=True):
+        part.box[variable] = end, end
+    return parts
 
 
 def _outside(region: Region, step: Outside) -> list[Region]:

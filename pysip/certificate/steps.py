@@ -182,7 +182,21 @@ class Subdivide:
     defined: tuple[tuple[int, int], ...] = ()
 
 
+@dataclass(frozen=True)
+class Tighten:
+    """Move in every side of the box that an affine fact bounds, given the other sides."""
+
+    fact: int
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Branch on the two ends of a variable that no fact has, and in which the objective is affine."""
+
+    variable: int
+
+
 FirstFormatStep = (
     Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
 )
-Step = FirstFormatStep | Lagrange | Subdivide
+Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends

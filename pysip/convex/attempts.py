@@ -5,9 +5,11 @@ import numpy as np
 from pysip.algebra.exact import ZERO
 from pysip.algebra.rounding import to_float
 from pysip.certificate.curves import check_curve
+from pysip.convex.bounding import Bounder
 from pysip.convex.conditioning import Coordinates, looks_ill_conditioned, preconditioned
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge
+from pysip.convex.points import offer
 from pysip.convex.rays import descent_ray
 from pysip.convex.solving import ConvexSolve
 from pysip.model.program import Program
@@ -24,7 +26,7 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
         if coordinates is None:
             continue
         finite = FiniteProgram(coordinates.changed, settings.backend) if change else own
-        solve = ConvexSolve(coordinates, finite, context, known)
+        solve = ConvexSolve(Bounder(coordinates, finite), context, known)
         solve.run()
         if solve.unbounded:
             with known.counting("recession") as counts:
@@ -33,6 +35,6 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
             if known.descent is not None:
                 known.point, known.strict = None, False
                 start = [to_float(p.get((), ZERO)) for p in check_curve(program, known.descent.curve)]
-                solve.offer(np.array(start), settings.feasibility or 0.0)
+                offer(program, np.array(start), settings.feasibility or 0.0, context, known)
         if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return

@@ -1,17 +1,20 @@
 """Proves a block's worst case at a point with no search, wherever the kind of the block allows."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pysip.algebra.exact import ZERO, Monomial, Poly, float_below, rational
+from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, affine, constant, float_below, rational, substitute
 from pysip.algebra.monomials import Floats
 from pysip.certificate.rules import proved_bound
-from pysip.certificate.steps import Bound, Identity, Step, Subdivide
+from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
+from pysip.convex.dual_bound import bound_within
 from pysip.convex.duality import DualProblem, Row, best_step
 from pysip.convex.geometry import Geometry
-from pysip.convex.kinds import Kind, is_one_quadric, kinds_of, table_for
+from pysip.convex.kinds import Kind, affine_variables, fixed_at, is_one_quadric, kinds_of, table_for, vertices
+from pysip.convex.knowledge import TIGHT_SHARE
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
@@ -22,7 +25,7 @@ from pysip.model.program import Program
 from pysip.search.settings import Settings
 
 SHARE_OF_GAP = 0.005  # by which a bound may lie below the worst value that was found
-TIGHT_SHARE = 0.1  # of the gap: a search would not improve on such a bound
+ROOM_SHARE = 0.5  # of the slack of a block that holds, which a bound by spare rows may use up
 FINEST = 1e-14  # of a polynomial's size: floats cannot place its worst value more closely
 SPARE_BITS = 24  # of Bernstein coefficients, below that; each halving rounds away at most one unit
 MOST_MISSED = 4  # peaks that the grid did not show, and that subdivision then finds one at a time
@@ -34,19 +37,16 @@ _NO_DECISION = np.zeros(0)
 
 @dataclass
 class DirectProof:
-    """A bound on an inner program, with the one step that proves it."""
+    """A bound on an inner program, with the steps that prove it."""
 
     bound: float
-    step: Step | None
+    steps: tuple[Step, ...]
     value: float
     worst_points: list[Floats]
     backends: set[str] = field(default_factory=set)
 
     def proof(self, claim: float) -> tuple[Step, ...]:
-        return () if self.step is None else (self.step,)
-
-    def is_tight(self, settings: Settings) -> bool:
-        return self.value - self.bound <= TIGHT_SHARE * settings.allowed_gap(self.value)
+        return self.steps
 
     def refine(self) -> None:
         """It is as tight as it will get."""
@@ -62,14 +62,41 @@ def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectPro
     for kind in kinds_of(geometry, parts):
         if kind == Kind.GENERAL:
             break
+        if kind == Kind.VERTICES:
+            if (found := _at_every_vertex(inner, geometry, parts, enough, settings)) is not None:
+                break
+            continue
         try:
             prover = _Prover(inner, geometry, table_for(kind, geometry, parts), enough, settings)
             found = prover.prove(kind) or found
         except (NotConvexError, np.linalg.LinAlgError):
             continue
-        if found is not None and (found.step is not None or found.value < enough < math.inf):
+        if found is not None and (found.steps or found.value < enough < math.inf):
             break
     return found
+
+
+def _at_every_vertex(
+    inner: Program, geometry: Geometry, parts: Mapping[Monomial, Poly], enough: float, settings: Settings
+) -> DirectProof | None:
+    variables = affine_variables(geometry, parts)
+    whole = DirectProof(math.inf, (), math.inf, [])
+    for number, vertex in enumerate(vertices(geometry, variables)):
+        objective = substitute(inner.objective, {v: constant(end) for v, end in vertex.items()})
+        found = direct_proof(replace(fixed_at(inner, vertex), objective=objective), enough, settings)
+        if found is None or not found.steps:
+            return None
+        # The vertices come in the order of a depth-first walk, so each starts the branches that are new.
+        fresh = (number & -number).bit_length() - 1 if number else len(variables)
+        frame = tuple((v, affine(end, ONE, v)) for v, end in vertex.items())
+        whole.steps += tuple(Ends(v) for v in variables[len(variables) - fresh :])
+        whole.steps += tuple(
+            replace(s, frames=(frame, *s.frames)) if isinstance(s, Lagrange) else s for s in found.steps
+        )
+        whole.bound, whole.backends = min(whole.bound, found.bound), whole.backends | found.backends
+        if found.value < whole.value:
+            whole.value, whole.worst_points = found.value, found.worst_points
+    return whole
 
 
 @dataclass
@@ -108,7 +135,7 @@ class _Prover:
         order = np.argsort(values, kind="stable")[:MOST_REPORTED]
         least = float(values[order[0]])
         tied = order[values[order] <= least + TIED * min(max(1.0, abs(least)), self.size)]
-        return DirectProof(bound, step, least, list(self.geometry.completed(points[tied])))
+        return DirectProof(bound, (step,) if step else (), least, list(self.geometry.completed(points[tied])))
 
     def _at_vertex(self) -> DirectProof | None:
         slopes = Quadratic.of(self.inner.objective).gradient(self.geometry.centre)
@@ -126,7 +153,7 @@ class _Prover:
             found = self._by_duality(quadric.origin[None], multipliers)
             return found if found.bound >= 0 else None
         found = self._by_duality(points, multipliers)
-        return found if found.step is not None or quadric.ellipsoid is not None else None
+        return found if found.steps or quadric.ellipsoid is not None else None
 
     def _by_conic_solve(self) -> DirectProof | None:
         objective, conic = Quadratic(self.table.factors, -self.excess), self.geometry.conic
@@ -138,6 +165,13 @@ class _Prover:
         y = np.clip(self.table.centre + self.table.radius * z, self.geometry.low, self.geometry.high)
         found = self._by_duality(y[None], multipliers)
         found.backends = backends
+        return found if found.steps else self._as_convex_program(found)
+
+    def _as_convex_program(self, found: DirectProof) -> DirectProof:
+        """A whole face is worst and the index variables lack bounds, which takes spare rows."""
+        slack = max(self._slack(found.value), min(ROOM_SHARE * found.value, TIGHT_SHARE * self.settings.gap))
+        proof = bound_within(self.inner, slack, self.settings)
+        found.bound, found.steps = proof.bound, proof.steps
         return found
 
     def _by_duality(self, points: Floats, multipliers: Floats) -> DirectProof:
@@ -155,7 +189,7 @@ class _Prover:
         if (
             best := best_step(self.geometry.region, self.inner.objective, dual.steps(slack), target)
         ) is not None:
-            found.bound, found.step = float_below(best.bound), best.step
+            found.bound, found.steps = float_below(best.bound), (best.step,)
         return found
 
     def _by_subdivision(self) -> DirectProof:

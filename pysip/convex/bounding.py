@@ -6,22 +6,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Poly, constant, float_below, support
+from pysip.algebra.exact import ONE, Poly, constant, degree, float_below, support
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import to_float
 from pysip.certificate.lagrangian import term_product
 from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Cut, Step, Term
+from pysip.certificate.steps import Cut, Step, Term, Tighten
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
+from pysip.model.program import Program
 
 
 @dataclass
 class Bounder:
-    """After a proof that falls short, `loose` has the variables whose residuals had to be cancelled."""
+    """After a proof that falls short, `loose` has the variables that spare rows should span."""
 
     coordinates: Coordinates
     finite: FiniteProgram
@@ -39,7 +40,9 @@ class Bounder:
     ) -> StepProof:
         program, frames = self.coordinates.program, self.coordinates.frames
         region = Region.whole(program)
+        tightened = _tighten(program, region) if self.finite.is_curved and not frames else ()
         cuts, found = self.take_cuts(region, [(use, use.number) for use in uses])
+        cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)
         rows = []
@@ -48,10 +51,15 @@ class Bounder:
                 poly = term_product(region, Term((factor,), ONE))
                 rows.append(Row((factor,), poly, weight, factor >= 0 and use.part == "equality", use.spare))
         objective = {} if contradiction else program.objective
-        dual = DualProblem(region.box, objective, rows, x, self.finite.scale, frames, patient)
+        dual = DualProblem(
+            region.box, objective, rows, x, self.finite.scale, frames, patient, self.spanned(uses)
+        )
         best = best_step(region, objective, dual.steps(slack), target)
         self.loose = dual.loose
         return self.closing(cuts, best, contradiction)
+
+    def spanned(self, uses: Sequence[Use]) -> Ints:
+        return self.loose if any(use.spare for use in uses) else self.loose[:0]
 
     def take_cuts(
         self, region: Region, uses: Sequence[tuple[Use, int]]
@@ -91,6 +99,20 @@ class Bounder:
             return StepProof()
         bound = math.inf if contradiction else float_below(best.bound)
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
+
+
+def _tighten(program: Program, region: Region) -> tuple[Step, ...]:
+    """Bounds that one row implies, as on shares that sum to one. With them, flat curvature is harmless."""
+    steps = []
+    for number, fact in enumerate(region.facts):
+        if not region.empty and degree(fact.poly) == 1:
+            sides = [(region.box[m[0]], c > 0) for m, c in fact.poly.items() if m]
+            ways = (False, True)[: 1 + (fact.relation == "==")]
+            closed = any(all(side[rising != way] is not None for side, rising in sides) for way in ways)
+            if closed and any(None in side for side, _ in sides):
+                steps.append(Tighten(number))
+                branches(program, region, steps[-1])
+    return tuple(steps)
 
 
 def _as_bound(poly: Poly, use: Use) -> tuple[int, float] | None:

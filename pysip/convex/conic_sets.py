@@ -9,10 +9,9 @@ from pysip.algebra.exact import degree
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.certificate.region import Fact
 from pysip.conic.program import Effort
-from pysip.convex.master import Cone, Master, Rows, cone_of
+from pysip.convex.master import ACCURACY, Cone, Master, Rows, cone_of
 from pysip.convex.quadratics import Quadratic
 
-ACCURACY = 1e-10  # of the small programs over one index set, whose multipliers go into proofs
 MOST_HALVINGS = 30  # of a step, after which the set has no room in that direction
 
 
@@ -66,7 +65,7 @@ class ConicSet:
         for rows in self.rows:
             master.add(rows)
         solution = master.solve(Effort(ACCURACY))
-        if solution.status not in ("solved", "inaccurate"):
+        if not solution.is_usable:
             return None
         multipliers = np.array([solution.weight(rows) for rows in self.rows]) / self.sizes
         return solution.x, multipliers, master.backends

@@ -12,6 +12,7 @@ from flint import fmpq
 from pysip.algebra.exact import Poly, degree, multiply, rational
 from pysip.algebra.intervals import Box, Interval
 from pysip.algebra.monomials import Floats, Ints
+from pysip.algebra.rounding import TINY
 from pysip.certificate.lagrangian import framed_box, in_frame, lagrangian_bound, minus_multiples
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Square, Term
@@ -75,7 +76,7 @@ class _Draft:
 class DualProblem:
     """`x` nearly minimises the Lagrangian, and `scale` is the size of each variable, both after `frames`.
 
-    After a failure, `loose` has the variables whose residuals had to be cancelled.
+    After a failure, `loose` has the variables that spare rows should span. `spanned` are those that they do.
     Unless `patient`, no large system of pivots is solved.
     """
 
@@ -86,6 +87,7 @@ class DualProblem:
     scale: Floats
     frames: tuple[Frame, ...] = ()
     patient: bool = True
+    spanned: Ints = field(default_factory=lambda: _NO_VARIABLES)
     loose: Ints = field(default_factory=lambda: _NO_VARIABLES)
 
     def steps(self, slack: float) -> Iterator[Lagrange]:
@@ -112,12 +114,13 @@ class DualProblem:
             yield replace(draft, curved=variables[form.diagonal() > 0])
         else:
             yield from self._definite(draft)
+        bounded = all(None not in draft.box[v] for v in variables.tolist())
+        if bounded and not is_diagonal(form):
+            yield self._anchored(draft, variables, *clipped_squares(function, draft.x, self.scale))
         if (stiffer := self._with_equalities(draft, function)) is not None:
             yield from self._definite(stiffer)
         if is_diagonal(form):
             return
-        if all(None not in draft.box[v] for v in variables.tolist()):
-            yield self._anchored(draft, variables, *clipped_squares(function, draft.x, self.scale))
         flat = among = variables
         for _ in range(MOST_SEPARATIONS):
             if (found := separating_frame(draft.rest, among)) is None:
@@ -131,7 +134,7 @@ class DualProblem:
         """The slope on a variable that is `held` is left to the pivots, whatever its curvature."""
         found = definite_squares(Quadratic.of(draft.rest), draft.x, *float_sides(draft.box), held)
         if found is not None:
-            yield self._anchored(draft, np.setdiff1d([v for v, _ in found[0]], held), *found)
+            yield self._anchored(draft, np.setdiff1d([v for v, _ in found[0]], held).astype(np.int64), *found)
 
     @staticmethod
     def _anchored(draft: _Draft, curved: Ints, frame: Frame, squares: tuple[Square, ...]) -> _Draft:
@@ -162,7 +165,15 @@ class DualProblem:
             return
         gradients = gradients_of(draft.rows, draft.x)
         weights = np.array([row.weight for row in self.rows])
-        self.loose = loose = self._loose(draft, residual, DRIFT * (np.abs(weights) @ abs(gradients)), slack)
+        # Any row may be corrected, however light it is.
+        sizes = np.maximum(abs(gradients) @ self.scale, TINY)
+        drift = DRIFT * (np.abs(weights) * sizes).max(initial=0.0) * ((1 / sizes) @ abs(gradients))
+        loose = np.union1d(
+            self._loose(draft, residual, drift, slack), np.setdiff1d(self.spanned, draft.curved)
+        )
+        # Other multipliers will leave other variables at their bounds.
+        open_ = [v for v in np.flatnonzero(drift).tolist() if None in draft.box[v]]
+        self.loose = np.setdiff1d(np.union1d(loose, open_), draft.curved).astype(np.int64)
         room = np.where([row.equality for row in self.rows], np.inf, weights)
         spare = np.array([row.spare for row in self.rows], dtype=bool)
 

@@ -1,26 +1,26 @@
 """A convex program in floating point: its master, and the requirement that stands for each block."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from pysip.algebra.exact import degree, support
+from pysip.algebra.exact import Monomial, Poly, constant, degree, support
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.convex.counterparts import AffineCounterpart, QuadraticCounterpart
 from pysip.convex.exchange import Exchange
-from pysip.convex.geometry import Geometry
-from pysip.convex.kinds import Kind, kinds_of, table_for
+from pysip.convex.geometry import Geometry, with_images
+from pysip.convex.kinds import Kind, affine_variables, fixed_at, kinds_of, table_for, vertices
 from pysip.convex.master import Cone, Master, Rows, Solution
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
 from pysip.convex.recognition import NotConvexError
-from pysip.convex.requirements import Requirement
+from pysip.convex.requirements import AtVertices, Requirement
 from pysip.convex.scaling import variable_scales
 from pysip.convex.tables import ExcessTable
 from pysip.local.evaluation import float_sides
@@ -65,7 +65,10 @@ class FiniteProgram:
         self.inequalities = [Quadratic.of(p) for p in program.inequalities]
         self.equalities = [Quadratic.of(p) for p in program.equalities]
         self._geometries: list[Geometry] = []
-        self.requirements = [self._requirement(number) for number in range(len(program.blocks))]
+        self.requirements = [
+            self._requirement(number, self._geometry(number), program.excess_parts(number))
+            for number in range(len(program.blocks))
+        ]
         # The objective's constant tells nothing about x, unless it is that of a sum of squares.
         shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
         self.functions = [self.objective if shape is None else Quadratic.of(shape)]
@@ -90,6 +93,10 @@ class FiniteProgram:
                 self._plain.append(("inequality", np.array([number]), cone))
         for requirement in self.requirements:
             requirement.join(master)
+
+    @property
+    def is_curved(self) -> bool:
+        return any(len(function.curved) for function in self.functions)
 
     def separate(self, x: Floats, allowed: float) -> int:
         return sum(requirement.separate(x, allowed) for requirement in self.requirements)
@@ -157,10 +164,15 @@ class FiniteProgram:
             group = self.master.with_margin(group, np.unique(group.rows))
         self._plain.append((part, numbers, self.master.add(group)))
 
-    def _requirement(self, number: int) -> Requirement:
-        geometry, parts = self._geometry(number), self.program.excess_parts(number)
+    def _requirement(self, number: int, geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Requirement:
         kind = next(kind for kind in kinds_of(geometry, parts) if kind != Kind.CONCAVE)
         table = table_for(kind, geometry, parts)
+        if kind == Kind.VERTICES:
+            index_set, members = self.program.index_set(self.program.blocks[number]), []
+            for vertex in vertices(geometry, affine_variables(geometry, parts)):
+                rest = with_images(parts, {v: constant(end) for v, end in vertex.items()})
+                members.append(self._requirement(number, Geometry(fixed_at(index_set, vertex)), rest))
+            return AtVertices(table, geometry, members)
         if kind == Kind.AFFINE and geometry.conic is not None:
             if all(degree(part) <= 1 for monomial, part in parts.items() if monomial):
                 return AffineCounterpart(table, geometry, geometry.conic)

@@ -126,12 +126,7 @@ class Geometry:
         """The same excess on the set, without the coordinates that facts define."""
         if not self.definitions:
             return parts
-        change = Substitution({v: formula for v, (_, formula) in self.definitions.items()})
-        pieces: dict[Monomial, list[Poly]] = {}
-        for monomial, part in parts.items():
-            for m, c in change({monomial: ONE}).items():
-                pieces.setdefault(m, []).append(scale(part, c))
-        return {m: add(*polys) for m, polys in pieces.items()}
+        return with_images(parts, {v: formula for v, (_, formula) in self.definitions.items()})
 
     def completed(self, points: Floats) -> Floats:
         """Points of the box, with the coordinates that facts define."""
@@ -248,6 +243,16 @@ class Geometry:
     @cached_property
     def _bases(self) -> list[list[list[fmpq]]]:
         return [_simple_points(e, len(self.low)) if degree(e) == 2 else [] for e in self._equalities]
+
+
+def with_images(parts: Mapping[Monomial, Poly], images: dict[int, Poly]) -> dict[Monomial, Poly]:
+    """An excess by its monomials in y, once some index variables are replaced."""
+    change = Substitution(images)
+    pieces: dict[Monomial, list[Poly]] = {}
+    for monomial, part in parts.items():
+        for m, c in change({monomial: ONE}).items():
+            pieces.setdefault(m, []).append(scale(part, c))
+    return {m: total for m, polys in pieces.items() if (total := add(*polys))}
 
 
 def _by_formula(equality: Poly, point: list[fmpq], order: list[int]) -> list[fmpq] | None:

@@ -1,17 +1,22 @@
 """The kinds of block whose worst case can be found and proved directly."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
+from flint import fmpq
 
 from pysip.algebra.bernstein import MOST_COEFFICIENTS, degrees_of
 from pysip.algebra.exact import ONE, Monomial, Poly
 from pysip.algebra.monomials import Ints
 from pysip.convex.geometry import Geometry
 from pysip.convex.tables import ExcessTable
+from pysip.model.program import Program
 
+MOST_VERTEX_AXES = 6  # each doubles the counterparts of a block
 MOST_CURVED_AXES = 4  # of a box that is subdivided; the pieces at each peak double with every axis
 
 
@@ -19,6 +24,7 @@ class Kind(Enum):
     AFFINE = auto()  # in y, on a convex set
     FORM = auto()  # a quadratic form, on a set round the origin
     QUADRIC = auto()  # quadratic, on one ellipsoid, on its surface or on the whole space
+    VERTICES = auto()  # one of those at each vertex of a box, in whose variables it is affine
     BOX = auto()  # any degree, in a few variables on a box
     CONCAVE = auto()  # quadratic on a convex set, which helps at those x where it is concave
     GENERAL = auto()
@@ -34,6 +40,8 @@ def kinds_of(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Iterator[Kin
         yield Kind.FORM
     if highest <= 2 and len(used) and is_one_quadric(geometry, used):
         yield Kind.QUADRIC
+    if highest > 1 and _simplifies_at_vertices(geometry, parts):
+        yield Kind.VERTICES
     if geometry.definitions is not None and _suits_subdivision(geometry, geometry.on_box(parts)):
         yield Kind.BOX
     if highest == 2 and geometry.conic is not None:
@@ -50,6 +58,35 @@ def table_for(kind: Kind, geometry: Geometry, parts: Mapping[Monomial, Poly]) ->
         return ExcessTable(parts, centre, reach, chebyshev=False)
     chebyshev = kind in (Kind.BOX, Kind.GENERAL) and bool(geometry.bounded[used].all())
     return ExcessTable(parts, geometry.centre, geometry.radius, chebyshev)
+
+
+def affine_variables(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> list[int]:
+    """Those that only their bounds restrict, and in each of which the excess is affine."""
+    degrees = degrees_of(dict.fromkeys(parts, ONE))
+    return [
+        v
+        for v, degree in degrees.items()
+        if degree == 1 and geometry.bounded[v] and v not in geometry.constrained
+    ]
+
+
+def vertices(geometry: Geometry, variables: list[int]) -> Iterator[dict[int, fmpq]]:
+    sides = [[end for end in geometry.region.box[v] if end is not None] for v in variables]
+    return (dict(zip(variables, ends, strict=True)) for ends in itertools.product(*sides))
+
+
+def fixed_at(inner: Program, vertex: dict[int, fmpq]) -> Program:
+    return replace(
+        inner, box=tuple((vertex[v], vertex[v]) if v in vertex else side for v, side in enumerate(inner.box))
+    )
+
+
+def _simplifies_at_vertices(geometry: Geometry, parts: Mapping[Monomial, Poly]) -> bool:
+    variables = affine_variables(geometry, parts)
+    rest: dict[Monomial, Poly] = {tuple(v for v in m if v not in variables): {} for m in parts}
+    if not 0 < len(variables) <= MOST_VERTEX_AXES or not any(rest):
+        return False
+    return next(kinds_of(geometry, rest)) in (Kind.AFFINE, Kind.FORM, Kind.QUADRIC)
 
 
 def _used(parts: Mapping[Monomial, Poly]) -> Ints:

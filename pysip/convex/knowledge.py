@@ -12,6 +12,8 @@ from pysip.search.findings import Descent, Multipliers, TacticStatistics, WorstC
 from pysip.search.incumbents import Point
 from pysip.search.settings import Settings
 
+TIGHT_SHARE = 0.1  # of the gap: a search would not improve on a direct proof that is this close
+
 
 @dataclass(frozen=True)
 class StepProof:
@@ -71,12 +73,18 @@ class Context:
     most_nodes: int
     cutoff: float | None = None
 
-    def prove(self, inner: Program, limit: float | None, *, search: bool = True) -> WorstCaseProof:
+    def prove(self, inner: Program, limit: float | None, *, search: bool = True) -> WorstCaseProof | None:
         """Aim at a bound of zero, unless an excess above `limit` is met. Without one, aim at the minimum."""
-        from pysip.convex.block_proofs import DirectProof, direct_proof
-
         enough, limit = (math.inf, math.inf) if limit is None else (-limit, limit)
-        direct = direct_proof(inner, enough, self.settings)
-        if direct is not None and (direct.is_tight(self.settings) or -direct.value > limit):
-            return direct
-        return self.search(inner, enough, limit) if search else DirectProof(-math.inf, None, math.inf, [])
+        settings = self.settings
+        direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
+        if direct is not None:
+            tight = direct.value - direct.bound <= TIGHT_SHARE * settings.allowed_gap(direct.value)
+            if tight or direct.bound >= max(enough, 0.0) or -direct.value > limit:
+                return direct
+        return self.search(inner, enough, limit) if search else None
+
+    def holds(self, inner: Program) -> WorstCaseProof | None:
+        """A proof that the inner program's minimum is not negative, if one is found."""
+        proof = self.prove(inner, 0.0)
+        return proof if proof is not None and proof.bound >= 0 else None

@@ -150,7 +150,14 @@ class LiftedBounder(Bounder):
                 )
         objective = {} if contradiction else lifting.relaxed.objective
         dual = DualProblem(
-            lifting.relaxed.box, objective, list(filter(None, rows)), x, self.finite.scale, patient=patient
+            lifting.relaxed.box,
+            objective,
+            list(filter(None, rows)),
+            x,
+            self.finite.scale,
+            (),
+            patient,
+            self.spanned(uses),
         )
         steps = (lifting.translated(step) for step in dual.steps(slack) if not step.frames)
         best = best_step(region, {} if contradiction else program.objective, steps, target)

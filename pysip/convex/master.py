@@ -11,6 +11,7 @@ from pysip.conic.warm import WarmSolver
 from pysip.convex.quadratics import Matrix, Quadratic, entries, root_of
 from pysip.convex.recognition import NotConvexError
 
+ACCURACY = 1e-10  # asked of the back end, on rows of size one; HiGHS takes no less
 WIDEST_MARGIN = 1.0  # that is sought: as large as the rows themselves
 
 
@@ -43,6 +44,10 @@ class Solution:
     margin: float
     price: float
     multipliers: dict[Rows, Floats]
+
+    @property
+    def is_usable(self) -> bool:
+        return self.status in ("solved", "inaccurate")
 
     def weight(self, rows: Rows) -> float:
         """The multiplier of the one function that these rows stand for."""

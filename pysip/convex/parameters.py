@@ -13,7 +13,6 @@ from pysip.algebra.exact import ONE, Substitution, affine, constant, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.steps import Split
 from pysip.convex.attempts import solve_convex
-from pysip.convex.conditioning import Coordinates
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge, StepProof
 from pysip.convex.lifting import LiftedBounder, Lifting
@@ -135,8 +134,7 @@ class ParameterSearch:
         own = Knowledge(statistics=self.known.statistics, backends=self.known.backends)
         with self.known.counting("parameters") as counts, suppress(NotConvexError):
             finite = FiniteProgram(lifting.relaxed, self.context.settings.backend)
-            solve = ConvexSolve(Coordinates(lifting.relaxed), finite, self.context, own)
-            x = solve.bound_alone(LiftedBounder(lifting, finite), self.known.value)
+            x = ConvexSolve(LiftedBounder(lifting, finite), self.context, own).bound_alone(self.known.value)
             if own.proof.bound > node.bound:
                 counts.successes += 1
                 node.close(own.proof.bound, *own.proof.steps)

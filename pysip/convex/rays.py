@@ -11,6 +11,7 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.certificate.curves import check_curve, inner_programs
 from pysip.certificate.verify import plain_violation
+from pysip.convex.bounding import Bounder
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.elimination import solved
 from pysip.convex.finite import FiniteProgram
@@ -42,8 +43,8 @@ def descent_ray(program: Program, scale: Floats, context: Context) -> Descent | 
             whole = check_curve(program, curve)
         except CertificateError:
             continue
-        proofs = tuple(context.prove(inner, 0.0) for inner in inner_programs(program, whole, by_powers=True))
-        if all(proof.bound >= 0 for proof in proofs):
+        inner = inner_programs(program, whole, by_powers=True)
+        if len(proofs := tuple(filter(None, map(context.holds, inner)))) == len(inner):
             return Descent(curve, proofs, by_powers=bool(program.blocks))
     return None
 
@@ -76,16 +77,16 @@ def _recession_program(program: Program, scale: Floats) -> Program:
 def _exact_points(program: Program, context: Context) -> Iterator[list[fmpq]]:
     """Rational points near a solution that are proved to meet every constraint exactly."""
     finite = FiniteProgram(program, context.settings.backend)
-    solve = ConvexSolve(Coordinates(program), finite, context, Knowledge())
+    solve = ConvexSolve(Bounder(Coordinates(program), finite), context, Knowledge())
     for margin in (finite.master.margin, 0.0):
         finite.master.margin = margin
         solution = solve.relax()
-        if solution.status not in ("solved", "inaccurate"):
+        if not solution.is_usable:
             continue
         for point in _candidates(finite, solution.x):
             if point is not None and not plain_violation(program, point):
                 inner = (program.inner(block, point) for block in program.blocks)
-                if all(context.prove(each, 0.0).bound >= 0 for each in inner):
+                if all(map(context.holds, inner)):
                     yield point
 
 

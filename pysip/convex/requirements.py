@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from pysip.algebra.monomials import Floats
 from pysip.convex.geometry import Geometry
 from pysip.convex.master import Master, Solution
@@ -45,3 +47,24 @@ class Requirement(ABC):
     def cut_at(self, points: Floats) -> int:
         """Add cuts at these points, unless they are implied. Returns how many."""
         return 0
+
+
+@dataclass(eq=False)
+class AtVertices(Requirement):
+    """A block that is affine in some index variables holds if it does at each vertex of their box."""
+
+    members: list[Requirement]
+
+    def _enter(self) -> None:
+        for member in self.members:
+            member.join(self.master)
+
+    def atoms(self, solution: Solution) -> tuple[Floats, Floats]:
+        points, weights = zip(*(member.atoms(solution) for member in self.members), strict=True)
+        return np.vstack(points), np.concatenate(weights)
+
+    def probes(self) -> Floats:
+        return np.vstack([member.probes() for member in self.members])
+
+    def separate(self, x: Floats, allowed: float) -> int:
+        return sum(member.separate(x, allowed) for member in self.members)

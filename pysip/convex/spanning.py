@@ -49,7 +49,7 @@ def spare_rows(finite: FiniteProgram, x: Floats, loose: Ints, loss: float) -> tu
             if rows is not None:
                 chosen.append((waiting.pop(), rows))
                 open_[own] = False
-    if open_.any():
+    if open_.any() or not chosen:
         if not waiting:
             return None
         rest = _Candidates(

@@ -20,18 +20,18 @@ from pysip.unbounded.curves import described
 
 MOST_INNER_NODES = 400  # for one block at one point; after them a wider margin is the better way
 STRICT_NODES = 20  # beyond doubling the tree, to prove with no tolerance what is proved with a harmless one
-ROOM_FOR_STRICT = 1e-12  # a requirement with less slack is tight, and a relaxation in floats cannot prove that
+ROOM_FOR_STRICT = (
+    1e-12  # a requirement with less slack is tight, and a relaxation in floats cannot prove that
+)
 MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that the convex route has left
 
 
 def best_route(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    known, searched = Knowledge(), None
+    known, searched, settings = Knowledge(), None, replace(settings, direct_proof=prove_directly)
     try:
         reason = _convex_route(program, options, settings, progress, known)
         if reason is None:
-            searched = global_method(
-                program, options, replace(settings, direct_proof=prove_directly), progress
-            )
+            searched = global_method(program, options, settings, progress)
     except KeyboardInterrupt:
         reason = "interrupted"
     return _better_of(known, searched) if searched else _findings(program, known, reason or "interrupted")

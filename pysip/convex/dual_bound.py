@@ -1,0 +1,115 @@
+"""Finds multipliers of the master from which a bound, or infeasibility, can be proved."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pysip.algebra.monomials import Floats
+from pysip.convex.bounding import Bounder
+from pysip.convex.conditioning import Coordinates
+from pysip.convex.finite import FiniteProgram, Use
+from pysip.convex.knowledge import Knowledge, StepProof
+from pysip.convex.master import ACCURACY, Solution
+from pysip.convex.spanning import spare_rows
+from pysip.model.program import Program
+from pysip.search.settings import Settings
+
+LIGHT = 1e-9  # of the largest multiplier: lighter rows are left out of a first proof
+SPARE_COST = 0.3  # of the slack, that spare rows are meant to cost
+MOST_SPARE_COST = 0.7  # of the slack: spare rows that cost more are given less weight
+MOST_TILTS = 3  # solves in which that weight is found
+REFUTING_SLACK = 0.5  # of the amount by which the rows fail, that a proof of infeasibility may lose
+
+
+@dataclass
+class DualBound:
+    """Adds what it proves to `known`."""
+
+    bounder: Bounder
+    settings: Settings
+    known: Knowledge
+
+    def solve(self, *, widest_margin: bool = False) -> Solution:
+        master = self.bounder.finite.master
+        with self.known.counting("master") as counts:
+            solution = (master.widest_margin if widest_margin else master.solve)(
+                self.settings.effort(ACCURACY)
+            )
+            counts.successes += solution.status == "solved"
+        self.known.backends |= master.backends
+        return solution
+
+    def prove(self, solution: Solution, target: float, slack: float) -> None:
+        """Aim at `target`, which is about `slack` below the master's minimum."""
+        if self.known.proof.bound < target:
+            self._attempt(solution, target, slack, contradiction=False)
+
+    def refute(self, solution: Solution) -> None:
+        """From the widest margin, which is negative, or from a ray that shows that there is none."""
+        depth = -solution.margin if solution.is_usable else 0.0
+        self._attempt(solution, np.nextafter(0, 1), REFUTING_SLACK * depth, contradiction=True)
+
+    def _attempt(self, solution: Solution, target: float, slack: float, *, contradiction: bool) -> None:
+        """Try the heavy rows alone; then with spare rows; then whatever it costs."""
+        finite, known = self.bounder.finite, self.known
+
+        def reaches(uses: list[Use], x: Floats, patient: bool) -> bool:
+            with known.counting("duality") as counts:
+                proof = self.bounder.prove(
+                    uses, x, target, slack, contradiction=contradiction, patient=patient
+                )
+                if proof.bound > known.proof.bound:
+                    counts.successes += 1
+                    found = finite.multipliers(uses if proof.bound == math.inf else heavy)
+                    own = len(self.bounder.coordinates.program.inequalities)
+                    known.proof, known.multipliers = (
+                        proof,
+                        replace(found, inequalities=found.inequalities[:own]),
+                    )
+            return proof.bound >= target or self.settings.expired
+
+        every = finite.uses(solution)
+        heaviest = max((abs(use.weight) * use.size for use in every), default=0.0)
+        if not contradiction:  # or at a free optimum, the least idle of the idle rows would count as heavy
+            heaviest = max(heaviest, finite.functions[0].size(finite.scale))
+        heavy = [use for use in every if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
+        if reaches(heavy, solution.x, patient=False):
+            return
+        spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
+        if spared is None or not reaches(*spared, patient=True):
+            reaches(every, solution.x, patient=True)
+
+    def _with_spare_rows(
+        self, x: Floats, slack: float, solve: Callable[[], Solution]
+    ) -> tuple[list[Use], Floats] | None:
+        """Multipliers that span the variables which the last proof left loose, with their point."""
+        finite, cost, share = self.bounder.finite, SPARE_COST * slack, 1.0
+        if not cost or (found := spare_rows(finite, x, self.bounder.loose, cost)) is None:
+            return None
+        spare, slope = found
+        for attempt in range(1, MOST_TILTS + 1):
+            finite.master.tilt = -share * slope
+            try:
+                tilted = solve()
+            finally:
+                finite.master.tilt = np.zeros(len(slope))
+            if not tilted.is_usable:
+                return None
+            # Along a flat optimum the point moves to where the spare rows have more slack.
+            paid = share * (cost + float(slope @ (tilted.x - x)))
+            if paid <= MOST_SPARE_COST * slack or attempt == MOST_TILTS:
+                break
+            share *= cost / paid
+        weighted = [replace(use, weight=share * use.weight) for use in spare]
+        return finite.uses(tilted) + weighted, tilted.x
+
+
+def bound_within(program: Program, slack: float, settings: Settings) -> StepProof:
+    """A bound on a convex program without blocks, which should be within `slack` of its minimum."""
+    finite = FiniteProgram(program, settings.backend)
+    dual = DualBound(Bounder(Coordinates(program), finite), settings, Knowledge())
+    if (solution := dual.solve()).is_usable:
+        dual.prove(solution, finite.objective(solution.x) - slack, slack)
+    return dual.known.proof
