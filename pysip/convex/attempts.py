@@ -14,6 +14,8 @@ from pysip.convex.rays import descent_ray
 from pysip.convex.solving import ConvexSolve
 from pysip.model.program import Program
 
+MISJUDGED = 1e3  # a solution this far from the scales that were guessed calls for new ones
+
 
 def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
     """Raises NotConvexError where the curvature turns out wrong. What is in `known` by then still holds."""
@@ -28,13 +30,27 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
         finite = FiniteProgram(coordinates.changed, settings.backend) if change else own
         solve = ConvexSolve(Bounder(coordinates, finite), context, known)
         solve.run()
+        magnitude = np.abs(finite.master.centre[: program.count] / finite.scale).max()
+        if (
+            not solve.is_done
+            and magnitude
+            and not 1 / MISJUDGED < magnitude < MISJUDGED
+            and not settings.expired
+        ):
+            rescaled = FiniteProgram(coordinates.changed, settings.backend, magnitude)
+            ConvexSolve(Bounder(coordinates, rescaled), context, known).run()
         if solve.unbounded:
-            with known.counting("recession") as counts:
-                known.descent = descent_ray(program, own.scale, context)
-                counts.successes += known.descent is not None
-            if known.descent is not None:
-                known.point, known.strict = None, False
-                start = [to_float(p.get((), ZERO)) for p in check_curve(program, known.descent.curve)]
-                offer(program, np.array(start), settings.feasibility or 0.0, context, known)
+            _prove_unbounded(own, context, known)
         if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return
+
+
+def _prove_unbounded(finite: FiniteProgram, context: Context, known: Knowledge) -> None:
+    program = finite.program
+    with known.counting("recession") as counts:
+        known.descent = descent_ray(program, finite.scale, context)
+        counts.successes += known.descent is not None
+    if known.descent is not None:
+        known.point, known.strict = None, False
+        start = [to_float(p.get((), ZERO)) for p in check_curve(program, known.descent.curve)]
+        offer(program, np.array(start), context.settings.feasibility or 0.0, context, known)

@@ -54,9 +54,12 @@ class Use:
 
 
 class FiniteProgram:
-    """Raises NotConvexError where the curvature turns out wrong."""
+    """Raises NotConvexError where the curvature turns out wrong.
 
-    def __init__(self, program: Program, backend: str) -> None:
+    `magnitude` says how much larger the variables are known to be than their coefficients suggest.
+    """
+
+    def __init__(self, program: Program, backend: str, magnitude: float = 1.0) -> None:
         self.program = program
         self.objective = Quadratic.of(program.objective)
         if len(self.objective.curved) and not is_convex(self.objective.form()[1]):
@@ -77,7 +80,7 @@ class FiniteProgram:
             *self.equalities,
             *(r.table.magnitudes for r in self.requirements),
         ]
-        self.scale = variable_scales(self.functions, self.low, self.high)
+        self.scale = variable_scales(self.functions, self.low, self.high, magnitude)
 
         self.master = master = Master(self.objective, self.low, self.high, self.scale, backend)
         self.sizes = {

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Substitution, affine, constant, rational
+from pysip.algebra.exact import ONE, Substitution, affine, constant, float_below, rational
 from pysip.algebra.monomials import Floats
-from pysip.certificate.steps import Split
+from pysip.certificate.rules import proved_bound
+from pysip.certificate.steps import Bound, Identity, Split
 from pysip.convex.attempts import solve_convex
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge, StepProof
@@ -103,7 +104,9 @@ class ParameterSearch:
         """Bound the node and look for points in it. Returns the split to make if it stays open."""
         low, high = self._sides(node)
         wide = high - low > NARROWEST * np.maximum(np.abs(low), np.abs(high))
-        if not wide.any():
+        if (plain := proved_bound(self.program, node.region, Bound(Identity()))) is not None:
+            node.close(float_below(plain), Bound(Identity()))
+        if node.bound >= self._target or not wide.any():
             return None
         best = self._relax(node)
         centre = middle(low, high)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysip.algebra.exact import rational
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import to_float
 from pysip.certificate.verify import plain_violation
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.finite import FiniteProgram
@@ -15,6 +16,7 @@ from pysip.convex.master import Solution
 from pysip.convex.rounding import on_equalities, tidied
 from pysip.local.evaluation import float_sides, settle_lifted
 from pysip.model.program import Program
+from pysip.search.incumbents import Point
 from pysip.search.points import with_bounds
 
 HIDDEN_GAIN = 0.05  # of the gap, that a point may owe to its violation, going by the multipliers
@@ -77,6 +79,10 @@ def offer(
         if proof.bound == -math.inf or (not own and -proof.bound > harmless):
             return missed
     point = with_bounds(program, x, values, proofs)
-    if point is not None and (strict, -point.value) > (known.strict, -known.value):
+    if point is not None and (known.point is None or _rank(point, strict) < _rank(known.point, known.strict)):
         known.point, known.strict = point, strict
     return missed
+
+
+def _rank(point: Point, strict: bool) -> tuple[float, float]:
+    return 0.0 if strict else to_float(point.violation), point.value

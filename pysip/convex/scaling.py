@@ -11,7 +11,7 @@ SWEEPS = 12  # of balancing rows against columns; the scales need only be right 
 WIDEST_EXPONENT = 300  # of a scale, so that its square is still a float
 
 
-def variable_scales(functions: Sequence[Quadratic], low: Floats, high: Floats) -> Floats:
+def variable_scales(functions: Sequence[Quadratic], low: Floats, high: Floats, magnitude: float) -> Floats:
     """Powers of two that bring each function's terms near one size, in the sense of their geometric mean."""
     count = len(low)
     rows = np.repeat(np.arange(len(functions)), [len(f.coefficients) for f in functions])
@@ -34,7 +34,7 @@ def variable_scales(functions: Sequence[Quadratic], low: Floats, high: Floats) -
     if telling.any():
         mean_degrees = np.bincount(rows, degrees, len(functions)) / lengths
         exponents += np.median(np.log2(constants[telling] / norms[telling]) / mean_degrees[telling])
-    scales = np.exp2(np.clip(exponents, -WIDEST_EXPONENT, WIDEST_EXPONENT))
+    scales = np.exp2(np.clip(exponents + np.log2(magnitude), -WIDEST_EXPONENT, WIDEST_EXPONENT))
     largest, least = np.maximum(np.abs(low), np.abs(high)), np.abs(np.clip(0.0, low, high))
     scales = np.clip(scales, least, np.where(largest > 0, largest, np.inf))
     rounded: Floats = np.exp2(np.round(np.log2(scales)))

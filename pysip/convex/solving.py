@@ -62,10 +62,17 @@ class ConvexSolve:
                 gap = self.settings.allowed_gap(value)
                 self.dual.prove(solution, value - (1 - MARGIN_COST) * gap, gap)
                 self.context.report()
-            if (known.is_settled(self.settings) or self.context.cutoff is not None) and (
-                known.strict or not self._widest
-            ):
+            if self.is_done:
                 return
+
+    @property
+    def is_done(self) -> bool:
+        """Whether all that is wanted is proved, with a strict point if the rows leave room for one."""
+        known = self.known
+        if known.point is None:
+            return known.is_settled(self.settings)
+        proved = known.is_settled(self.settings) or self.context.cutoff is not None
+        return proved and (known.strict or not self._widest)
 
     def bound_alone(self, incumbent: float) -> Floats | None:
         """Prove a bound on a relaxation, whose points are of no use. Returns its minimiser."""
@@ -149,6 +156,8 @@ class ConvexSolve:
             if cutoff is not None and self.finite.objective(solution.x) > cutoff:
                 return None
             missed = self.points.prove(solution)
+            if self.known.point is not None and not self.master.margin:
+                break  # with no margin, some violation is bound to stay
             if not sum(self.finite.requirements[number].cut_at(points) for number, points in missed):
                 break
         return solution if solution is not None and solution.is_usable else None
