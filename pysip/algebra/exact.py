@@ -9,10 +9,11 @@ import sys
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, combinations_with_replacement
+from operator import mul
 
 from flint import fmpq
 
-from pysip.algebra.work import active_meter
+from pysip.algebra.work import active_meter, spend
 
 Monomial = tuple[int, ...]
 Poly = dict[Monomial, fmpq]
@@ -156,8 +157,23 @@ def evaluate(p: Poly, values: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
     return total
 
 
+def dot(p: Poly, values: Mapping[Monomial, fmpq]) -> fmpq:
+    """The polynomial at a point, given the value of each of its monomials."""
+    terms = map(mul, p.values(), map(values.__getitem__, p))
+    return collect(((), term) for term in terms).get((), ZERO) if active_meter() else sum(terms, ZERO)
+
+
 def rename(p: Poly, names: Sequence[int] | Mapping[int, int]) -> Poly:
-    return collect((tuple(sorted([names[v] for v in m])), c) for m, c in p.items())
+    def renamed(m: Monomial) -> Monomial:
+        if len(m) == 2:  # most terms of a large problem
+            first, second = names[m[0]], names[m[1]]
+            return (first, second) if first <= second else (second, first)
+        return tuple(sorted([names[v] for v in m]))
+
+    monomials = list(map(renamed, p))
+    distinct = dict(zip(monomials, p.values(), strict=True))
+    spend(len(p))
+    return distinct if len(distinct) == len(p) else collect(zip(monomials, p.values(), strict=True))
 
 
 def by_powers(p: Poly, variable: int) -> dict[int, Poly]:

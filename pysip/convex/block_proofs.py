@@ -12,7 +12,7 @@ from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
 from pysip.convex.dual_bound import bound_within
 from pysip.convex.duality import DualProblem, Row, best_step
-from pysip.convex.geometry import Geometry
+from pysip.convex.geometry import Geometry, geometry_of
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, is_one_quadric, kinds_of, table_for, vertices
 from pysip.convex.knowledge import TIGHT_SHARE
 from pysip.convex.peaks import PeakFinder
@@ -54,7 +54,7 @@ class DirectProof:
 
 def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
     """A tight bound, or None if no kind suits. Where `enough` is out of reach, it may give just a point."""
-    geometry = Geometry(inner)
+    geometry = geometry_of(inner)
     if geometry.region.empty:
         return None
     parts: dict[Monomial, Poly] = {m: {(): -c} for m, c in inner.objective.items()} or {(): {(): ZERO}}

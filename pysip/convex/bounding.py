@@ -45,15 +45,13 @@ class Bounder:
         cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)
-        rows = []
+        rows, spanned = [], self.spanned(uses)
         for use, (factor, weight) in ((use, pair) for use, pair in zip(uses, found, strict=True) if pair):
-            if factor >= 0 or use.spare or frames:  # otherwise the box does the work of a bound
+            if factor >= 0 or len(spanned) or frames:  # otherwise the box does the work of a bound
                 poly = term_product(region, Term((factor,), ONE))
                 rows.append(Row((factor,), poly, weight, factor >= 0 and use.part == "equality", use.spare))
         objective = {} if contradiction else program.objective
-        dual = DualProblem(
-            region.box, objective, rows, x, self.finite.scale, frames, patient, self.spanned(uses)
-        )
+        dual = DualProblem(region.box, objective, rows, x, self.finite.scale, frames, patient, spanned)
         best = best_step(region, objective, dual.steps(slack), target)
         self.loose = dual.loose
         return self.closing(cuts, best, contradiction)

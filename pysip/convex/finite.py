@@ -13,7 +13,7 @@ from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.convex.counterparts import AffineCounterpart, QuadraticCounterpart
 from pysip.convex.exchange import Exchange
-from pysip.convex.geometry import Geometry, with_images
+from pysip.convex.geometry import Geometry, geometry_of, with_images
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, kinds_of, table_for, vertices
 from pysip.convex.master import Cone, Master, Rows, Solution
 from pysip.convex.peaks import PeakFinder
@@ -67,7 +67,6 @@ class FiniteProgram:
         self.low, self.high = float_sides(program.box)
         self.inequalities = [Quadratic.of(p) for p in program.inequalities]
         self.equalities = [Quadratic.of(p) for p in program.equalities]
-        self._geometries: list[Geometry] = []
         self.requirements = [
             self._requirement(number, self._geometry(number), program.excess_parts(number))
             for number in range(len(program.blocks))
@@ -196,16 +195,10 @@ class FiniteProgram:
         return Exchange(table, geometry, worst, first, kind == Kind.BOX)
 
     def _geometry(self, number: int) -> Geometry:
-        """The requirements of one for_all follow each other, and share their set."""
-        blocks = self.program.blocks
-        own, last = ((b.box, b.inequalities, b.equalities) for b in (blocks[number], blocks[number - 1]))
-        if number and own == last:
-            self._geometries.append(self._geometries[-1])
-        else:
-            self._geometries.append(Geometry(self.program.index_set(blocks[number])))
-        if self._geometries[-1].region.empty:
+        geometry = geometry_of(self.program.index_set(self.program.blocks[number]))
+        if geometry.region.empty:
             raise NotConvexError("an index set is empty")
-        return self._geometries[-1]
+        return geometry
 
     @cached_property
     def _floating(self) -> FloatProgram:

@@ -1,6 +1,7 @@
 """What kind of set a fixed index set is, and exact points of it."""
 
 import itertools
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,6 +43,7 @@ SAMPLES = 200  # of the box, among which inner points of a set that is not conve
 MOST_TARGETS = 3  # inner points that one index point is pulled towards
 MOST_MOVE = 1e-5  # of a side's radius: a point that had to move further is another point
 SIMPLE_COORDINATES = (ONE, -ONE, ZERO, fmpq(1, 2), fmpq(2))  # of a first rational point on a quadric
+RECENT_SETS = 4  # that are remembered; the blocks of one set follow each other
 MOST_SIMPLE_POINTS = 600  # that are tried for it
 
 
@@ -243,6 +245,18 @@ class Geometry:
     @cached_property
     def _bases(self) -> list[list[list[fmpq]]]:
         return [_simple_points(e, len(self.low)) if degree(e) == 2 else [] for e in self._equalities]
+
+
+_recent: deque[tuple[object, Geometry]] = deque(maxlen=RECENT_SETS)
+
+
+def geometry_of(inner: Program) -> Geometry:
+    """The requirements of one for_all share their set, whose shape is then worked out once."""
+    key = inner.box, inner.inequalities, inner.equalities
+    found = next((geometry for known, geometry in tuple(_recent) if known == key), None)
+    if found is None:
+        _recent.appendleft((key, found := Geometry(inner)))
+    return found
 
 
 def with_images(parts: Mapping[Monomial, Poly], images: dict[int, Poly]) -> dict[Monomial, Poly]:

@@ -29,6 +29,7 @@ FAR_ALONG_RAY = 1e6  # scales: so far out, the excess is that of the direction
 MOST_MISSED = 20  # proofs that each find a violation that the search for peaks did not
 NODE_SLACK = 0.02  # of a relaxation's distance from the incumbent, that its bound may lose
 LEAST_NODE_SLACK = 0.25  # of the gap, that it may always lose
+NODE_PRICE = 1e3  # of a violation, at least: it has none while a parameter rests on its bound
 FIRST_ZOOM = 1e2  # on the last point, once the back end has stalled short of its accuracy
 # After a failure: a factor on the margin, and how far the next solve zooms in on the last point.
 RETRIES = ((1.0, 1.0), (8.0, FIRST_ZOOM), (25.0, 1e4), (0.0, FIRST_ZOOM))
@@ -123,7 +124,7 @@ class ConvexSolve:
         value = self.finite.objective(solution.x)
         if value >= self._incumbent:
             return math.inf
-        return max(ACCURACY, self._node_slack(value, self._incumbent) / (abs(solution.price) or 1.0))
+        return max(ACCURACY, self._node_slack(value, self._incumbent) / max(solution.price, NODE_PRICE))
 
     def _node_slack(self, value: float, incumbent: float) -> float:
         distance = min(abs(incumbent - value), max(1.0, abs(value)))

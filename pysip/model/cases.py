@@ -28,11 +28,15 @@ def split_cases(
     for symbol in sorted(maxima):
         if any(v < decisions or v in moving for argument in maxima[symbol] for v in support(argument)):
             moving.add(symbol)
-    blocks = [whole]
+    blocks, in_excess = [whole], support(whole.excess) if maxima else set()
+    for symbol in sorted(maxima, reverse=True):
+        if symbol in in_excess:  # a case puts its arguments there
+            in_excess.update(*map(support, maxima[symbol]))
     for symbol in sorted(maxima, reverse=True):
         split: list[Block] = []
         for block in blocks:
-            if ranges is not None and _is_one_of_many(block, symbol, maxima):
+            only_in_set = symbol not in in_excess or symbol not in support(block.excess)
+            if ranges is not None and only_in_set and _is_one_of_many(block, symbol, maxima):
                 split.append(replace(_lifted(block, symbol, maxima[symbol]), compact=True))
             else:
                 split += _cases(block, symbol, maxima[symbol], moves=symbol in moving)
@@ -48,7 +52,7 @@ def split_cases(
 
 def _is_one_of_many(block: Block, symbol: int, maxima: dict[int, tuple[Poly, ...]]) -> bool:
     """Whether the maximum only has to be small enough in the set, and in a sum with too many others."""
-    if any(symbol in support(p) for p in (block.excess, *block.equalities)):
+    if any(symbol in support(p) for p in block.equalities):
         return False
     holding = [h for h in block.inequalities if _trend(h, symbol) != 0]
     crowded = any(len(support(h) & maxima.keys()) > MOST_EXPANDED for h in holding)
@@ -70,7 +74,7 @@ def _with_nameless(block: Block, symbols: list[int], ranges: dict[int, Interval]
         names=(*block.names, *[""] * len(left)),
         box=(*block.box, *(ranges.get(symbol, (None, None)) for symbol in left)),
         inequalities=tuple(rename(h, numbers) for h in block.inequalities),
-        excess=rename(block.excess, numbers),
+        excess=block.excess if left == symbols[: len(left)] else rename(block.excess, numbers),
     )
 
 

@@ -14,6 +14,7 @@ from pysip.algebra.exact import (
     Poly,
     Substitution,
     collect,
+    dot,
     evaluate,
     negate,
     scale,
@@ -23,7 +24,7 @@ from pysip.algebra.exact import (
 from pysip.algebra.intervals import Interval
 from pysip.algebra.work import cost_of_number, spend
 
-MOST_COMMON_BITS = 2048  # a longer common denominator would lengthen the short terms more than it saves
+MOST_COMMON_BITS = 8_192  # a longer common denominator would lengthen the short terms more than it saves
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,8 @@ class Program:
         known = _MonomialValues(values)
 
         def fixed(p: Poly) -> Poly:
-            parts = by_index_monomials(p, self.count).items()
-            return collect((m, c * known[n]) for m, part in parts for n, c in part.items())
+            parts = self._parts(p) if p is block.excess else by_index_monomials(p, self.count)
+            return {m: value for m, part in parts.items() if (value := dot(part, known))}
 
         inequalities, equalities = (
             tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
@@ -116,12 +117,16 @@ class Program:
 
     def excess_parts(self, number: int) -> dict[Monomial, Poly]:
         """A block's excess, as the coefficient of each monomial in its index variables."""
-        if number not in self._excess_parts:
-            self._excess_parts[number] = by_index_monomials(self.blocks[number].excess, self.count)
-        return self._excess_parts[number]
+        return self._parts(self.blocks[number].excess)
+
+    def _parts(self, excess: Poly) -> dict[Monomial, Poly]:
+        known = self._split_excesses.get(id(excess))
+        if known is None or known[0] is not excess:  # a copy that was sent to a worker has other addresses
+            known = self._split_excesses[id(excess)] = excess, by_index_monomials(excess, self.count)
+        return known[1]
 
     @cached_property
-    def _excess_parts(self) -> dict[int, dict[Monomial, Poly]]:
+    def _split_excesses(self) -> dict[int, tuple[Poly, dict[Monomial, Poly]]]:
         return {}
 
     def slack_at(self, number: int, point: Sequence[fmpq]) -> Poly:
