@@ -3,6 +3,7 @@
 import numpy as np
 
 from pysip.algebra.exact import ZERO
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.curves import check_curve
 from pysip.convex.bounding import Bounder
@@ -12,8 +13,10 @@ from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.points import offer
 from pysip.convex.rays import descent_ray
 from pysip.convex.solving import ConvexSolve
+from pysip.local.evaluation import middle
 from pysip.model.program import Program
 
+NEARLY_ACTIVE = 1e-3  # of a row's size: a peak of the start that is this near zero is likely to bind
 MISJUDGED = 1e3  # a solution this far from the scales that were guessed calls for new ones
 
 
@@ -23,6 +26,8 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
     with known.counting("counterparts") as counts:
         own = FiniteProgram(program, settings.backend)
         counts.successes += 1
+    if settings.start is not None and context.cutoff is None:
+        _try_start(own, settings.start, context, known)
     for change in (True, False) if looks_ill_conditioned(own) else (False, True):
         coordinates = preconditioned(own) if change else Coordinates(program)
         if coordinates is None:
@@ -43,6 +48,18 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
             _prove_unbounded(own, context, known)
         if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return
+
+
+def _try_start(finite: FiniteProgram, start: Floats, context: Context, known: Knowledge) -> None:
+    """Its worst index points are good first cuts. If it is feasible, even an early stop has a point."""
+    x = middle(finite.low, finite.high)
+    x[: len(start)] = np.where(np.isnan(start), x[: len(start)], start)
+    x = np.clip(x, finite.low, finite.high)
+    with known.counting("given_start") as counts:
+        finite.separate(x, -NEARLY_ACTIVE)
+        offer(finite.program, x, 0.0, context, known)
+        counts.successes += known.point is not None
+    context.report()
 
 
 def _prove_unbounded(finite: FiniteProgram, context: Context, known: Knowledge) -> None:

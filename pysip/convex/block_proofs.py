@@ -12,7 +12,7 @@ from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
 from pysip.convex.dual_bound import bound_within
 from pysip.convex.duality import DualProblem, Row, best_step
-from pysip.convex.geometry import Geometry, geometry_of
+from pysip.convex.geometry import Ellipsoid, Geometry, geometry_of
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, is_one_quadric, kinds_of, table_for, vertices
 from pysip.convex.knowledge import TIGHT_SHARE
 from pysip.convex.peaks import PeakFinder
@@ -118,8 +118,9 @@ class _Prover:
             return self._on_quadric(kind)
         if kind == Kind.AFFINE and not self.geometry.facts:
             return self._at_vertex()
-        if kind == Kind.AFFINE and is_one_quadric(self.geometry, self.table.variables):
-            return self._on_quadric(Kind.QUADRIC)
+        ellipsoid = self.geometry.ellipsoid
+        if kind == Kind.AFFINE and ellipsoid and is_one_quadric(self.geometry, self.table.variables):
+            return self._along_slope(ellipsoid)
         return self._by_conic_solve()
 
     def _slack(self, value: float) -> float:
@@ -144,6 +145,13 @@ class _Prover:
         step = Bound(Identity())
         bound = proved_bound(self.inner, self.geometry.region, step)
         return None if bound is None else self._found(vertex[None], step, float_below(bound))
+
+    def _along_slope(self, ellipsoid: Ellipsoid) -> DirectProof:
+        y = self.geometry.centre.copy()
+        slope = Quadratic.of(self.inner.objective).gradient(y)[ellipsoid.variables] @ ellipsoid.axes
+        length = float(np.linalg.norm(slope))
+        y[ellipsoid.variables] = ellipsoid.centre - ellipsoid.axes @ slope / (length or 1.0)
+        return self._by_duality(y[None], np.array([length / (2 * ellipsoid.depth)]))
 
     def _on_quadric(self, kind: Kind) -> DirectProof | None:
         quadric = Quadric(kind, self.geometry, self.table)

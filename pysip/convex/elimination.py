@@ -7,21 +7,20 @@ from flint import fmpq, fmpq_mat
 
 from pysip.algebra.exact import ZERO, Monomial, Poly, evaluate, rational, support
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import nearest_fraction
 
 MOST_WORK = 3e10  # entries, times rank, times the bits that the answer can have: a few seconds
-SIMPLE_DENOMINATOR = 720_720 * 400  # what the numbers to 16 divide, with more twos and fives for decimals
-LARGEST_SIMPLE = 1e6  # beyond this, every float is near such a fraction
+SIMPLE_DENOMINATOR = 300_000  # as in a vertex of small whole data; few floats are so near one by chance
+SHORT_BITS = 20  # after the binary point: such a float is simple as it is
 
 
 def simple_fractions(values: Floats, errors: Floats) -> list[fmpq]:
     """Each value as a simple fraction if one is within its error, and otherwise as it is."""
-    wholes = np.round(values * SIMPLE_DENOMINATOR)
-    near = (np.abs(wholes / SIMPLE_DENOMINATOR - values) < errors) & (np.abs(values) < LARGEST_SIMPLE)
-    triples = zip(values.tolist(), wholes.tolist(), near.tolist(), strict=True)
-    return [
-        fmpq(int(whole), SIMPLE_DENOMINATOR) if simple else rational(value)
-        for value, whole, simple in triples
-    ]
+    found = list(map(rational, values.tolist()))
+    for at in np.flatnonzero((np.ldexp(values, SHORT_BITS) % 1 != 0) & (errors > 0)).tolist():
+        simple = nearest_fraction(float(values[at]), SIMPLE_DENOMINATOR)
+        found[at] = simple if abs(float(simple) - values[at]) <= errors[at] else found[at]
+    return found
 
 
 def reduced(rows: Sequence[Poly], monomials: Sequence[Monomial]) -> dict[Monomial, Poly] | None:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from flint import fmpq
+from scipy import sparse
 
 from pysip.algebra.exact import (
     ONE,
@@ -30,7 +31,7 @@ from pysip.certificate.region import Region
 from pysip.certificate.subdivision import formula_for
 from pysip.convex.conic_sets import ConicSet
 from pysip.convex.elimination import simple_fractions, solved
-from pysip.convex.quadratics import Quadratic, dense, is_diagonal
+from pysip.convex.quadratics import Matrix, Quadratic, dense, is_diagonal
 from pysip.local.evaluation import PolyMap, float_sides, middle
 from pysip.local.sampling import spread_over
 from pysip.model.program import Program
@@ -56,7 +57,7 @@ class Ellipsoid:
 
     variables: Ints
     centre: Floats
-    axes: Floats
+    axes: Matrix
     depth: float
     hollow: bool
 
@@ -94,7 +95,7 @@ class Geometry:
             return None
         diagonal = is_diagonal(form)
         values, vectors = (
-            (form.diagonal(), np.eye(len(variables))) if diagonal else np.linalg.eigh(dense(form))
+            (form.diagonal(), sparse.eye_array(len(variables))) if diagonal else np.linalg.eigh(dense(form))
         )
         if not ((values < 0).all() or (hollow and (values > 0).all())):
             return None
@@ -104,7 +105,7 @@ class Geometry:
         if not depth * values[0] < 0:
             return None
         axes, centre = vectors * np.sqrt(-depth / values), centre[variables]
-        reach = np.linalg.norm(axes, axis=1) * (1 - TOUCHING)
+        reach = np.sqrt((axes * axes).sum(axis=1)) * (1 - TOUCHING)
         uncut = (centre - reach >= self.low[variables]) & (centre + reach <= self.high[variables])
         return Ellipsoid(variables, centre, axes, depth, hollow) if uncut.all() else None
 
@@ -207,10 +208,11 @@ class Geometry:
 
     def _exact(self, y: Floats, *, snap: bool = True) -> list[fmpq]:
         near = snap * AT_BOUND * self.radius
-        at_low, at_high = (y - self.low <= near).tolist(), (self.high - y <= near).tolist()
+        below, above = y - self.low <= near, self.high - y <= near
+        at_low, at_high = below.tolist(), above.tolist()
         point = []
         for value, (low, high), down, up in zip(
-            simple_fractions(y, near), self.region.box, at_low, at_high, strict=True
+            simple_fractions(y, near * ~(below | above)), self.region.box, at_low, at_high, strict=True
         ):
             end = low if down else high if up else None
             point.append(value if end is None else end)

@@ -31,7 +31,7 @@ class Quadric:
         self.origin = table.centre.copy()
         self.axes = np.diag(table.radius[self.variables])
         if self.ellipsoid is not None:
-            self.origin[self.variables], self.axes = self.ellipsoid.centre, self.ellipsoid.axes
+            self.origin[self.variables], self.axes = self.ellipsoid.centre, dense(self.ellipsoid.axes)
         self.side = len(self.variables) + (not self.homogeneous)
 
     def matrices(self, coefficients: Floats) -> Floats:

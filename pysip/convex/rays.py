@@ -6,7 +6,18 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, affine, derivative, evaluate, homogeneous_part, rational, support
+from pysip.algebra.exact import (
+    ZERO,
+    Poly,
+    affine,
+    constant,
+    derivative,
+    evaluate,
+    homogeneous_part,
+    rational,
+    subtract,
+    support,
+)
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.certificate.curves import check_curve, inner_programs
@@ -76,18 +87,32 @@ def _recession_program(program: Program, scale: Floats) -> Program:
 
 def _exact_points(program: Program, context: Context) -> Iterator[list[fmpq]]:
     """Rational points near a solution that are proved to meet every constraint exactly."""
-    finite = FiniteProgram(program, context.settings.backend)
-    solve = ConvexSolve(Bounder(Coordinates(program), finite), context, Knowledge())
-    for margin in (finite.master.margin, 0.0):
-        finite.master.margin = margin
-        solution = solve.relax()
-        if not solution.is_usable:
-            continue
-        for point in _candidates(finite, solution.x):
+    for finite, x in _solutions(program, context):
+        for point in _candidates(finite, x):
             if point is not None and not plain_violation(program, point):
                 inner = (program.inner(block, point) for block in program.blocks)
                 if all(map(context.holds, inner)):
                     yield point
+
+
+def _solutions(program: Program, context: Context) -> Iterator[tuple[FiniteProgram, Floats]]:
+    """With a margin; then one that touches only what every point touches; then the best without a margin."""
+
+    def solved_with(own: Program, backend: str, *, margin: bool) -> Iterator[tuple[FiniteProgram, Floats]]:
+        finite = FiniteProgram(own, backend)
+        solve = ConvexSolve(Bounder(Coordinates(own), finite), context, Knowledge())
+        finite.master.margin *= margin
+        if (solution := solve.relax()).is_usable:
+            yield finite, solution.x
+
+    backend = context.settings.backend
+    yield from solved_with(program, backend, margin=True)
+    for finite, x in solved_with(program, backend, margin=False):
+        half_as_good = subtract(constant(rational(finite.objective(x) / 2)), program.objective)
+        level = replace(program, objective={}, inequalities=(*program.inequalities, half_as_good))
+        # With no objective, an interior-point method ends in the middle of what is feasible.
+        yield from solved_with(level, "clarabel" if backend == "auto" else backend, margin=False)
+        yield finite, x
 
 
 def _candidates(finite: FiniteProgram, x: Floats) -> Iterator[list[fmpq] | None]:
