@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +11,8 @@ from pysip.local.smooth import Smooth
 
 TOLERANCE = 1e-12  # in scaled units; SLSQP's line search fails on less
 DEPENDENT = 1e-6  # an equality whose scaled normal adds less than this makes SLSQP's system singular
+NO_SLOPE = 1e-12  # in scaled units; a constraint with less has only rounding for a direction
+LEAST_SLOPE = 1e-2  # of a broken constraint, for each unit of its violation up to one
 
 
 class _OutOfTimeError(Exception):
@@ -35,7 +36,9 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
         return smooth.values(start + scale * z) / units
 
     values = _remembered(scaled_values)
-    jacobian = _remembered(lambda z: smooth.jacobian(start + scale * z) * weights)
+    jacobian = _remembered(
+        lambda z: safe_slopes(smooth.jacobian(start + scale * z) * weights, smooth.excesses(values(z)))
+    )
 
     # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
     movable = first[1 : 1 + smooth.equalities] * (smooth.low < smooth.high)
@@ -60,8 +63,7 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
             }
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             found = minimize(
                 lambda z: values(z)[0],
                 np.zeros(len(start)),
@@ -75,6 +77,20 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
         return start, 0.0
     x = smooth.clip(start + scale * found.x)
     return (x, TOLERANCE * units[0]) if np.isfinite(x).all() else (start, 0.0)
+
+
+def safe_slopes(jacobian: Floats, violations: Floats) -> Floats:
+    """The Jacobian, objective first, without a constraint that is all but flat: each is flat or has a slope.
+
+    Where one is broken, the step that would mend it is enormous. If a bound or another constraint forbids
+    that step, rounding can empty the active set of SciPy's least squares, which then writes outside its
+    arrays and kills the process.
+    """
+    slopes = np.abs(jacobian[1:]).max(axis=1, initial=0.0)
+    least = LEAST_SLOPE * np.minimum(violations, 1.0)
+    factors = np.maximum(least / np.maximum(slopes, NO_SLOPE), 1.0)
+    jacobian[1:] *= np.where(slopes < NO_SLOPE, 0.0, factors)[:, None]
+    return jacobian
 
 
 def _remembered(function: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
