@@ -21,5 +21,5 @@ def uncharted(region: Region, point: Floats) -> Floats:
         x[chart.unit] = unit = max(x[chart.unit], least)
         values = [rational(entry) for entry in x.tolist()]
         for variable, numerator in chart.numerators.items():
-            x[variable] = to_float(evaluate(numerator, values)) / unit
+            x[variable] = np.clip(to_float(evaluate(numerator, values) / rational(unit)), -LARGEST, LARGEST)
     return x

@@ -123,3 +123,13 @@ def test_a_failed_proof_names_the_index_variable(monkeypatch):
     result = certified(Problem(minimize=worst_over([t], k**2 + t * (3 * k - 1))))
     assert (result.status, result.stop_reason) == ("unknown", "stalled")
     assert "the index variable t" in result.message
+
+
+@pytest.mark.filterwarnings("ignore:the index set")
+def test_a_point_of_a_chart_within_a_chart_does_not_overflow():
+    """The worst case is (x - (z - 1/2)^2)^3, which grows without end."""
+    x, y = (pysip.variable(name, bounds=(0, None)) for name in "xy")
+    z = pysip.variable("z", bounds=(-2, 3))
+    worst = pysip.worst_over(y, y**3, where=[x == (z - 0.5) ** 2 + abs(y)])
+    result = certified(pysip.Problem(maximize=worst), max_iterations=40)
+    assert result.status in ("unbounded", "feasible") and result.bound is None
