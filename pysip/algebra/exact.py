@@ -13,6 +13,7 @@ from operator import mul
 
 from flint import fmpq
 
+from pysip.algebra.clock import check_time, paced
 from pysip.algebra.work import active_meter, spend
 
 Monomial = tuple[int, ...]
@@ -21,6 +22,8 @@ Poly = dict[Monomial, fmpq]
 ZERO = fmpq(0)
 ONE = fmpq(1)
 TWO = fmpq(2)
+
+_LONG_PRODUCT = 100  # pairs of terms; fewer are too soon done to look at the clock between them
 
 
 def rational(value: float | int | fmpq) -> fmpq:
@@ -78,6 +81,7 @@ def monomials_up_to(variables: Sequence[int], top: int) -> Iterator[Monomial]:
 
 def collect(terms: Iterable[tuple[Monomial, fmpq]]) -> Poly:
     """The sum of terms whose monomials may repeat."""
+    check_time()
     total: Poly = {}
     meter = active_meter()
     for monomial, coefficient in terms:
@@ -108,7 +112,7 @@ def cross_terms(p: Poly, q: Poly) -> Iterator[tuple[Monomial, fmpq]]:
     """The terms of a product, not yet collected. Most pairs of monomials are in order as they stand."""
     return (
         (tuple(sorted(m + n)) if m and n and m[-1] > n[0] else m + n, a * b)
-        for m, a in p.items()
+        for m, a in (p.items() if len(p) * len(q) < _LONG_PRODUCT else paced(p.items()))
         for n, b in q.items()
     )
 
@@ -144,6 +148,7 @@ def derivative(p: Poly, variable: int) -> Poly:
 
 
 def evaluate(p: Poly, values: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
+    check_time()
     total = ZERO
     meter = active_meter()
     for monomial, term in p.items():
@@ -159,6 +164,7 @@ def evaluate(p: Poly, values: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
 
 def dot(p: Poly, values: Mapping[Monomial, fmpq]) -> fmpq:
     """The polynomial at a point, given the value of each of its monomials."""
+    check_time()
     terms = map(mul, p.values(), map(values.__getitem__, p))
     return collect(((), term) for term in terms).get((), ZERO) if active_meter() else sum(terms, ZERO)
 
@@ -194,7 +200,7 @@ class Substitution:
         self._expanded: dict[Monomial, Poly] = {(): constant(ONE)}
 
     def __call__(self, p: Poly) -> Poly:
-        return collect((n, a * b) for m, a in p.items() for n, b in self._expand(m).items())
+        return collect((n, a * b) for m, a in paced(p.items()) for n, b in self._expand(m).items())
 
     def _expand(self, monomial: Monomial) -> Poly:
         """Goes on from the longest beginning of the monomial that has been expanded before."""

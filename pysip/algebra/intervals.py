@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import ZERO, Monomial, Poly, constant, powers, subtract, support
 from pysip.algebra.work import active_meter, cost_of_number, spend
 
@@ -50,7 +51,7 @@ def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = Non
                 groups.setdefault(variable, {}).setdefault(power, []).append(term)
             else:
                 total = (coefficient, coefficient)
-        for variable, parts in groups.items():
+        for variable, parts in paced(groups.items()):
             coefficients = {power: nested(part, depth + 1) for power, part in parts.items()}
             total = _sum(total, _univariate(coefficients, box[variable]))
         return total

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 from flint import fmpq
 
+from pysip.algebra.clock import check_time
 from pysip.errors import LimitError
 
 MOST_BITS = 500_000  # one operation on longer fractions takes as long as many thousands on short ones
@@ -55,6 +56,7 @@ active_meter = _METER.get
 
 
 def spend(units: float) -> None:
+    check_time()
     if meter := active_meter():
         meter.spend(units)
 

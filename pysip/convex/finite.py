@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import Monomial, Poly, constant, degree, support
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import PAD, Floats, Ints
@@ -65,11 +66,11 @@ class FiniteProgram:
         if len(self.objective.curved) and not is_convex(self.objective.form()[1]):
             raise NotConvexError("the objective is not convex")
         self.low, self.high = float_sides(program.box)
-        self.inequalities = [Quadratic.of(p) for p in program.inequalities]
-        self.equalities = [Quadratic.of(p) for p in program.equalities]
+        self.inequalities = [Quadratic.of(p) for p in paced(program.inequalities)]
+        self.equalities = [Quadratic.of(p) for p in paced(program.equalities)]
         self.requirements = [
             self._requirement(number, self._geometry(number), program.excess_parts(number))
-            for number in range(len(program.blocks))
+            for number in paced(range(len(program.blocks)))
         ]
         # The objective's constant tells nothing about x, unless it is that of a sum of squares.
         shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
@@ -93,7 +94,7 @@ class FiniteProgram:
             if len(function.curved):
                 cone = master.require(function.times(-1 / self.sizes["inequality"][number]))
                 self._plain.append(("inequality", np.array([number]), cone))
-        for requirement in self.requirements:
+        for requirement in paced(self.requirements):
             requirement.join(master)
 
     @property
@@ -101,7 +102,7 @@ class FiniteProgram:
         return any(len(function.curved) for function in self.functions)
 
     def separate(self, x: Floats, allowed: float) -> int:
-        return sum(requirement.separate(x, allowed) for requirement in self.requirements)
+        return sum(requirement.separate(x, allowed) for requirement in paced(self.requirements))
 
     def forget_idle(self, solution: Solution) -> None:
         """A linear master keeps its basis, to which idle rows add little. Any other is solved afresh."""

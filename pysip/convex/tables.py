@@ -10,6 +10,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 from scipy import sparse
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import Monomial, Poly, powers
 from pysip.algebra.monomials import PAD, Floats, Ints, padded, values_at
 from pysip.convex.quadratics import Matrix, Quadratic, dense, factor_pairs, float_values, monomial_values
@@ -110,7 +111,7 @@ class ExcessTable:
                     for m, coefficient in part.items():
                         given[self._places[m], column] = coefficient
                 change = arb_mat(len(self._parts), len(self._terms))
-                for row, column, value in zip(*self._change_of_basis(arb), strict=True):
+                for row, column, value in paced(zip(*self._change_of_basis(arb), strict=True)):
                     change[row, column] = value
                 table = np.array(list(map(float, (given * change).entries())))
             if math.ldexp(largest_term, GUARD_BITS - bits) <= np.abs(table).max():
@@ -121,7 +122,7 @@ class ExcessTable:
         """Triplets that give each monomial in y in the basis, in numbers of the given kind."""
         ladders: dict[int, list[list[Any]]] = {}
         rows, columns, values = [], [], []
-        for row, monomial in enumerate(self._parts):
+        for row, monomial in enumerate(paced(self._parts)):
             expansion: list[tuple[Monomial, Any]] = [((), number(1))]
             for v, power in powers(monomial):
                 ladder = ladders.setdefault(v, [[number(1)]])

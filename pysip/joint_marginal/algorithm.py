@@ -218,7 +218,7 @@ class _Run:
         seconds = REFINED_STAGE_SECONDS if self.options.refine else SINGLE_STAGE_SECONDS
         approximation = Approximation.of(self.program, sides, self.degree)
         if self.options.order is None:
-            levels = approximation.levels(seconds, lean=self.options.refine)
+            levels = approximation.levels(seconds, self.settings.backend, lean=self.options.refine)
         else:
             levels = dict.fromkeys(approximation.majorants, Level(self.options.order))
         return approximation.outer_problem(levels, self.settings, SINGLE_STAGE_SECONDS)

@@ -27,13 +27,12 @@ class Part:
     plan: Plan
     trim: tuple[int, int] | None = None
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, backend: str) -> float:
         """A rough estimate of the time that it adds to a solve."""
         if self._trim is None:
-            return self.plan.seconds
+            return self.plan.seconds(backend)
         program = self.built[2].program
-        return estimate_seconds(len(program.rhs), program.sides) + assembly_seconds(self.plan.layout)
+        return estimate_seconds(len(program.rhs), program.sides, backend) + assembly_seconds(self.plan.layout)
 
     def check_memory(self, backend: str) -> None:
         self.plan.check_memory(backend if self._trim is None else None)
@@ -45,7 +44,8 @@ class Part:
 
     @cached_property
     def _trim(self) -> tuple[int, int] | None:
-        pays = self.plan.seconds > QUICK_SECONDS and self.plan.layout.entries <= MOST_TRIMMED_ENTRIES
+        dear = self.plan.seconds("auto") > QUICK_SECONDS  # so that every back end gets the same program
+        pays = dear and self.plan.layout.entries <= MOST_TRIMMED_ENTRIES
         return self.trim if pays else None
 
 

@@ -45,12 +45,12 @@ class Approximation:
                 majorants[number] = Majorant(blocks, program.count, degree, coordinates, reach)
         return cls(replace(program, box=box), majorants)
 
-    def levels(self, seconds: float, *, lean: bool) -> dict[int, Level]:
+    def levels(self, seconds: float, backend: str, *, lean: bool) -> dict[int, Level]:
         """For each block the order that its terms ask for, or a lower one if that would cost more."""
         levels = {}
         for number, majorant in self.majorants.items():
             order = majorant.order_that_matters
-            while order > majorant.lowest_order and majorant.seconds(Level(order, lean)) > seconds:
+            while order > majorant.lowest_order and majorant.seconds(Level(order, lean), backend) > seconds:
                 order = max(int(order * ORDER_STEP), majorant.lowest_order)
             levels[number] = Level(order, lean)
         return levels

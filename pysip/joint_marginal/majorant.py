@@ -96,9 +96,9 @@ class Majorant:
         polys = (p for piece in self._pieces for p in (piece.excess, *piece.conditions))
         return max(self.lowest_order, (max(self._degree_that_matters(p, len) for p in polys) + 1) // 2)
 
-    def seconds(self, level: Level) -> float:
+    def seconds(self, level: Level, backend: str) -> float:
         """A rough estimate of the time that `solve` takes."""
-        return sum(part.seconds for part in self._parts_at(level))
+        return sum(part.seconds(backend) for part in self._parts_at(level))
 
     def solve(self, level: Level, backend: str, effort: Effort) -> tuple[Poly, str]:
         """The polynomial, in x, and the back end that found it. It lies above whatever that returned."""

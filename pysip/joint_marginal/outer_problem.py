@@ -98,7 +98,9 @@ class OuterProblem:
             order += 1
             if best <= enough or order > self._highest or self._settings.expired:
                 break
-            if self._plan(inequalities, order).seconds > min(CLIMB_SECONDS, self._seconds):
+            if self._plan(inequalities, order).seconds(self._settings.backend) > min(
+                CLIMB_SECONDS, self._seconds
+            ):
                 break
         return self._distinct(
             [x for value, x in sorted(found, key=lambda f: f[0]) if value <= best + tolerance]
@@ -110,7 +112,7 @@ class OuterProblem:
     def _first_order(self, inequalities: Sequence[Scaled]) -> int:
         rows = (self._objective, *inequalities, *self._equalities)
         order = max(1, (max(s.degree_that_matters(MEETS_BOUND) for s in rows) + 1) // 2)
-        while order > 1 and self._plan(inequalities, order).seconds > self._seconds:
+        while order > 1 and self._plan(inequalities, order).seconds(self._settings.backend) > self._seconds:
             order = int(order * ORDER_STEP)
         return order
 

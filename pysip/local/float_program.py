@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import Poly, evaluate
 from pysip.algebra.monomials import Floats
 from pysip.local.evaluation import exact_values
@@ -63,5 +64,7 @@ class FloatProgram:
             by_block.setdefault(hint.block, []).append(hint.y)
         most = min(len(x) + 2, MOST_PEAKS)
         return [
-            peak for part in self.sets for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+            peak
+            for part in paced(self.sets)
+            for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
         ]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pysip.algebra.clock import check_time
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
 from pysip.local.lagrangian import augmented_lagrangian
@@ -40,6 +41,7 @@ def polish(program: Program, start: Floats) -> Floats | None:
 
 def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False) -> Floats:
     """A point of the box, at best a local minimiser. `brief` gives up early, for one start among many."""
+    check_time()
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
         return x

@@ -4,6 +4,7 @@ import time
 from contextvars import copy_context
 from dataclasses import replace
 
+from pysip.algebra.clock import attempt
 from pysip.certificate.document import Certificate
 from pysip.certificate.verify import verify
 from pysip.errors import CertificateError
@@ -14,12 +15,11 @@ from pysip.model.problem import Problem
 def with_checked_certificate(result: Result, deadline: float) -> Result:
     """Claims that the checker would reject leave the certificate, and the message says which and why."""
     problem, whole = result.problem, result.certificate
-    if problem is None or whole is None:
+    if problem is None or whole is None or whole == Certificate():
         return result
     began = time.monotonic()
-    if began + result.seconds > deadline:  # checking can take as long as solving did
-        kept, note = whole, "There was no time to check the certificate."
-    else:
+    kept, note = whole, "There was no time to check the certificate."
+    with attempt(deadline):
         kept, note = _passing_part(problem, whole)
     seconds = result.seconds + time.monotonic() - began
     return replace(result, message=f"{result.message} {note}".rstrip(), seconds=seconds, certificate=kept)

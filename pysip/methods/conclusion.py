@@ -7,16 +7,18 @@ from dataclasses import asdict, replace
 
 from flint import fmpq
 
+from pysip.algebra.clock import attempt, paced
 from pysip.algebra.exact import ONE, float_above, rational
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
 from pysip.conic.backends import first_choice
 from pysip.local.evaluation import exact_values
+from pysip.methods.deadlines import Deadlines
 from pysip.methods.multipliers import estimate_multipliers
 from pysip.methods.options import Options
-from pysip.methods.prices import all_names, origins, prices
-from pysip.methods.result import OBJECTIVE_NAME, Record, Result, WorstCase, abridged, relative_gap
-from pysip.methods.worst_case import summarise
+from pysip.methods.prices import all_names, prices
+from pysip.methods.result import Record, Result, abridged, relative_gap
+from pysip.methods.worst_case import summarise, with_names
 from pysip.model.names import listing
 from pysip.model.problem import Problem
 from pysip.model.program import Program
@@ -45,8 +47,9 @@ def conclude(
 ) -> Result:
     sign = problem.sign
     best = findings.points[0] if findings.points else None
+    deadlines = Deadlines.of(began, options.time_limit)
     if isinstance(best, RobustPoint):
-        best = _refined(program, best, hurried=findings.stop_reason == "interrupted")
+        best = _refined(program, best, -math.inf if findings.stop_reason == "interrupted" else deadlines.step)
     inner = best.inner if isinstance(best, RobustPoint) else ()
     bound = -math.inf if findings.proof is None or findings.descent else findings.proof.bound
     if best is not None:
@@ -56,12 +59,13 @@ def conclude(
     named = [dict(zip(program.names, point.x.tolist(), strict=False)) for point in minimizers]
     objective = None if best is None else 0.0 + sign * best.value
     shown_bound = 0.0 + sign * bound if math.isfinite(bound) else None
-    worst_cases = _named(problem, summarise(program, sign, inner)) if inner else []
+    worst_cases = with_names(problem, summarise(program, sign, inner)) if inner else []
     backends = findings.backends.union(*(proof.backends for proof in inner))
     settled = status in ("optimal", "infeasible", "unbounded")
     gap = relative_gap(objective, shown_bound, sign)
-    deadline = math.inf if options.time_limit is None else began + options.time_limit
-    priced = None if best is None else _prices(problem, program, findings, best, gap, deadline)
+    priced = None
+    with attempt(deadlines.extras):
+        priced = None if best is None else _prices(problem, program, findings, best, gap, deadlines.method)
     return Result(
         status,
         "converged" if settled else findings.stop_reason,
@@ -92,11 +96,6 @@ def with_conflict(result: Result, names: list[str], began: float) -> Result:
     return replace(result, conflict=names, message=result.message + note, seconds=time.monotonic() - began)
 
 
-def _named(problem: Problem, cases: Sequence[WorstCase]) -> list[WorstCase]:
-    names = [*(name for name, _ in origins(problem)), OBJECTIVE_NAME]
-    return [replace(case, name=name) for case, name in zip(cases, names, strict=False)]
-
-
 def _prices(
     problem: Problem, program: Program, findings: Findings, best: Point, gap: float | None, deadline: float
 ) -> dict[str, float] | None:
@@ -106,10 +105,11 @@ def _prices(
     return None if multipliers is None else prices(problem, program, multipliers)
 
 
-def _refined(program: Program, point: RobustPoint, *, hurried: bool) -> RobustPoint:
+def _refined(program: Program, point: RobustPoint, deadline: float) -> RobustPoint:
     """The proofs stopped once each sign was known. A little more work gives the worst cases themselves."""
-    for proof in () if hurried else point.inner:
-        proof.refine()
+    with attempt(deadline):
+        for proof in paced(point.inner):
+            proof.refine()
     values = exact_values(program, point.x)
     return with_bounds(program, point.x, values, point.inner) or point
 

@@ -7,11 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysip.conic.backends import check_backend
+from pysip.algebra.clock import OutOfTime, attempt, until
+from pysip.certificate.document import Certificate
+from pysip.conic.backends import check_backend, first_choice
 from pysip.errors import PysipWarning
 from pysip.methods.certifying import with_checked_certificate
 from pysip.methods.conclusion import conclude, with_conflict
 from pysip.methods.conflict import find_conflict
+from pysip.methods.deadlines import Deadlines
 from pysip.methods.empty_sets import warn_of_empty_sets
 from pysip.methods.options import METHODS, Options
 from pysip.methods.progress import Progress
@@ -20,6 +23,7 @@ from pysip.methods.routes import best_route
 from pysip.methods.start import start_vector
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
+from pysip.search.findings import Findings
 from pysip.search.settings import Settings
 
 
@@ -31,12 +35,16 @@ def run(problem: Problem, options: Options) -> Result:
         warnings.warn(
             f"{', '.join(options.unused)}: used only by method={other!r}", PysipWarning, stacklevel=3
         )
-    deadline = math.inf if options.time_limit is None else began + options.time_limit
+    deadlines = Deadlines.of(began, options.time_limit)
     start = start_vector(problem, options.start)
     settings = Settings(
-        options.gap, options.feasibility, options.backend, deadline, options.certificate, start=start
+        options.gap, options.feasibility, options.backend, deadlines.method, options.certificate, start=start
     )
-    program = normal_form(problem)
+    try:
+        with until(deadlines.step):
+            program = normal_form(problem)
+    except OutOfTime:
+        return _not_begun(problem, options, began)
     progress = Progress(options, problem.sign, began)
     method = best_route
     if options.method == "joint_marginal":
@@ -44,20 +52,39 @@ def run(problem: Problem, options: Options) -> Result:
 
         method = joint_marginal
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
-        findings = method(program, options, settings, progress)
+        findings = Findings("time_limit")
+        with attempt(deadlines.step):
+            findings = method(program, options, settings, progress)
+        if findings.stop_reason == "interrupted" and time.monotonic() > deadlines.step:
+            findings.stop_reason = "time_limit"  # to a method, being broken off looks like Ctrl-C
         try:
             result = conclude(problem, program, options, findings, progress.history, began)
             if not (interrupted := findings.stop_reason == "interrupted"):
-                warn_of_empty_sets(problem, result.worst_cases, settings, stacklevel=3)
-            result = with_checked_certificate(result, -math.inf if interrupted else deadline)
+                with attempt(deadlines.step):
+                    warn_of_empty_sets(problem, result.worst_cases, settings, stacklevel=3)
+            result = with_checked_certificate(result, -math.inf if interrupted else deadlines.extras)
             if result.status != "infeasible":
                 return result
             nodes = progress.history[-1].nodes if progress.history else 0
             remaining = replace(settings, deadline=-math.inf) if interrupted else settings
-            conflict = find_conflict(problem, program, findings, nodes, method, remaining)
+            with until(deadlines.extras):
+                conflict = find_conflict(problem, program, findings, nodes, method, remaining)
             return with_conflict(result, conflict, began)
         except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
             findings.stop_reason = "interrupted"
             return with_checked_certificate(
                 conclude(problem, program, options, findings, progress.history, began), -math.inf
             )
+
+
+def _not_begun(problem: Problem, options: Options, began: float) -> Result:
+    return Result(
+        "unknown",
+        "time_limit",
+        "Nothing is proved. The time limit was reached while the problem was being put in normal form.",
+        seconds=time.monotonic() - began,
+        method=options.method,
+        backend=first_choice(options.backend),
+        certificate=Certificate() if options.certificate else None,
+        problem=problem,
+    )

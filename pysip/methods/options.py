@@ -53,16 +53,14 @@ class Options:
             )
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be a function of one record, not {self.callback!r}")
-        if isinstance(self.time_limit, float) and self.time_limit == math.inf:
-            object.__setattr__(self, "time_limit", None)
+        object.__setattr__(self, "time_limit", seconds_allowed(self.time_limit))
         object.__setattr__(self, "start", start_point(self.start))
         for name in ("gap", "feasibility"):
             object.__setattr__(self, name, non_negative(name, getattr(self, name)))
         for name in ("certificate", "refine"):
             object.__setattr__(self, name, _switch(name, getattr(self, name)))
-        for name in ("time_limit", "epsilon_tolerance"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, non_negative(name, getattr(self, name)))
+        if (tolerance := self.epsilon_tolerance) is not None:
+            object.__setattr__(self, "epsilon_tolerance", non_negative("epsilon_tolerance", tolerance))
         for name, least in (("max_iterations", 1), ("degree", 0), ("order", 1)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
@@ -98,6 +96,12 @@ def non_negative(name: str, value: object) -> float:
         if 0 <= number < math.inf:
             return number
     raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")
+
+
+def seconds_allowed(time_limit: object) -> float | None:
+    """None if there is no limit."""
+    unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+    return None if unlimited else non_negative("time_limit", time_limit)
 
 
 def whole_number(name: str, value: object, least: int) -> int:

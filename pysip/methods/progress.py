@@ -5,6 +5,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
+from pysip.algebra.clock import until
 from pysip.methods.options import Options
 from pysip.methods.result import Record, relative_gap
 
@@ -44,5 +45,6 @@ class Progress:
         if final or seconds - self._reported >= REPORT_EVERY:
             self._reported = seconds
             _log.info("%.2f s, %d nodes: objective %s, bound %s", seconds, nodes, objective, proved)
-            if self.options.callback is not None and self.options.callback(record):
-                self.stop_asked = True
+            with until(math.inf):  # the caller's own arithmetic is not ours to break off
+                if self.options.callback is not None and self.options.callback(record):
+                    self.stop_asked = True

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import Poly, Substitution, rename, single, subtract, support
 from pysip.algebra.intervals import Interval
 from pysip.errors import LimitError
@@ -9,6 +10,7 @@ from pysip.model.program import Block
 
 MOST_CASES = 4096  # of one requirement; each is a block with a proof of its own
 MOST_INEQUALITIES = 2**20  # that replace those with maxima in one index set: about a gigabyte
+MOST_ADDED = 10_000  # inequalities of one index set, beyond one for each argument of a maximum
 MOST_EXPANDED = 3  # maxima in one inequality of an index set; each doubles the inequalities that replace it
 
 
@@ -28,18 +30,19 @@ def split_cases(
     for symbol in sorted(maxima):
         if any(v < decisions or v in moving for argument in maxima[symbol] for v in support(argument)):
             moving.add(symbol)
+    most_rows = len(whole.inequalities) + sum(map(len, maxima.values())) + MOST_ADDED
     blocks, in_excess = [whole], support(whole.excess) if maxima else set()
     for symbol in sorted(maxima, reverse=True):
         if symbol in in_excess:  # a case puts its arguments there
             in_excess.update(*map(support, maxima[symbol]))
     for symbol in sorted(maxima, reverse=True):
         split: list[Block] = []
-        for block in blocks:
+        for block in paced(blocks):
             only_in_set = symbol not in in_excess or symbol not in support(block.excess)
             if ranges is not None and only_in_set and _is_one_of_many(block, symbol, maxima):
                 split.append(replace(_lifted(block, symbol, maxima[symbol]), compact=True))
             else:
-                split += _cases(block, symbol, maxima[symbol], moves=symbol in moving)
+                split += _cases(block, symbol, maxima[symbol], most_rows, moves=symbol in moving)
             if len(split) > MOST_CASES:
                 raise LimitError(
                     f"requirement {whole.origin + 1} splits into more than the limit of {MOST_CASES} cases, "
@@ -78,7 +81,9 @@ def _with_nameless(block: Block, symbols: list[int], ranges: dict[int, Interval]
     )
 
 
-def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...], *, moves: bool) -> list[Block]:
+def _cases(
+    block: Block, symbol: int, arguments: tuple[Poly, ...], most_rows: int, *, moves: bool
+) -> list[Block]:
     choose = [Substitution({symbol: argument}) for argument in arguments]
     rigid = any(symbol in support(e) for e in block.equalities)
     trends = {_trend(p, symbol) for p in (block.excess, *block.inequalities)} - {0}
@@ -91,6 +96,11 @@ def _cases(block: Block, symbol: int, arguments: tuple[Poly, ...], *, moves: boo
             raise LimitError(
                 f"the index set of requirement {block.origin + 1} multiplies out to more than the limit of "
                 f"{MOST_INEQUALITIES:,} inequalities"
+            )
+        if len(kept) + (len(block.inequalities) - len(kept)) * len(arguments) > most_rows:
+            raise LimitError(
+                f"multiplying out abs, min and max in the index set of requirement {block.origin + 1} passes "
+                f"the limit of {MOST_ADDED:,} inequalities; make each a further index variable, with bounds"
             )
         each = [put(h) for h in block.inequalities if _trend(h, symbol) for put in choose]
         return [replace(block, inequalities=(*kept, *each))]

@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
+from pysip.algebra.clock import paced
 from pysip.algebra.exact import (
     ONE,
     ZERO,
@@ -57,8 +58,10 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     goal = scale(goal, exact(problem.sign))
     quantified: list[ForAll | WorstOver] = [*problem.blocks, *([worst] if worst else [])]
     rows = [*problem.constraints, *(row for block in problem.blocks for row in block.requirements)]
-    rigid = [row.excess for row in rows if row.equality] + [c.excess for q in quantified for c in q.where]
-    pushed_down = [goal, *(row.excess for row in rows if not row.equality)]
+    rigid = [row.excess for row in paced(rows) if row.equality] + [
+        c.excess for q in quantified for c in q.where
+    ]
+    pushed_down = [goal, *(row.excess for row in paced(rows) if not row.equality)]
 
     numbering: Numbering = {variable: at for at, variable in enumerate(problem.variables)}
     maxima = _maxima([*pushed_down, *rigid], numbering)
@@ -110,7 +113,7 @@ def _maxima(polys: Iterable[Poly], known: Numbering) -> dict[Maximum, int]:
     depths: dict[Maximum, int] = {}
 
     def inside(group: Iterable[Poly]) -> list[Maximum]:
-        return [s for p in group for s in support(p) if isinstance(s, Maximum) and s not in known]
+        return [s for p in paced(group) for s in support(p) if isinstance(s, Maximum) and s not in known]
 
     pending = inside(polys)
     while pending:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pysip.algebra import monomials
 from pysip.algebra.arrays import ArrayPoly
+from pysip.algebra.clock import check_time
 from pysip.algebra.monomials import Floats, Ints
 from pysip.conic.backends import check_backend, solve_conic
 from pysip.conic.program import ConicProgram, ConicSolution, Effort
@@ -24,9 +25,7 @@ from pysip.moments.shape import REMEMBERED_TERMS, Data, Options, fit
 from pysip.moments.size import Size, assembly_bytes, check_memory, measure_size, solving_seconds
 from pysip.moments.structure import find_structure
 
-REMEMBERED_ENTRIES = (  # a plan up to this size is kept; larger ones would fill the memory
-    20_000  # a plan up to this size is kept for the next node; larger ones would fill the memory
-)
+REMEMBERED_ENTRIES = 20_000  # a plan up to this size is kept for the next node; larger ones fill the memory
 HIGHEST_ORDER = 200  # floating point gives out long before, so more can only be a mistake
 TOLERABLE_LOSS = 20  # times the tolerance; a larger residual is worth repairing
 REPAIR_STEPS = (20, 300)  # the fewest and the most, which keeps a repair cheaper than the solve
@@ -63,10 +62,9 @@ class Plan:
     def size(self) -> Size:
         return self._size("auto")
 
-    @property
-    def seconds(self) -> float:
-        """A rough estimate of the time that `solve` takes."""
-        return solving_seconds(self.layout, "auto")
+    def seconds(self, backend: str) -> float:
+        """A rough estimate of the time that `solve` takes on this back end."""
+        return solving_seconds(self.layout, backend)
 
     def check_memory(self, backend: str | None = None) -> None:
         """Raise LimitError unless there is room to assemble the program, and to solve it on a back end."""
@@ -77,6 +75,7 @@ class Plan:
     def build(self) -> tuple[Assembly, ConicProgram]:
         """The index maps and the Gram program. Raises LimitError if they would not fit in memory."""
         self.check_memory()
+        check_time()
         assembly = (_assembly if self._is_small else assemble)(self.layout)
         return assembly, assembly.program(self.data, self.free.weights)
 
@@ -85,6 +84,7 @@ class Plan:
         check_backend(backend)
         self.check_memory(backend)
         assembly, program = self.build()
+        check_time()
         presolved = presolve(assembly, program)
         solution = solve_conic(presolved.program, backend, effort)
         with np.errstate(all="ignore"):  # overflow from a wild iterate ends as a bound of -inf
@@ -160,6 +160,7 @@ def plan(
     whose coefficients lead the proof's free multipliers.
     """
     check_order(order)
+    check_time()
     if free is not CONSTANT:
         degrees = monomials.degrees(free.monomials)
         if np.count_nonzero(degrees == 0) != 1 or degrees.max() > 2 * order:

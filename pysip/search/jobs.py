@@ -8,6 +8,7 @@ from collections import OrderedDict
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pysip.algebra.clock import attempt
 from pysip.algebra.monomials import Floats
 from pysip.certificate.region import Fact
 from pysip.local.index_sets import Peak
@@ -119,8 +120,10 @@ def _grow_subtree(common: Common, given: Assignment) -> Report:
     incumbents, schedule = search.incumbents, search.schedule
     incumbents.resume(given.points, given.active_peaks, given.version)
     enough_work = schedule.work + given.work
-    reason = search.run(stop=lambda: schedule.work >= enough_work)
-    search.finish()
+    reason = "time_limit"
+    with attempt(settings.deadline):
+        reason = search.run(stop=lambda: schedule.work >= enough_work)
+        search.finish()
     found = [point.x for point in incumbents.points if point not in given.points]
     unfinished = reason not in ("converged", "stalled")
     return Report(

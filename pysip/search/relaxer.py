@@ -42,8 +42,8 @@ COARSEST_TOLERANCE = 1e-8  # ranks and atoms cannot be read from fewer digits
 WIDTH_WEIGHT = 1e-3  # beside an error of 1, so that width only breaks ties
 
 
-def _work(planned: Plan) -> float:
-    seconds = planned.seconds
+def _work(planned: Plan, backend: str) -> float:
+    seconds = planned.seconds(backend)
     return (SMALL_SLOWDOWN if seconds < SMALL_PROGRAM else LARGE_SLOWDOWN) * seconds + SETUP_WORK
 
 
@@ -131,7 +131,7 @@ class Relaxer:
             planned.check_memory(self.settings.backend)
         except LimitError:
             return math.inf
-        return _work(planned)
+        return _work(planned, self.settings.backend)
 
     def solve(
         self,
@@ -144,7 +144,7 @@ class Relaxer:
         relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance, start))
         self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
-        return NodeRelaxation(subproblem, order, relaxed, _work(planned))
+        return NodeRelaxation(subproblem, order, relaxed, _work(planned, self.settings.backend))
 
     def bound(self, node: Node, subproblem: Subproblem, order: int, target: float) -> NodeRelaxation:
         """The back end is asked for the digits that it takes to reach the target, and no more."""

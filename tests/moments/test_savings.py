@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from pysip.algebra import exact
+from pysip.conic.estimates import estimate
 from pysip.errors import LimitError
 from pysip.moments.cliques import find_cliques
 from pysip.moments.presolve import presolve
+from pysip.moments.size import assembly_seconds
 from pysip.moments.symmetry import sign_labels
 from tests.moments.replay import Case, max_cut, poly, random_poly, rosenbrock, square
 
@@ -149,6 +151,13 @@ def test_products_are_capped():
 def test_an_oversized_relaxation_is_weighed_and_refused(count, order):
     case = Case(count, poly((1, 0, 1)), [], [poly((-1,), *((1, v, v) for v in range(count)))])
     planned = case.plan(order, sparsity=False)
-    assert planned.size.bytes > 2**34 and planned.seconds > 100
+    assert planned.size.bytes > 2**34 and planned.seconds("auto") > 100
     with pytest.raises(LimitError, match="memory limit"):
         planned.solve()
+
+
+@pytest.mark.parametrize("backend", ["clarabel", "scs", "mosek"])
+def test_a_plan_is_priced_on_the_back_end_that_is_asked_for(backend):
+    planned = Case(6, poly((1, 0, 1, 2, 3, 4, 5), (1, 0))).plan(3, sparsity=False)
+    own = estimate(planned.layout.moments + 1, [side for side in planned.layout.sides if side > 1], backend)
+    assert planned.seconds(backend) == pytest.approx(own.seconds + assembly_seconds(planned.layout))

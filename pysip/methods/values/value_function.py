@@ -1,18 +1,22 @@
 """A polynomial in the decision variables that is proved to lie above a for_all constraint's worst case."""
 
 import math
+import time
+import warnings
 
 from flint import fmpq
 
 from pysip.algebra import exact
+from pysip.algebra.clock import OutOfTime, until
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly
 from pysip.algebra.intervals import Interval, enclosure, is_bounded
 from pysip.conic.program import Effort
-from pysip.errors import InputError
+from pysip.errors import InputError, LimitError, PysipWarning
 from pysip.joint_marginal.coordinates import Coordinates, box_coordinates
 from pysip.joint_marginal.enclosing import with_index_box
 from pysip.joint_marginal.majorant import Level, Majorant, direct_terms, variables_of
-from pysip.methods.options import whole_number
+from pysip.methods.deadlines import Deadlines
+from pysip.methods.options import seconds_allowed, whole_number
 from pysip.methods.values.regions import SimpleSet
 from pysip.model.cases import split_cases
 from pysip.model.constraints import ForAll
@@ -30,7 +34,12 @@ COEFFICIENT_BITS = 160  # a change of variables can leave thousands
 
 
 def value_function(
-    for_all_constraint: ForAll, degree: int, order: int | None = None, region: SimpleSet | None = None
+    for_all_constraint: ForAll,
+    degree: int,
+    order: int | None = None,
+    region: SimpleSet | None = None,
+    *,
+    time_limit: float | None = None,
 ) -> Polynomial:
     """The polynomial of least mean on `region` that is proved to lie above each requirement's worst case.
 
@@ -40,7 +49,10 @@ def value_function(
         degree: the polynomial's own degree.
         order: the order of the relaxation; by default the least that holds every term.
         region: a Box, Ellipsoid or Simplex. Decision variables that it lacks range over their bounds.
+        time_limit: seconds. If the back end is stopped by it, the polynomial is proved but may not be the
+            least, and a warning says so. If there is none by then, LimitError is raised.
     """
+    deadlines = Deadlines.of(time.monotonic(), seconds_allowed(time_limit))
     if not isinstance(for_all_constraint, ForAll):
         raise InputError(f"value_function takes what for_all returns, not {for_all_constraint!r:.60}")
     if region is not None and not isinstance(region, SimpleSet):
@@ -49,8 +61,22 @@ def value_function(
     check_degree(degree)
     if order is not None:
         check_order(order := whole_number("order", order, 1))
+    try:
+        with until(deadlines.extras):
+            found = _least_above(_Space(for_all_constraint, region), degree, order, deadlines.method)
+    except OutOfTime:
+        raise LimitError(
+            f"no value function was proved within the time limit of {time_limit} s; "
+            "allow more time, or lower the degree or the order"
+        ) from None
+    if time.monotonic() > deadlines.method:
+        warnings.warn(
+            "the time limit was reached, so the value function may not be the least", PysipWarning, 2
+        )
+    return found
 
-    space = _Space(for_all_constraint, region)
+
+def _least_above(space: "_Space", degree: int, order: int | None, deadline: float) -> Polynomial:
     blocks = space.blocks()
     if not blocks:  # every index set is empty
         return Polynomial(exact.constant(-ONE))
@@ -63,7 +89,7 @@ def value_function(
             f"order {order} is too low for the degrees of the polynomial and the constraint: "
             f"it must be at least {majorant.full_order}"
         )
-    found, _ = majorant.solve(Level(order or majorant.full_order), "auto", Effort())
+    found, _ = majorant.solve(Level(order or majorant.full_order), "auto", Effort(deadline=deadline))
     return Polynomial(exact.rename(_shortened(found, space.sides), space.variables))
 
 
