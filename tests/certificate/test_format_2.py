@@ -5,6 +5,7 @@ import random
 import tomllib
 from fractions import Fraction
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from flint import fmpq
@@ -13,7 +14,7 @@ import pysip
 from pysip.algebra.exact import collect, constant, negate, substitute
 from pysip.certificate.cuts import implication
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Cut, Spread
+from pysip.certificate.steps import Cut, FirstFormatStep, Spread, Step
 from pysip.model.lifting import normal_form
 from pysip.model.program import Block, Program
 from tests.certificate import samples
@@ -50,6 +51,8 @@ def test_the_samples_use_all_that_is_new():
     used = {key for owner in (*every, *steps) for key, value in owner.items() if value}
     assert used >= {"terms", "frames", "squares", "pivots", "contradiction", "splits", "defined"}
     assert used >= {"compact", "by_powers"}
+    new = {kind.__name__.lower() for kind in {*get_args(Step)} - {*get_args(FirstFormatStep)}}
+    assert new <= {step["step"] for step in objects_with("step", every)}
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -72,6 +75,8 @@ def test_a_sample_is_refused_as_format_1(name):
         {"by_powers": True},
         {"steps": [{"step": "lagrange"}]},
         {"steps": [{"step": "subdivide", "value": "0", "bits": 0, "splits": []}]},
+        {"steps": [{"step": "tighten", "fact": 0}]},
+        {"steps": [{"step": "ends", "variable": 0}]},
         {"blocks": [{"excess": "0", "steps": [{"step": "lagrange"}]}]},
         {"curve_blocks": [{"excess": "0", "steps": [{"step": "lagrange"}]}]},
     ],
