@@ -17,6 +17,7 @@ from pysip.convex.conditioning import Coordinates
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
+from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
 
 
@@ -41,7 +42,8 @@ class Bounder:
         program, frames = self.coordinates.program, self.coordinates.frames
         region = Region.whole(program)
         tightened = _tighten(program, region) if self.finite.is_curved and not frames else ()
-        cuts, found = self.take_cuts(region, [(use, use.number) for use in uses])
+        with CollectorPause():
+            cuts, found = self.take_cuts(region, [(use, use.number) for use in uses])
         cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)

@@ -75,10 +75,19 @@ class DualBound:
         if not contradiction:  # or at a free optimum, the least idle of the idle rows would count as heavy
             heaviest = max(heaviest, finite.functions[0].size(finite.scale))
         heavy = [use for use in every if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
-        if reaches(heavy, solution.x, patient=False):
-            return
-        spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
-        if spared is None or not reaches(*spared, patient=True):
+
+        def reaches_with_spare_rows() -> bool:
+            spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
+            return spared is not None and reaches(*spared, patient=True)
+
+        # With fewer heavy rows than free variables, their exact cuts would most likely be made in vain.
+        if not finite.is_curved and len(heavy) < np.count_nonzero(
+            np.isinf(finite.low) & np.isinf(finite.high)
+        ):
+            self.bounder.loose = np.flatnonzero(np.isinf(finite.high - finite.low))
+            if reaches_with_spare_rows():
+                return
+        if not reaches(heavy, solution.x, patient=False) and not reaches_with_spare_rows():
             reaches(every, solution.x, patient=True)
 
     def _with_spare_rows(

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.recognition import NotConvexError, may_be_convex, parameters_of
+from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
 from pysip.search.findings import WorstCaseProof
 from pysip.search.settings import Settings
@@ -17,7 +18,9 @@ def prove_directly(inner: Program, enough: float, settings: Settings) -> WorstCa
 
 def try_convex_route(program: Program, context: Context, known: Knowledge) -> None:
     """Add to `known` whatever the program's convex structure proves. That may be nothing."""
-    if may_be_convex(program):
+    with CollectorPause():  # this splits every block into its parts
+        promising = may_be_convex(program)
+    if promising:
         from pysip.convex.attempts import solve_convex
 
         with suppress(NotConvexError):
