@@ -23,6 +23,7 @@ STRICT_NODES = 20  # beyond doubling the tree, to prove with no tolerance what i
 ROOM_FOR_STRICT = (
     1e-12  # a requirement with less slack is tight, and a relaxation in floats cannot prove that
 )
+FINEST_GAP = 1e-10  # that the convex route aims at, since its back ends are no more accurate
 MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that the convex route has left
 
 
@@ -54,7 +55,8 @@ def _convex_route(
         if progress.stop_asked:
             raise KeyboardInterrupt
 
-    context = Context(settings, search, report, options.max_iterations or sys.maxsize)
+    reachable = replace(settings, gap=max(settings.gap, FINEST_GAP))
+    context = Context(reachable, search, report, options.max_iterations or sys.maxsize)
     with suppress(LimitError, MemoryError, BackendError):  # the search meets the same trouble, and says so
         try_convex_route(program, context, known)
     if known.is_settled(settings):

@@ -116,3 +116,11 @@ def test_the_fewest_parameters_are_chosen():
         )
         is None
     )
+
+
+def test_a_gap_of_zero_on_a_large_problem_ends_with_what_floats_can_prove(without_search):
+    x, u = vector("x", 40, (0, 1)), vector("u", 40)
+    worst = worst_over(u, (np.linspace(1, 2, 40) + u) @ x, where=[u @ u <= 1])
+    result = certified(Problem(maximize=worst, subject_to=x.sum() <= 1), gap=0)
+    assert (result.status, result.stop_reason, result.violation) == ("feasible", "stalled", 0)
+    assert result.gap < 1e-9
