@@ -211,6 +211,8 @@ def test_the_stated_limits_are_those_of_the_code():
         "Terms formed by multiplying out": model.MAX_EXPANDED_TERMS,
         "Length of a `vector`": model.MAX_VECTOR_LENGTH,
         "Cases of one requirement": cases.MOST_CASES,
+        "Inequalities from multiplying out `abs`, `min` and `max` in `where`": cases.MOST_INEQUALITIES,
+        "The same in `value_function`": cases.MOST_RELAXED,
         "Memory for one relaxation": f"{size.MEMORY_LIMIT / 2**30:g} GiB",
         "Order": plan.HIGHEST_ORDER,
         "Side of the array from `moment_matrix`": relaxation_result.LARGEST_SIDE,

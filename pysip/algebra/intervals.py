@@ -56,7 +56,7 @@ def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = Non
             total = _sum(total, _univariate(coefficients, box[variable]))
         return total
 
-    return nested([(ordered(monomial), coefficient) for monomial, coefficient in p.items()], 0)
+    return nested([(ordered(monomial), coefficient) for monomial, coefficient in paced(p.items())], 0)
 
 
 def unit_range(p: Poly) -> tuple[fmpq, fmpq]:

@@ -21,6 +21,7 @@ from pysip.files import FilePath, check_writable, write_atomically
 from pysip.methods.minimizers import accept_atoms
 from pysip.methods.options import check_problem, whole_number
 from pysip.methods.relaxation_result import RelaxationResult
+from pysip.model.constraints import WorstOver
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
 from pysip.moments.extraction import is_flat
@@ -69,11 +70,11 @@ class Relaxation:
         if not isinstance(sparsity, str) or sparsity not in ("auto", "none"):
             raise InputError(f"sparsity must be 'auto' or 'none', not {sparsity!r:.60}")
         self.sparsity = sparsity
-        self._program = program = normal_form(problem)
-        if program.requirements or program.epigraph:
+        if problem.blocks or isinstance(problem.objective, WorstOver):
             raise InputError(
                 "a Relaxation takes a problem without for_all or worst_over; use solve for those"
             )
+        self._program = program = normal_form(problem)
         self._scaling = Scaling.of(program.box, program.objective, program.inequalities + program.equalities)
         self._inequalities = list(program.inequalities)
         self._equalities = [*program.equalities, *map(exact.product, program.choices)]

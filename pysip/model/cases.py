@@ -10,7 +10,7 @@ from pysip.model.program import Block
 
 MOST_CASES = 4096  # of one requirement; each is a block with a proof of its own
 MOST_INEQUALITIES = 2**20  # that replace those with maxima in one index set: about a gigabyte
-MOST_ADDED = 10_000  # inequalities of one index set, beyond one for each argument of a maximum
+MOST_RELAXED = 10_000  # the same where each gets a multiplier in one relaxation
 MOST_EXPANDED = 3  # maxima in one inequality of an index set; each doubles the inequalities that replace it
 
 
@@ -19,6 +19,7 @@ def split_cases(
     maxima: dict[int, tuple[Poly, ...]],
     decisions: int = 0,
     ranges: dict[int, Interval] | None = None,
+    most_rows: int = MOST_INEQUALITIES,
 ) -> list[Block]:
     """Blocks without the maxima, whose worst excess is the whole's. An outer maximum has a higher number.
 
@@ -30,7 +31,6 @@ def split_cases(
     for symbol in sorted(maxima):
         if any(v < decisions or v in moving for argument in maxima[symbol] for v in support(argument)):
             moving.add(symbol)
-    most_rows = len(whole.inequalities) + sum(map(len, maxima.values())) + MOST_ADDED
     blocks, in_excess = [whole], support(whole.excess) if maxima else set()
     for symbol in sorted(maxima, reverse=True):
         if symbol in in_excess:  # a case puts its arguments there
@@ -92,15 +92,10 @@ def _cases(
     if trends == {-1} and not rigid and _trend(block.excess, symbol) == 0:
         # A maximum is small enough exactly when each of its arguments is.
         kept = [h for h in block.inequalities if not _trend(h, symbol)]
-        if (len(block.inequalities) - len(kept)) * len(choose) > MOST_INEQUALITIES:
+        if (len(block.inequalities) - len(kept)) * len(choose) > most_rows:
             raise LimitError(
                 f"the index set of requirement {block.origin + 1} multiplies out to more than the limit of "
-                f"{MOST_INEQUALITIES:,} inequalities"
-            )
-        if len(kept) + (len(block.inequalities) - len(kept)) * len(arguments) > most_rows:
-            raise LimitError(
-                f"multiplying out abs, min and max in the index set of requirement {block.origin + 1} passes "
-                f"the limit of {MOST_ADDED:,} inequalities; make each a further index variable, with bounds"
+                f"{most_rows:,} inequalities; make its abs, min and max further index variables"
             )
         each = [put(h) for h in block.inequalities if _trend(h, symbol) for put in choose]
         return [replace(block, inequalities=(*kept, *each))]

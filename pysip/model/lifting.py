@@ -27,7 +27,7 @@ from pysip.algebra.exact import (
 )
 from pysip.algebra.exact import rational as exact
 from pysip.algebra.intervals import Interval, enclosure
-from pysip.model.cases import split_cases
+from pysip.model.cases import MOST_INEQUALITIES, MOST_RELAXED, split_cases
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
@@ -46,6 +46,7 @@ class _CaseRules(NamedTuple):
 
     decisions: int
     compact: bool
+    most_rows: int
 
 
 def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
@@ -83,7 +84,11 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
 
     blocks: list[Block] = []
     origin = 0
-    rules = _CaseRules(0 if only_cases else len(box), compact and not only_cases)
+    rules = _CaseRules(
+        0 if only_cases else len(box),
+        compact and not only_cases,
+        MOST_RELAXED if only_cases else MOST_INEQUALITIES,
+    )
     for block in problem.blocks:
         for row in block.requirements:
             for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
@@ -216,7 +221,9 @@ def _blocks(
         for symbol, arguments in numbered.items()
         if all(count <= v < first for argument in arguments for v in support(argument))
     }
-    return split_cases(_without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None)
+    return split_cases(
+        _without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None, rules.most_rows
+    )
 
 
 def _without_twins(block: Block) -> Block:

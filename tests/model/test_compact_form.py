@@ -8,7 +8,6 @@ from flint import fmpq
 
 import pysip
 from pysip.algebra.exact import evaluate
-from pysip.model import cases
 from pysip.model.lifting import normal_form
 
 x = pysip.variable("x", bounds=(-1, 1))
@@ -64,7 +63,7 @@ def test_only_a_maximum_of_index_variables_alone_gets_a_side():
 
 def test_a_sum_too_long_to_multiply_out_is_refused_in_the_first_form(monkeypatch):
     """Otherwise a certificate that leaves `compact` out doubles the checker's work with every term."""
-    monkeypatch.setattr(cases, "MOST_INEQUALITIES", 100, raising=False)
+    monkeypatch.setattr("pysip.model.lifting.MOST_INEQUALITIES", 100)
     many = list(pysip.vector("y", 8, bounds=(-1, 1)))
     problem = robust(sum(map(abs, many)) <= 2, many[0] - x, many)
     assert len(normal_form(problem).blocks[0].inequalities) == 17

@@ -18,7 +18,7 @@ from pysip.joint_marginal.majorant import Level, Majorant, direct_terms, variabl
 from pysip.methods.deadlines import Deadlines
 from pysip.methods.options import seconds_allowed, whole_number
 from pysip.methods.values.regions import SimpleSet
-from pysip.model.cases import split_cases
+from pysip.model.cases import MOST_RELAXED, split_cases
 from pysip.model.constraints import ForAll
 from pysip.model.evaluation import variables_in
 from pysip.model.lifting import normal_form
@@ -119,7 +119,9 @@ class _Space:
         count, maxima = len(self.variables), dict(enumerate(program.lifted, len(self.variables)))
         numbers = [*range(count), *[0] * len(maxima), *range(count, count + len(self._constraint.variables))]
         blocks = []
-        for case in (case for block in program.blocks for case in split_cases(block, maxima)):
+        for case in (
+            case for block in program.blocks for case in split_cases(block, maxima, most_rows=MOST_RELAXED)
+        ):
             block = with_index_box(_renamed(case, numbers), count, dict(enumerate(self.sides)))
             if block is None:
                 continue
