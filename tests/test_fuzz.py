@@ -32,7 +32,7 @@ def test_a_slice_has_no_fault_and_most_of_it_closes():
     counts = {
         name: int(count) for name, count in re.findall(r"(\w[a-z ]*) (\d+)", run.stdout.splitlines()[-1])
     }
-    assert counts["problems"] == 50 and counts["bounded and closed"] >= 0.9 * counts["bounded"]
+    assert counts["problems"] == 60 and counts["bounded and closed"] >= 0.9 * counts["bounded"]
     assert min(counts["optimal"], counts["infeasible"], counts["unbounded"]) > 0
 
 
