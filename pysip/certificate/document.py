@@ -9,12 +9,12 @@ from flint import fmpq
 
 from pysip.algebra.exact import Poly
 from pysip.certificate.encoding import decode, encode
-from pysip.certificate.steps import FirstFormatStep, Step
+from pysip.certificate.steps import FirstFormatStep, Spread, Step
 from pysip.errors import CertificateError, InputError, LimitError
 from pysip.files import path_text, write_atomically
 
 FORMATS = (1, 2)
-_SECOND_FORMAT_KEYS = ("compact", "by_powers")
+_SECOND_FORMAT_KEYS = ("compact", "by_powers", "witness")
 MOST_BYTES = 256 * 2**20
 MOST_BRACKETS = 16_000_000  # once parsed, an empty list takes twenty times its text
 
@@ -29,6 +29,18 @@ class BlockProof:
     steps: tuple[Step, ...]
 
 
+@dataclass(frozen=True)
+class Witness:
+    """An exactly feasible point, among `centre` plus multiples in [-1, 1] of the spreads' directions.
+
+    A block's proof is None where the one at x carries over.
+    """
+
+    centre: tuple[fmpq, ...]
+    spreads: tuple[Spread, ...] = ()
+    blocks: tuple[BlockProof | None, ...] = ()
+
+
 @dataclass(frozen=True, repr=False)
 class Certificate:
     """Claims about a problem, with their proofs. Only `pysip.verify` can say whether they hold.
@@ -36,6 +48,7 @@ class Certificate:
     `blocks` proves the violation at x, `steps` the bound or infeasibility, and `curve` with
     `curve_blocks` unboundedness. `compact` says which normal form the proofs are about, and
     `by_powers` that each block is proved along the curve one power of its parameter at a time.
+    `witness` proves an exactly feasible point where x has a violation.
     """
 
     x: dict[str, fmpq] | None = None
@@ -49,6 +62,7 @@ class Certificate:
     curve_blocks: tuple[BlockProof, ...] = ()
     compact: bool = False
     by_powers: bool = False
+    witness: Witness | None = None
 
     def __repr__(self) -> str:
         made = {"a point": self.x is not None, "a bound": self.bound is not None}
@@ -58,7 +72,7 @@ class Certificate:
     def to_dict(self) -> dict[str, Any]:
         data = {"format": self._least_format(), **encode(self)}
         for key in _SECOND_FORMAT_KEYS:
-            if data.get(key) is False:
+            if key in data and (data[key] is False or data[key] is None):
                 del data[key]
         if isinstance(self.x, dict):
             data["x"] = {name: encode(value) for name, value in self.x.items()}
@@ -68,7 +82,12 @@ class Certificate:
         """The first format is written wherever it will do, so that an older release can read it."""
         proofs = [self, *_entries(self.blocks), *_entries(self.curve_blocks)]
         steps = (step for proof in proofs for step in _entries(getattr(proof, "steps", ())))
-        plain = not self.compact and not self.by_powers and all(isinstance(s, FirstFormatStep) for s in steps)
+        plain = (
+            not self.compact
+            and not self.by_powers
+            and self.witness is None
+            and all(isinstance(s, FirstFormatStep) for s in steps)
+        )
         return FORMATS[0] if plain else FORMATS[1]
 
     def to_json(self) -> str:
@@ -90,6 +109,8 @@ class Certificate:
         certificate: Certificate = decode(cls, {key: data[key] for key in data if key != "format"})
         if (certificate.x is None) != (certificate.violation is None):
             raise CertificateError("x and its violation must be claimed together")
+        if certificate.x is None and certificate.witness is not None:
+            raise CertificateError("a witness needs an x")
         if data["format"] < certificate._least_format():
             raise CertificateError("it says that its format is 1, but uses what only format 2 has")
         return certificate

@@ -13,23 +13,32 @@ from pysip.algebra.exact import ONE, ZERO, evaluate
 from pysip.algebra.work import metered
 from pysip.certificate import limits
 from pysip.certificate.curves import check_curve, inner_programs
-from pysip.certificate.document import BlockProof, Certificate
+from pysip.certificate.document import BlockProof, Certificate, Witness
+from pysip.certificate.emptiness import is_empty
 from pysip.certificate.rules import check_proof
+from pysip.certificate.witness import check_plain, drift, images_of, inner_over
 from pysip.errors import CertificateError, InputError, LimitError
 from pysip.model.lifting import normal_form
 from pysip.model.numbers import exact_number
 from pysip.model.problem import Problem
 from pysip.model.program import Program
 
+_NO_VALUE = "no value is claimed that the objective can have: the index set of worst_over is empty there"
+_LONG_NUMBERS = 10  # units of work for each bit of an exact point, whose fractions can be long
+
 
 @dataclass(frozen=True)
 class Verified:
-    """What a certificate proves, in the user's sense, and the status that earns."""
+    """What a certificate proves, in the user's sense, and the status that earns.
+
+    `exact_objective` is reached or beaten by a point that meets every constraint exactly, if one is proved.
+    """
 
     status: str
     objective: Fraction | None = None
     bound: Fraction | None = None
     violation: Fraction | None = None
+    exact_objective: Fraction | None = None
 
 
 def verify(
@@ -44,7 +53,7 @@ def verify(
     if not isinstance(problem, Problem):
         raise InputError(f"verify takes a Problem first, not {type(problem).__name__}; read a file with load")
     claims = _read(certificate)
-    objective = _check_claims(normal_form(problem, compact=claims.compact), claims, problem.sign)
+    objective, exact = _check_claims(normal_form(problem, compact=claims.compact), claims, problem.sign)
 
     status = "infeasible" if claims.infeasible else "unbounded" if claims.unbounded else "unknown"
     close_enough = claims.violation is not None and claims.violation <= allowed_violation
@@ -52,7 +61,12 @@ def verify(
         left = None if claims.bound is None else objective - problem.sign * claims.bound
         closed = left is not None and left <= allowed_gap * max(ONE, abs(objective))
         status = "optimal" if closed else "feasible"
-    proved = (None if objective is None else problem.sign * objective, claims.bound, claims.violation)
+    proved = (
+        None if objective is None else problem.sign * objective,
+        claims.bound,
+        claims.violation,
+        None if exact is None else problem.sign * exact,
+    )
     return Verified(status, *(None if q is None else Fraction(int(q.p), int(q.q)) for q in proved))
 
 
@@ -62,13 +76,25 @@ def _read(source: Certificate | dict[str, Any] | str | os.PathLike[str]) -> Cert
     return Certificate.from_dict(data) if isinstance(data, dict) else Certificate.load(data)
 
 
-def _check_claims(program: Program, claims: Certificate, sign: int) -> fmpq | None:
-    """Check them all, and return the objective at x, as minimised."""
-    objective = None
+def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmpq | None, fmpq | None]:
+    """Check them all. Returns the objective at x and that of an exactly feasible point, as minimised."""
+    objective = exact = None
     with metered(limits.RESERVE):
         if claims.x is not None and claims.violation is not None:
             with _proving("x", program):
-                objective = _check_point(program, claims.x, claims.violation, claims.blocks)
+                values, objective, violation = _check_point(
+                    program, claims.x, claims.violation, claims.blocks
+                )
+            if claims.witness is not None:
+                with _proving("the exact point", program):
+                    exact = _check_witness(program, claims.witness, values, claims.blocks)
+                # Rounding an exact point can empty the objective's set, or shrink it.
+                objective = (
+                    max(exact, exact if objective is None else objective) if program.epigraph else objective
+                )
+            exact = objective if not violation else exact
+            if objective is None and not claims.unbounded:
+                raise CertificateError(f"x: {_NO_VALUE}")
         if claims.infeasible:  # which implies any bound
             with _proving("infeasibility", program):
                 check_proof(program, claims.steps, None)
@@ -81,7 +107,7 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> fmpq | No
                 inner = inner_programs(program, whole, by_powers=claims.by_powers)
                 if any(excess > 0 for _, excess in _check_blocks(inner, claims.curve_blocks)):
                     raise CertificateError("a requirement is not proved to hold along the curve")
-    return objective
+    return objective, exact
 
 
 def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
@@ -93,8 +119,10 @@ def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
     return max([ZERO, *excesses])
 
 
-def _check_point(program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Sequence[BlockProof]) -> fmpq:
-    """Check the claimed violation at x, and return the objective there, as minimised."""
+def _check_point(
+    program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Sequence[BlockProof]
+) -> tuple[list[fmpq], fmpq | None, fmpq]:
+    """Check the claimed violation. Returns the complete point, any objective, and the violation."""
     if odd := set(x) ^ set(program.names):
         raise CertificateError(f"it is for another problem: the variable {min(odd)!r:.60} is not in both")
     values = program.complete([x[name] for name in program.names])
@@ -104,13 +132,52 @@ def _check_point(program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Se
     inner = [program.inner(block, values) for block in program.blocks]
     for number, excess in _check_blocks(inner, proofs):
         if program.is_objective(program.blocks[number]):
-            worst.append(excess)
+            worst += [] if _is_empty(program, number, inner[number], proofs[number]) else [excess]
         else:
             violation = max(violation, excess)
     if violation > claimed:
         raise CertificateError("it is not proved to meet the constraints to the claimed violation")
+    return values, max(worst, default=None) if program.epigraph else objective, violation
+
+
+def _is_empty(program: Program, number: int, inner: Program, proof: BlockProof) -> bool:
+    return bool(program.blocks[number].conditions) and is_empty(inner, proof.steps)
+
+
+def _check_witness(
+    program: Program, witness: Witness, values: Sequence[fmpq], at_x: Sequence[BlockProof]
+) -> fmpq:
+    """A number that the objective of an exactly feasible point is at most. `at_x` has been checked."""
+    if len(witness.blocks) != len(program.blocks):
+        raise CertificateError(
+            f"the problem has {len(program.blocks)} blocks, and the proof has {len(witness.blocks)}"
+        )
+    limits.allow(
+        limits.share(program) * (1 + len(witness.spreads))
+        + _LONG_NUMBERS * sum(c.height_bits() for c in witness.centre)
+    )
+    images = images_of(program, witness.centre, witness.spreads)
+    objective, worst = check_plain(program, images, witness.spreads), []
+    for number, (block, own) in enumerate(zip(program.blocks, witness.blocks, strict=True)):
+        with _proving(f"block {number}", program):
+            proof, rise = (
+                (at_x[number], drift(program, block, values, images)) if own is None else (own, ZERO)
+            )
+            if rise is None:
+                raise CertificateError("its proof at x does not carry over")
+            if own is not None:
+                check_proof(
+                    inner_over(program, block, images), own.steps, None if own.excess is None else -own.excess
+                )
+            if proof.excess is None:
+                continue
+            if not program.is_objective(block):
+                if proof.excess + rise > 0:
+                    raise CertificateError("it is not proved to hold exactly")
+            elif not _is_empty(program, number, inner_over(program, block, images), proof):
+                worst.append(proof.excess + rise)
     if program.epigraph and not worst:
-        raise CertificateError("no value is claimed for the worst case of the objective")
+        raise CertificateError(_NO_VALUE)
     return max(worst) if program.epigraph else objective
 
 

@@ -19,10 +19,10 @@ MOST_PEAKS = 8  # for one block at a time; each costs a local search, and the ne
 
 
 class FloatProgram:
-    """A program in floating point, compiled when first needed."""
+    """A program in floating point, compiled when first needed. `balanced` is for its index sets."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, *, balanced: bool = False) -> None:
+        self.program, self._balanced = program, balanced
         self._pieces: dict[tuple[int, ...], FloatProgram] = {}
 
     @cached_property
@@ -31,7 +31,11 @@ class FloatProgram:
 
     @cached_property
     def sets(self) -> list[IndexSet]:
-        return [IndexSet(self.program, at, self.plain.rows.origin) for at in range(len(self.program.blocks))]
+        origin = self.plain.rows.origin
+        return [
+            IndexSet(self.program, at, origin, balanced=self._balanced)
+            for at in range(len(self.program.blocks))
+        ]
 
     def piece_at(self, x: Floats) -> "FloatProgram":
         """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""

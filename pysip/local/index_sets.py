@@ -9,11 +9,12 @@ from flint import fmpq
 
 from pysip.algebra.exact import negate, rename, support
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, power_of_two_above
 from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
 from pysip.local.sampling import spread_over
-from pysip.local.smooth import Smooth
+from pysip.local.smooth import ROUNDING, Smooth
 from pysip.model.program import Program
 
 USUAL_PEAKS = 3  # where the caller has many points to look at
@@ -31,6 +32,7 @@ LEAST_SLOPE = 1e-150  # keeps a flat constraint's distance finite
 PROJECTED = 1e-7  # of a side; near enough for a start
 HOPELESS = 1e100  # the distance of a sample whose constraint is flat
 LONGEST_STEP = 10.0  # sides; a nearly flat constraint would throw a sample far away
+SMALL_UNITS = 1e-2  # an excess of less than this size would hide within the usual tolerances
 NEAR_SET = 1e-3  # of a side; a sample farther from the set is dropped
 
 
@@ -69,9 +71,13 @@ def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
 
 
 class IndexSet:
-    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities."""
+    """One block in floating point. Its rows are minus the excess, the equalities, the inequalities.
 
-    def __init__(self, program: Program, number: int, origin: Floats) -> None:
+    `size` is that of the excess within the unit box. If it is tiny and the set is `balanced`, every excess is
+    `magnified` by a factor, so that tolerances mean the same whatever the requirement's units.
+    """
+
+    def __init__(self, program: Program, number: int, origin: Floats, *, balanced: bool = False) -> None:
         block = program.blocks[number]
         used = program.block_variables(block)
         self.number = number
@@ -88,6 +94,15 @@ class IndexSet:
             polys, np.concatenate([origin[self.variables], far_origin(self.low, self.high)])
         )
         pattern = self.rows.pattern
+        sides = np.abs(
+            np.array(float_sides([*(program.box[v] for v in used), *block.box])) - self.rows.origin
+        )
+        reach = np.minimum(sides.max(axis=0), 1.0)
+        self.size = float(np.abs(self.rows.terms(self.rows.origin + reach))[pattern.rows == 0].sum())
+        self.magnified = (
+            1 / power_of_two_above(self.size) if balanced and TINY < self.size < SMALL_UNITS else 1.0
+        )
+        self.rows.coefficients[pattern.rows == 0] *= self.magnified
         self._x_factors = np.where(pattern.factors < len(used), pattern.factors, -1)
         y_factors = np.maximum(pattern.factors - len(used), -1)
         with_y = (y_factors >= 0).any(axis=1) | (pattern.rows > 0)
@@ -121,7 +136,7 @@ class IndexSet:
     ) -> list[Peak]:
         """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
         inner = self.at(x)
-        samples, neighbours = self._samples(inner)
+        samples, neighbours = self._samples(inner) if most else (np.zeros(0), np.zeros(0, dtype=int))
         starts = list(hints)
         if len(samples):
             excess = np.nan_to_num(-inner.rows.batch(samples)[:, 0], nan=-np.inf)
@@ -184,7 +199,8 @@ class IndexSet:
             downhill[((points <= self.low)[:, None] & (downhill < 0))] = 0.0
             downhill[((points >= self.high)[:, None] & (downhill > 0))] = 0.0
             lengths = np.maximum(np.sqrt((downhill * downhill).sum(axis=2)), LEAST_SLOPE)
-            distances = inner.excesses(values) / lengths
+            # A bound may leave no room to mend what is only rounding.
+            distances = np.maximum(inner.excesses(values) - ROUNDING * inner.least_units[1:], 0.0) / lengths
             worst = distances.argmax(axis=1)
             distance = distances[every, worst]
             if ((distance <= PROJECTED) | (distance > HOPELESS)).all():

@@ -16,6 +16,7 @@ ACTIVE = 1e-6  # of a variable's scale; a row this near at the start is taken to
 RANK_TOLERANCE = 1e-9  # normals that are this nearly dependent count as one
 NOISE = 1e-9  # a slack or multiplier must be this far below zero to change the active set
 CONVERGED = 1e-7  # after a step this short, the next would be lost in rounding
+RIDGE = 1e-6  # a shorter step is taken even so, since an exact restoration needs those digits
 SETTLED = 1e-13  # of the curvature; a smaller change in the value is rounding
 ON_CONSTRAINTS = 1e-12  # the slack that rounding leaves in the active rows
 REGULARISATION = 1e-11  # flat directions run to a side, and dependent rows share their multiplier
@@ -56,7 +57,7 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         # On a ridge the steps stay long while the value has settled.
         change = abs(step @ normals[0]) + abs(step @ curvature @ step)
         if (
-            length > CONVERGED
+            length > RIDGE
             and change <= SETTLED * np.abs(curvature).max()
             and np.abs(slacks[active]).sum() <= ON_CONSTRAINTS
         ):

@@ -10,6 +10,7 @@ from pysip.local.evaluation import PolyMap, far_origin, float_sides
 from pysip.model.program import Program
 
 INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in a set
+ON_EDGE = 1e-11  # the same distance, for a point that needs no mending
 HORIZON = 1e12  # keeps the iterates finite where there are no bounds
 MOST_DENSE_ENTRIES = 100_000  # a larger Jacobian is mostly zeros, and is not formed
 ROUNDING = 1e-12  # of a row's least unit; an excess this small is allowed even where it has no slope
@@ -67,8 +68,11 @@ class Smooth:
     def violation(self, x: Floats) -> float:
         return float(self.excesses(self.values(x)).max(initial=0.0))
 
-    def holds(self, x: Floats) -> bool:
-        """Whether x is within a tiny step of meeting each constraint, however that is scaled."""
+    def holds(self, x: Floats, *, sharply: bool = False) -> bool:
+        """Whether x is within a tiny step of meeting each constraint, however that is scaled.
+
+        A constraint without slope is allowed a rounding, which may be worth a long step, unless `sharply`.
+        """
         if self.rows.pattern.height == 1:
             return True
         excesses = self.excesses(self.values(x))
@@ -78,7 +82,8 @@ class Smooth:
             slopes = self.rows.slopes(x, self.scale(x))[1:]
         else:
             slopes = np.abs(self.jacobian(x)[1:] * self.scale(x)).max(axis=1, initial=0.0)
-        return bool((excesses <= INSIDE * slopes + ROUNDING * self.least_units[1:]).all())
+        allowed = ON_EDGE * slopes if sharply else INSIDE * slopes + ROUNDING * self.least_units[1:]
+        return bool((excesses <= allowed).all())
 
     def scale(self, x: Floats) -> Floats:
         """A fair length for a step in each variable."""

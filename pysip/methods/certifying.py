@@ -1,4 +1,4 @@
-"""Tries a result's certificate on the checker, whose limits on size and work a true proof can exceed."""
+"""Tries a result's certificate on the checker. Any failure but for its limits is a bug."""
 
 import time
 from contextvars import copy_context
@@ -7,38 +7,74 @@ from dataclasses import replace
 from pysip.algebra.clock import attempt
 from pysip.certificate.document import Certificate
 from pysip.certificate.verify import verify
-from pysip.errors import CertificateError
+from pysip.errors import CertificateError, LimitError
 from pysip.methods.result import Result
 from pysip.model.problem import Problem
 
 
 def with_checked_certificate(result: Result, deadline: float) -> Result:
-    """Claims that the checker would reject leave the certificate, and the message says which and why."""
+    """Rejected claims leave the certificate, and unless a limit is the cause, the result too."""
     problem, whole = result.problem, result.certificate
     if problem is None or whole is None or whole == Certificate():
         return result
     began = time.monotonic()
-    kept, note = whole, "There was no time to check the certificate."
+    checked = _with_note(result, "There was no time to check the certificate.")
     with attempt(deadline):
-        kept, note = _passing_part(problem, whole)
-    seconds = result.seconds + time.monotonic() - began
-    return replace(result, message=f"{result.message} {note}".rstrip(), seconds=seconds, certificate=kept)
+        fault = _fault(problem, whole)
+        checked = result if fault is None else _without_failures(problem, result, whole, fault)
+    return replace(checked, seconds=result.seconds + time.monotonic() - began)
 
 
-def _passing_part(problem: Problem, whole: Certificate) -> tuple[Certificate, str]:
-    if not (fault := _fault(problem, whole)):
-        return whole, ""
-    point = Certificate(x=whole.x, violation=whole.violation, blocks=whole.blocks)
-    rest = replace(whole, x=None, violation=None, blocks=())
-    parts = (part for part in (point, rest) if part not in (whole, Certificate()))
-    kept = next((part for part in parts if not _fault(problem, part)), Certificate())
-    claims = "only the point" if kept is point else "no point" if kept is rest else "nothing"
-    return kept, f"Not all of this could be certified ({fault}), so the certificate claims {claims}."
+def _without_failures(
+    problem: Problem, result: Result, whole: Certificate, fault: CertificateError
+) -> Result:
+    point = Certificate(x=whole.x, violation=whole.violation, blocks=whole.blocks, compact=whole.compact)
+    rest = replace(whole, x=None, violation=None, blocks=(), witness=None)
+    point_fault, rest_fault = _fault(problem, point), _fault(problem, rest)
+    exact_fault = point_fault or (whole.witness and _fault(problem, replace(point, witness=whole.witness)))
+    kept = Certificate(compact=whole.compact) if rest_fault else rest
+    if not point_fault:
+        witness = None if exact_fault else whole.witness
+        kept = replace(kept, x=whole.x, violation=whole.violation, blocks=whole.blocks, witness=witness)
+    result = replace(result, certificate=kept)
+    bugs = [found for found in (point_fault, exact_fault, rest_fault) if found and not _is_limit(found)]
+    if not bugs:
+        claims = "nothing" if point_fault else "only the point"
+        if not rest_fault:
+            claims = "no point" if point_fault else "no exactly feasible point"
+        return _with_note(
+            result, f"Not all of this could be certified ({fault}), so the certificate claims {claims}."
+        )
+    if point_fault in bugs:
+        result = replace(result, x=None, objective=None, violation=None, worst_cases=[], prices=None)
+    if rest_fault in bugs:
+        result = replace(result, bound=None, conflict=None)
+    stands = result.status in ("infeasible", "unbounded") and rest_fault not in bugs
+    return replace(
+        result,
+        status=result.status if stands else "unknown" if result.x is None else "feasible",
+        stop_reason=result.stop_reason if stands else "stalled",
+        message=f"A proof failed its check ({bugs[0]}). This is a bug in pysip: please report it, with the "
+        "problem. What it was to prove is withdrawn.",
+        gap=None if result.objective is None or result.bound is None else result.gap,
+        minimizers=[] if result.x is None else [result.x],
+    )
 
 
-def _fault(problem: Problem, certificate: Certificate) -> str:
+def _with_note(result: Result, note: str) -> Result:
+    return replace(result, message=f"{result.message} {note}")
+
+
+def _fault(problem: Problem, certificate: Certificate) -> CertificateError | None:
     try:
         copy_context().run(verify, problem, certificate)  # so that Ctrl-C cannot leave its meter running
     except CertificateError as error:
-        return str(error)
-    return ""
+        return error
+    return None
+
+
+def _is_limit(error: BaseException | None) -> bool:
+    """The checker restates an error with its place, so the first one in the chain tells its kind."""
+    return error is not None and (
+        isinstance(error, LimitError | RecursionError) or _is_limit(error.__context__)
+    )

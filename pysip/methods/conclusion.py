@@ -9,7 +9,7 @@ from flint import fmpq
 
 from pysip.algebra.clock import attempt, paced
 from pysip.algebra.exact import ONE, float_above, rational
-from pysip.certificate.document import BlockProof, Certificate
+from pysip.certificate.document import BlockProof, Certificate, Witness
 from pysip.certificate.steps import Step
 from pysip.conic.backends import first_choice
 from pysip.local.evaluation import exact_values
@@ -52,9 +52,11 @@ def conclude(
         best = _refined(program, best, -math.inf if findings.stop_reason == "interrupted" else deadlines.step)
     inner = best.inner if isinstance(best, RobustPoint) else ()
     bound = -math.inf if findings.proof is None or findings.descent else findings.proof.bound
-    if best is not None:
-        bound = min(bound, best.value)
+    if best is not None and bound == math.inf:
+        best, inner = None, ()
     status = _status(findings, best, bound, options.gap)
+    if best is not None and status == "optimal":
+        bound = min(bound, best.value)  # which is within the gap of it
     minimizers = [best, *findings.points[1:]] if best is not None else []
     named = [dict(zip(program.names, point.x.tolist(), strict=False)) for point in minimizers]
     objective = None if best is None else 0.0 + sign * best.value
@@ -62,14 +64,17 @@ def conclude(
     worst_cases = with_names(problem, summarise(program, sign, inner)) if inner else []
     backends = findings.backends.union(*(proof.backends for proof in inner))
     settled = status in ("optimal", "infeasible", "unbounded")
+    reason = findings.stop_reason
+    if reason == "converged" and math.isfinite(bound) and best is not None:
+        reason = "stalled"
     gap = relative_gap(objective, shown_bound, sign)
     priced = None
     with attempt(deadlines.extras):
         priced = None if best is None else _prices(problem, program, findings, best, gap, deadlines.method)
     return Result(
         status,
-        "converged" if settled else findings.stop_reason,
-        _message(status, findings, shown_bound is not None),
+        "converged" if settled else reason,
+        _message(status, reason, findings, best, bound, options.gap),
         named[0] if named else None,
         objective,
         None if best is None else float_above(best.violation),
@@ -111,7 +116,13 @@ def _refined(program: Program, point: RobustPoint, deadline: float) -> RobustPoi
         for proof in paced(point.inner):
             proof.refine()
     values = exact_values(program, point.x)
-    return with_bounds(program, point.x, values, point.inner) or point
+    refined = with_bounds(program, point.x, values, point.inner)
+    if refined is None:
+        return point
+    objective = refined.objective
+    if point.nearby is not None and program.epigraph:
+        objective = point.objective  # which covers the exact point too
+    return replace(point, objective=objective, violation=refined.violation)
 
 
 def _status(findings: Findings, best: Point | None, bound: float, gap: float) -> str:
@@ -119,23 +130,57 @@ def _status(findings: Findings, best: Point | None, bound: float, gap: float) ->
         return "unbounded"
     if best is None:
         return "infeasible" if bound == math.inf else "unknown"
+    if not math.isfinite(bound) or not (best.settled or best.is_exact):
+        return "feasible"
+    reached = [best.objective, *([] if best.nearby is None else [best.nearby.objective])]
     allowed = rational(gap) * max(ONE, abs(best.objective))
-    return "optimal" if math.isfinite(bound) and best.objective - rational(bound) <= allowed else "feasible"
+    return "optimal" if all(abs(value - rational(bound)) <= allowed for value in reached) else "feasible"
 
 
-def _message(status: str, findings: Findings, bounded: bool) -> str:
-    if status in ("feasible", "unknown"):
-        known = "The point is proved feasible" if status == "feasible" else "No point is proved feasible"
-        missing = {
-            ("feasible", True): ", but the gap to the proved bound is still open.",
-            ("feasible", False): ", but no bound on the optimum is proved.",
-        }.get((status, bounded), ", nor is it proved that there is none.")
-        return f"{known}{missing} {findings.advice or _STOPS[findings.stop_reason]}".rstrip()
-    return {
-        "optimal": "The point is proved feasible, and no feasible point is better by more than the gap.",
-        "infeasible": "It is proved that no point meets all the constraints.",
-        "unbounded": f"The objective is proved to improve without end. {findings.advice}".rstrip(),
-    }[status]
+def _message(
+    status: str, reason: str, findings: Findings, best: Point | None, bound: float, gap: float
+) -> str:
+    if status == "infeasible":
+        return "It is proved that no point meets all the constraints."
+    if status == "unbounded":
+        return f"The objective is proved to improve without end. {findings.advice}".rstrip()
+    advice = findings.advice or _STOPS[reason]
+    if best is None:
+        return f"No point is proved feasible, nor is it proved that there is none. {advice}".rstrip()
+    if status == "optimal":
+        return (
+            f"{_known(best)}, and no feasible point is better by more than the gap. {_caveat(best)}".rstrip()
+        )
+    if not math.isfinite(bound):
+        missing = "no bound on the optimum is proved"
+    elif bound - best.value > gap * max(1.0, abs(best.value)):
+        missing, best = (
+            "it beats the proved bound, which no exactly feasible point can",
+            replace(best, settled=False),
+        )
+    elif best.value - bound > gap * max(1.0, abs(best.value)):
+        missing = "the gap to the proved bound is still open"
+    else:
+        missing = "it is not proved optimal"
+    return " ".join(filter(None, (f"{_known(best)}, but {missing}.", _caveat(best), advice)))
+
+
+def _known(point: Point) -> str:
+    return "The point is proved feasible" + " to within its violation" * bool(point.violation)
+
+
+def _caveat(point: Point) -> str:
+    """What a violation leaves unproved."""
+    if not point.violation:
+        return ""
+    if point.nearby is not None:
+        return "An exactly feasible point with the same objective is proved to lie within rounding of it."
+    if point.settled:
+        return (
+            "No exactly feasible point is proved: the objective settled as the violation was driven down "
+            "to rounding, but the exact optimum could be worse."
+        )
+    return "No exactly feasible point is proved, and the objective may owe its value to the violation."
 
 
 def _certificate(
@@ -157,7 +202,16 @@ def _certificate(
         curve_blocks=_block_proofs(findings.descent.inner) if findings.descent else (),
         compact=program.compact,
         by_powers=findings.descent is not None and findings.descent.by_powers,
+        witness=None if best is None else _witness(best),
     )
+
+
+def _witness(point: Point) -> Witness | None:
+    if point.nearby is None or not point.violation:
+        return None
+    around = point.around if isinstance(point, RobustPoint) else ()
+    blocks = tuple(None if proof is None else _block_proofs([proof])[0] for proof in around)
+    return Witness(point.nearby.centre, point.nearby.spreads, blocks)
 
 
 def _block_proofs(inner: Sequence[WorstCaseProof]) -> tuple[BlockProof, ...]:

@@ -39,6 +39,8 @@ def global_method(program: Program, options: Options, settings: Settings, progre
             nodes = min(1 + search.nodes // LENGTHENING, LONGEST_ITERATION, last_node - search.nodes)
             reason = (parallel or search).run(nodes=nodes, stop=lambda: progress.stop_asked)
             search.run_stage(Stage.ITERATION)
+            if search.incumbents.vacancy is not None:
+                reason = "stalled"
             progress.record(search.value, search.bound, search.nodes, final=reason != "iteration_limit")
         if search.descent is not None:
             progress.record(-math.inf, -math.inf, search.nodes, final=True)
@@ -52,7 +54,7 @@ def global_method(program: Program, options: Options, settings: Settings, progre
             parallel.close()
     return Findings(
         reason,
-        search.incumbents.points,
+        search.incumbents.reported,
         search,
         advice=_advice(search, reason),
         backends=search.backends,
@@ -61,6 +63,8 @@ def global_method(program: Program, options: Options, settings: Settings, progre
 
 
 def _advice(search: Search, reason: str) -> str:
+    if search.incumbents.vacancy is not None:
+        return "The index set of worst_over is empty at a feasible point, so there is no finite optimum."
     if search.failure:
         return f"It stopped because {search.failure.rstrip('.')}."
     names = [

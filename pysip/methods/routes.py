@@ -6,14 +6,18 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pysip.convex.entry import prove_directly, try_convex_route
-from pysip.convex.knowledge import Context, Knowledge
+from pysip.convex.knowledge import Context, Knowledge, StepProof
 from pysip.errors import BackendError, LimitError
+from pysip.local.float_program import FloatProgram
+from pysip.methods.confirming import confirmed
 from pysip.methods.global_method import global_method
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
+from pysip.methods.rounded_data import as_meant, has_rounded_data, near_miss
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
-from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, search_inner
+from pysip.search.incumbents import Point
+from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, incumbents_for, search_inner
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 from pysip.unbounded.curves import described
@@ -28,13 +32,52 @@ MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that th
 
 
 def best_route(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
-    known, searched, settings = Knowledge(), None, replace(settings, direct_proof=prove_directly)
+    settings = replace(settings, direct_proof=prove_directly)
+    findings = _by_structure_or_search(program, options, settings, progress)
+    if findings.stop_reason != "converged" or findings.proof is None or findings.descent is not None:
+        return findings
+    point = next((point for point in findings.points if point.settled), None)
+    if (point is not None and point.is_exact) or not has_rounded_data(program):
+        return findings
+    try:
+        point = point or near_miss(program, settings)
+        meant = None if point is None else as_meant(program, point, settings)
+        if point is None or meant is None:
+            return findings
+        # The first proof may rest on the very digits that disagree, and so say nothing of what was meant.
+        progress = Progress(replace(options, callback=None), sign=1, began=0.0)
+        again = _by_structure_or_search(meant, options, replace(settings, keep_proof=False), progress)
+        return _as_meant(program, settings, findings, point, again)
+    except KeyboardInterrupt:
+        return replace(findings, points=[replace(point, settled=False) for point in findings.points])
+
+
+def _as_meant(
+    program: Program, settings: Settings, exact: Findings, point: Point, meant: Findings
+) -> Findings:
+    """The better point, proved for the problem as it was typed, and the weaker bound."""
+    if meant.points and meant.points[0].value < point.value:
+        incumbents = incumbents_for(FloatProgram(program, balanced=True), settings, TACTICS)
+        incumbents.offer(meant.points[0].x)
+        point = min([point, *incumbents.points[:1]], key=lambda point: point.value)
+    assert exact.proof is not None
+    bound = min(exact.proof.bound, -math.inf if meant.proof is None or meant.descent else meant.proof.bound)
+    proof = StepProof(bound, exact.proof.proof(bound) if settings.keep_proof and bound > -math.inf else ())
+    return replace(exact, stop_reason=meant.stop_reason, points=[point], proof=proof, multipliers=None)
+
+
+def _by_structure_or_search(
+    program: Program, options: Options, settings: Settings, progress: Progress
+) -> Findings:
+    known, searched = Knowledge(), None
     try:
         reason = _convex_route(program, options, settings, progress, known)
         if reason is None:
             searched = global_method(program, options, settings, progress)
     except KeyboardInterrupt:
         reason = "interrupted"
+        if known.point is not None and not known.point.is_exact:
+            known.point = replace(known.point, settled=False)
     return _better_of(known, searched) if searched else _findings(program, known, reason or "interrupted")
 
 
@@ -51,7 +94,8 @@ def _convex_route(
         return tree
 
     def report() -> None:
-        progress.record(known.value, known.proof.bound, known.nodes, keep=False)
+        value = known.value if known.point is not None and known.point.is_exact else math.inf
+        progress.record(value, known.proof.bound, known.nodes, keep=False)
         if progress.stop_asked:
             raise KeyboardInterrupt
 
@@ -59,13 +103,21 @@ def _convex_route(
     context = Context(reachable, search, report, options.max_iterations or sys.maxsize)
     with suppress(LimitError, MemoryError, BackendError):  # the search meets the same trouble, and says so
         try_convex_route(program, context, known)
-    if known.is_settled(settings):
+    if known.point is not None:
+        known.point = confirmed(program, known.point, settings)
+    trusted = known.point is None or known.point.settled or known.descent or known.proof.bound == math.inf
+    if trusted and known.is_settled(settings):
         reason = "converged"
     elif settings.expired and known.statistics:
         reason = "time_limit"
     elif known.nodes == options.max_iterations:
         reason = "iteration_limit"
-    elif known.point is not None and known.proof.bound > -math.inf and program.count > MOST_SEARCHED:
+    elif (
+        trusted
+        and known.point is not None
+        and known.proof.bound > -math.inf
+        and program.count > MOST_SEARCHED
+    ):
         reason = "stalled"
     else:
         return None
@@ -87,9 +139,15 @@ def _findings(program: Program, known: Knowledge, reason: str) -> Findings:
     )
 
 
+def _rank(point: Point) -> tuple[bool, float]:
+    return not point.settled, point.value
+
+
 def _better_of(known: Knowledge, searched: Findings) -> Findings:
     if searched.stop_reason != "converged":
-        if known.point is not None and (not searched.points or known.value < searched.points[0].value):
+        if known.point is not None and (
+            not searched.points or _rank(known.point) < _rank(searched.points[0])
+        ):
             searched.points = [known.point]
         if searched.proof is None or known.proof.bound > searched.proof.bound:
             searched.proof = known.proof

@@ -112,7 +112,6 @@ class Search:
             return False
 
         self.schedule.rounds += 1
-        self.incumbents.loosen_after(self.schedule.rounds)
         self._apply(Stage.HEURISTIC, visit)
         if self.incumbents.version != visit.round.version and self._propagate(visit):
             return True
@@ -202,7 +201,6 @@ class Search:
 
     def start(self) -> None:
         """Look for a first incumbent, whose value can narrow the box before any relaxation is solved."""
-        self.incumbents.lenient = False
         self.run_stage(Stage.START)
 
     def finish(self) -> None:

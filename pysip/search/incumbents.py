@@ -1,24 +1,25 @@
 """The best points of a plain program, each checked exactly before it counts."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import evaluate, float_above, rational
 from pysip.algebra.monomials import Floats
-from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.minimization import MOST_DENSE, descend
+from pysip.search.candidates import Candidate, as_it_is, candidates, limit_of
+from pysip.search.findings import WorstCaseProof
 from pysip.search.settings import Settings
+from pysip.search.witnesses import Nearby
 
 MOST_MINIMIZERS = 100  # a continuum of them has to be cut off somewhere
-STRICT_SHARE = 1e-3  # of the feasibility tolerance: what rounding explains
-STRICT_ROUNDS = 200  # after so many, the gap may be open only for want of a point that uses the tolerance
-STRICT_ROUNDS_WITHOUT_POINT = 10  # any point is better than none
+RESTORABLE = 1e-6  # a violation that is worth mending, however strict the tolerance
 ROBUST_TRIES = 12  # at further minimisers, where each needs a proof of every block
 LARGE_TRIES = 2  # the same, where each local search is dear
 IMPROVEMENT = 0.01  # of the gap; a smaller gain is not worth a proof
@@ -34,11 +35,26 @@ VALLEY_VIOLATION = 1e-6  # a chord of a curved valley cannot be exactly feasible
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Every variable of the normal form, with the exact objective and a proved violation."""
+    """Every variable of the normal form, with the exact objective and a proved violation.
+
+    `nearby` is an exactly feasible point beside it. A point that is not exact is `settled` if its violation
+    was driven down to rounding, so that its value cannot be owed to that.
+    """
 
     x: Floats
     objective: fmpq
     violation: fmpq
+    nearby: Nearby | None = field(default=None, kw_only=True)
+    settled: bool = field(default=True, kw_only=True)
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.violation or self.nearby is not None
+
+    def agrees_with_nearby(self, settings: Settings) -> bool:
+        """Whether the exact point is as good as this one, to well within the gap."""
+        allowed = rational(IMPROVEMENT * settings.allowed_gap(self.value))
+        return self.nearby is None or self.nearby.objective - self.objective <= allowed
 
     @property
     def value(self) -> float:
@@ -51,8 +67,8 @@ class Incumbents:
     `active_peaks` are the index points that hold the best point in place, and `version` counts its changes.
     A point beyond the `horizon` is dear to prove and seldom optimal, so it is only kept as the `runaway`.
     `far_indices` are index variables whose lack of bounds has cost a proof; `gave_up` means too many times.
-    Unless `lenient`, a point may not use up the tolerance: where constraints are degenerate, that can
-    take its objective far below the true optimum.
+    `vacancy` is an exactly feasible point at which the index set of the objective is empty.
+    A point that is only within the tolerance may be far below the optimum, so it is kept apart as `doubtful`.
     """
 
     def __init__(self, floating: FloatProgram, settings: Settings) -> None:
@@ -66,7 +82,9 @@ class Incumbents:
         self.runaway: Floats | None = None
         self.far_indices: list[str] = []
         self.gave_up = False
-        self.lenient = True
+        self.vacancy: Point | None = None
+        self.doubtful: Point | None = None
+        self._margin_loss = 0.0
 
     @property
     def state(self) -> tuple[int, int]:
@@ -84,11 +102,11 @@ class Incumbents:
     def resume(self, points: list[Point], active_peaks: list[Peak], version: int) -> None:
         """Go on from points that another search has proved."""
         self.points, self.active_peaks, self.version = list(points), active_peaks, version
-        self.value, self.lenient = (points[0].value if points else math.inf), False
+        self.value = points[0].value if points else math.inf
 
-    def loosen_after(self, rounds: int) -> None:
-        """A search that has gone on long may need points that use the tolerance."""
-        self.lenient |= rounds > (STRICT_ROUNDS if self.points else STRICT_ROUNDS_WITHOUT_POINT)
+    @property
+    def reported(self) -> list[Point]:
+        return self.points or ([self.doubtful] if self.doubtful else [])
 
     def search_from(self, start: Floats) -> None:
         plain = self.floating.plain
@@ -105,9 +123,7 @@ class Incumbents:
         x[: len(start)] = np.where(np.isfinite(start), start, x[: len(start)])
         x = plain.clip(x)
         settle_lifted(self.floating.program, x)
-        # A start must not owe its value to the tolerance.
-        if self._infeasibility(x) <= STRICT_SHARE * (self.settings.feasibility or 0.0):
-            self.offer(x)
+        self.offer(x)
         self.search_from(x)
 
     @property
@@ -135,47 +151,84 @@ class Incumbents:
         if np.abs(x).max(initial=0.0) > self.horizon:
             self.runaway = x
             return False
-        values = settle_lifted(program, x)
-        estimate = x[-1] if program.epigraph else float_above(evaluate(program.objective, values))
-        better = estimate < self.value - IMPROVEMENT * self.settings.allowed_gap(self.value)
-        if not better and (estimate > self.cutoff or self.is_known(x)):
+        given = as_it_is(program, x, settled=True)
+        if not self._is_of_interest(given, self._margin_loss):
             return False
-        point = self._checked(x, values)
-        if point is None or point.value > self.cutoff:
+        point, loss = self._best_near(given)
+        if point is None or point.value > self.cutoff or not point.agrees_with_nearby(self.settings):
             return False
+        if not point.settled:
+            self.doubtful = self.doubtful or point
+            return False
+        x, better = point.x, self._is_better(point.value, self._margin_loss - loss)
         if better and point.value < self.value:
             others = self.points
             self.points, self.value = [point], point.value
-            self.version += 1
+            self.version, self._margin_loss = self.version + 1, loss
             self.points += [p for p in others if p.value <= self.cutoff and not self._same(p.x, x)]
-        elif len(self.points) < MOST_MINIMIZERS and not (better and self.is_known(x)):
+        elif len(self.points) < MOST_MINIMIZERS and not self.is_known(x):
             self.points.append(point)
         return True
 
     def is_known(self, x: Floats) -> bool:
         return any(self._same(point.x, x) for point in self.points)
 
-    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
-        program = self.floating.program
-        violation = plain_violation(program, values)
-        return (
-            Point(x, evaluate(program.objective, values), violation)
-            if self._tolerates(x, violation)
-            else None
-        )
+    def _is_better(self, value: float, discount: float) -> bool:
+        return value < self.value - discount - IMPROVEMENT * self.settings.allowed_gap(self.value)
 
-    def _tolerates(self, x: Floats, violation: fmpq) -> bool:
+    def _is_of_interest(self, candidate: Candidate, discount: float) -> bool:
+        """`discount` is what the incumbent has paid for margins, and the candidate has not."""
+        program = self.floating.program
+        value = (
+            candidate.x[-1]
+            if program.epigraph
+            else float_above(evaluate(program.objective, candidate.values))
+        )
+        return self._is_better(value, discount) or (value <= self.cutoff and not self.is_known(candidate.x))
+
+    def _best_near(self, given: Candidate) -> tuple[Point | None, float]:
+        """The first candidate that is proved, and what its margins cost."""
         allowed, plain = self.settings.feasibility, self.floating.plain
         if allowed is None:
-            return not violation or plain.holds(x)
-        close = self.lenient or violation <= rational(STRICT_SHARE * allowed) or plain.holds(x)
-        return close and violation <= rational(allowed)
+            return self._index_point(given), 0.0
+        if given.violation > rational(max(allowed, RESTORABLE)) and not plain.holds(given.x):
+            return None, 0.0
+        for candidate in candidates(self.floating, given, self._peaks_at(given.x), self.settings):
+            if candidate.violation > rational(allowed):
+                continue
+            if not (candidate.settled or candidate.is_exact) and self.reported:
+                break
+            if not self._is_of_interest(self._completed(candidate), self._margin_loss - candidate.loss):
+                break
+            point = self.proved(candidate)
+            if point is not None or not candidate.tight:
+                return point, candidate.loss
+        return None, 0.0
+
+    def _index_point(self, given: Candidate) -> Point | None:
+        """It proves nothing, but one that is outside its set would end the search at too high an excess."""
+        plain = self.floating.plain
+        if not given.violation or plain.holds(given.x, sharply=True):
+            return self.proved(given)
+        if not plain.holds(given.x):
+            return None
+        limit = limit_of(self.floating, given, (), self.settings)
+        return self.proved(
+            given if limit is None else as_it_is(self.floating.program, plain.clip(limit.x), settled=True)
+        )
+
+    def proved(self, candidate: Candidate, known: Sequence[WorstCaseProof] = ()) -> Point | None:
+        objective = evaluate(self.floating.program.objective, candidate.values)
+        settled = candidate.settled or candidate.is_exact
+        return Point(candidate.x, objective, candidate.violation, nearby=candidate.nearby, settled=settled)
+
+    def _completed(self, candidate: Candidate) -> Candidate:
+        return candidate
+
+    def _peaks_at(self, x: Floats) -> Sequence[Peak]:
+        return ()
 
     def _violation(self, x: Floats) -> float:
-        return self.floating.plain.violation(x)
-
-    def _infeasibility(self, x: Floats) -> float:
-        """As `_violation`, but a worst-case objective is no constraint."""
         return self.floating.plain.violation(x)
 
     def _same(self, a: Floats, b: Floats) -> bool:

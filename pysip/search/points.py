@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import evaluate, rational
+from pysip.algebra.exact import ZERO, Poly, evaluate, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.verify import plain_violation
+from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
 from pysip.local.evaluation import settle_lifted
 from pysip.local.exchange import exchange
@@ -17,8 +18,9 @@ from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.model.program import Block, Program
 from pysip.search.branch_and_bound import Search
+from pysip.search.candidates import Candidate, rounding_box
 from pysip.search.findings import WorstCaseProof
-from pysip.search.incumbents import Incumbents, Point
+from pysip.search.incumbents import RESTORABLE, Incumbents, Point
 from pysip.search.schedule import Schedule
 from pysip.search.settings import Settings
 from pysip.search.tactic import Tactics
@@ -33,14 +35,22 @@ EXCHANGE_SHARE = 0.01  # of the gap and of the feasibility tolerance, which leav
 FINEST_EXCHANGE = 1e-12  # a local solver cannot do better
 MOST_EXCHANGES = 4  # from one start, each with an index point that the last proof found
 ESCAPE_MARGINS = (1e-4, 1e-7, 1e-10)  # a wide one is reached reliably, and the next start from there
+STRICT_NODES = 30  # beside as many again as a proof to the tolerance took, for one that needs none
+TOUCHING_NODES = 1  # the same where the worst excess is zero, which only the simplest proofs can show
+TOUCHING = 1e-13  # an excess this near zero leaves a proof no room
+OVERLOOKED = 1e-8  # an excess that a proof finds beyond this is no rounding of its index point
 ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
 
 
 @dataclass(frozen=True, eq=False)
 class RobustPoint(Point):
-    """A point with the proof that bounds each block there."""
+    """A point with the proof that bounds each block there.
+
+    `around` has the same for the point `nearby`, with None where the proof at x carries over.
+    """
 
     inner: tuple[WorstCaseProof, ...]
+    around: tuple[WorstCaseProof | None, ...] = ()
 
 
 def prove_block(
@@ -60,12 +70,30 @@ def prove_block(
     It ends when the bound is `enough`, when an excess above `limit` is found, or when the gap is closed.
     `starts` are index points to try first. A search is made only if no direct proof settles the matter.
     """
-    inner = program.inner(block, values)
-    settings = settings.for_index_set(
+    own = _settings_for(program, block, settings)
+    return prove_inner(
+        program.inner(block, values), own, tactics, starts, nodes=nodes, enough=enough, limit=limit
+    )
+
+
+def _settings_for(program: Program, block: Block, settings: Settings) -> Settings:
+    return settings.for_index_set(
         settings.gap * OBJECTIVE_GAP_SHARE
         if program.is_objective(block)
         else min(settings.gap, WIDEST_BLOCK_GAP)
     )
+
+
+def prove_inner(
+    inner: Program,
+    settings: Settings,
+    tactics: Tactics,
+    starts: Sequence[Floats],
+    *,
+    nodes: int,
+    enough: float,
+    limit: float,
+) -> WorstCaseProof:
     direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
     if direct is not None:
         target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
@@ -100,13 +128,22 @@ def with_bounds(
     """The point with the objective and violation that its proofs give, if they prove finite ones."""
     if any(proof.bound == -math.inf for proof in inner):
         return None
-    pairs = zip(program.blocks, inner, strict=True)
-    bounds = [(program.is_objective(b), rational(-s.bound)) for b, s in pairs if s.bound < math.inf]
-    violation = max([plain_violation(program, values), *(excess for own, excess in bounds if not own)])
+    violation = required_violation(program, values, inner)
     if not program.epigraph:
         return RobustPoint(x, evaluate(program.objective, values), violation, tuple(inner))
-    worst = [excess for own, excess in bounds if own]
+    worst = _excesses(program, inner, objective=True)
     return RobustPoint(x, max(worst), violation, tuple(inner)) if worst else None
+
+
+def required_violation(program: Program, values: Sequence[fmpq], inner: Sequence[WorstCaseProof]) -> fmpq:
+    return max([plain_violation(program, values), *_excesses(program, inner, objective=False)])
+
+
+def _excesses(program: Program, inner: Sequence[WorstCaseProof], *, objective: bool) -> list[fmpq]:
+    pairs = zip(program.blocks, inner, strict=True)
+    return [
+        rational(-s.bound) for b, s in pairs if s.bound < math.inf and program.is_objective(b) == objective
+    ]
 
 
 class RobustIncumbents(Incumbents):
@@ -173,28 +210,36 @@ class RobustIncumbents(Incumbents):
             return False
         if program.lifted:
             settle_lifted(program, x)
-        peaks = self._peaks_at(x)
-        if program.epigraph:
-            rise = max(
-                (p.excess for p in peaks if program.is_objective(program.blocks[p.block])), default=0.0
-            )
-            x = np.append(x[:-1], x[-1] + rise)
-            own = [program.is_objective(program.blocks[p.block]) for p in peaks]
-            peaks = [
-                replace(p, x=x, excess=p.excess - rise * mine) for p, mine in zip(peaks, own, strict=True)
-            ]
-            self._peaks = x, peaks
-        if any(
-            peak.excess > self._allowed
-            for peak in peaks
-            if not program.is_objective(program.blocks[peak.block])
-        ):
+        x = self._with_level(x)
+        allowed = max(self._allowed, RESTORABLE)
+        if any(peak.excess > allowed and not self._is_objective(peak.block) for peak in self._peaks_at(x)):
             return False
         version = self.version
         taken = super().offer(x)
         if version != self.version:
+            peaks = self._peaks_at(self.points[0].x)
             self.active_peaks = [peak for peak in peaks if peak.excess > -ACTIVE * max(1.0, abs(self.value))]
         return taken
+
+    def _is_objective(self, number: int) -> bool:
+        return self.floating.program.is_objective(self.floating.program.blocks[number])
+
+    def _with_level(self, x: Floats) -> Floats:
+        """The point with its epigraph variable at the worst case that local search finds."""
+        if not self.floating.program.epigraph:
+            return x
+        peaks = self._peaks_at(x)
+        rise = max((p.excess for p in peaks if self._is_objective(p.block)), default=0.0)
+        x = np.append(x[:-1], x[-1] + rise)
+        self._peaks = (
+            x,
+            [replace(p, x=x, excess=p.excess - rise * self._is_objective(p.block)) for p in peaks],
+        )
+        return x
+
+    def _completed(self, candidate: Candidate) -> Candidate:
+        candidate.x[:] = self._with_level(candidate.x)
+        return candidate
 
     def _peaks_at(self, x: Floats) -> list[Peak]:
         if self._peaks is None or not np.array_equal(self._peaks[0], x):
@@ -204,61 +249,146 @@ class RobustIncumbents(Incumbents):
     def _violation(self, x: Floats) -> float:
         return max([super()._violation(x), *(peak.excess for peak in self._peaks_at(x))])
 
-    def _infeasibility(self, x: Floats) -> float:
+    def proved(self, candidate: Candidate, known: Sequence[WorstCaseProof] = ()) -> Point | None:
+        """`known` are proofs of the blocks at this very point, if there are any yet."""
         program = self.floating.program
-        required = [
-            peak for peak in self._peaks_at(x) if not program.is_objective(program.blocks[peak.block])
-        ]
-        return max([super()._infeasibility(x), *(peak.excess for peak in required)])
-
-    def _checked(self, x: Floats, values: list[fmpq]) -> Point | None:
-        program = self.floating.program
-        if self.gave_up or not self._tolerates(x, plain_violation(program, values)):
+        if self.gave_up:
             return None
-        starts: dict[int, list[Floats]] = {}
-        for peak in self._peaks_at(x):
-            starts.setdefault(peak.block, []).append(peak.y)
-        inner = []
-        for number in range(len(program.blocks)):
-            proof = self._proved(number, x, values, starts.get(number, []))
+        inner = list(known)
+        for number, block in enumerate(program.blocks[len(inner) :]):
+            proof = self._proof(number, candidate, program.inner(block, candidate.values))
             if proof is None:
                 return None
             inner.append(proof)
-        point = with_bounds(program, x, values, inner)
+        point = with_bounds(program, candidate.x, candidate.values, inner)
+        if candidate.nearby is not None:
+            point = self._with_nearby(candidate, inner, point)
+        elif point is None and not required_violation(program, candidate.values, inner):
+            self.vacancy = Point(candidate.x, ZERO, ZERO)
+        elif point is not None and point.violation:
+            point = self._with_rounding(candidate, point)
         if point is not None:
             self._far_work = 0.0
         return point
 
-    def _proved(
-        self, number: int, x: Floats, values: list[fmpq], starts: list[Floats]
-    ) -> WorstCaseProof | None:
-        """The proof that a block holds at x, or for the objective that its value is of interest."""
+    def _with_nearby(
+        self, candidate: Candidate, inner: list[WorstCaseProof], point: RobustPoint | None
+    ) -> RobustPoint | None:
+        """Prove the blocks at the exact point too. Where that needs the tolerance, the point is not exact."""
+        program, nearby = self.floating.program, candidate.nearby
+        assert nearby is not None
+        around: list[WorstCaseProof | None] = []
+        worst, exact = [] if point is None or not program.epigraph else [point.objective], True
+        for number, (block, at_x) in enumerate(zip(program.blocks, inner, strict=True)):
+            own, rise = program.is_objective(block), drift(program, block, candidate.values, nearby.images)
+            excess = None if at_x.bound == math.inf else rational(-at_x.bound) + (rise or ZERO)
+            proof = None
+            if rise is None or not (own or excess is None or excess <= 0 or at_x.bound < 0):
+                if (proof := self._proof_over(number, candidate, nearby.images)) is None:
+                    return None
+                excess = None if proof.bound == math.inf else rational(-proof.bound)
+            around.append(proof)
+            if excess is not None:
+                worst += [excess] * own
+                exact &= own or excess <= 0
+        if point is None and worst and exact:  # only the rounding of x has emptied the objective's set
+            point = RobustPoint(
+                candidate.x, ZERO, required_violation(program, candidate.values, inner), tuple(inner)
+            )
+        if point is None:
+            if exact:
+                self.vacancy = Point(candidate.x, ZERO, candidate.violation, nearby=nearby)
+            return None
+        point = replace(point, objective=max(worst, default=point.objective))
+        if not exact:
+            return self._with_rounding(candidate, point)
+        return replace(
+            point,
+            nearby=replace(nearby, objective=max(worst, default=nearby.objective)),
+            around=tuple(around),
+        )
+
+    def _with_rounding(self, candidate: Candidate, point: RobustPoint) -> RobustPoint:
+        """The last resort. A moving set must not owe its shape to the violation of another constraint."""
         program = self.floating.program
-        block = program.blocks[number]
-        own = program.is_objective(block)
-        limit = self.cutoff if own else self._allowed
-        enough = math.inf if own else -limit
-        proof = prove_block(
-            program,
-            block,
-            values,
-            self.settings,
+        broken = {
+            at for at, proof in enumerate(point.inner) if proof.bound < 0 and not self._is_objective(at)
+        }
+        settled = candidate.settled
+        for number, block in enumerate(program.blocks):
+            if (
+                settled
+                and any(map(program.moves, block.conditions))
+                and (candidate.violation or broken - {number})
+            ):
+                proof = self._proof_over(
+                    number, candidate, rounding_box(program, candidate.x, candidate.values), strict=False
+                )
+                most = point.value + OBJECTIVE_GAP_SHARE * self.settings.allowed_gap(point.value)
+                settled = proof is not None and (not program.is_objective(block) or -proof.bound <= most)
+        return replace(point, settled=settled)
+
+    def _proof_over(
+        self, number: int, candidate: Candidate, images: list[Poly], *, strict: bool = True
+    ) -> WorstCaseProof | None:
+        program = self.floating.program
+        return self._proof(
+            number, candidate, inner_over(program, program.blocks[number], images), strict=strict
+        )
+
+    def _proof(
+        self, number: int, candidate: Candidate, inner: Program, *, strict: bool = True
+    ) -> WorstCaseProof | None:
+        """The proof that a block holds, or for the objective that its value is of interest."""
+        program, part, x = self.floating.program, self.floating.sets[number], candidate.x
+        own, settings = (
+            self._is_objective(number),
+            _settings_for(program, program.blocks[number], self.settings),
+        )
+        spare = np.zeros(inner.count - len(part.low))
+        starts = [np.append(peak.y, spare) for peak in self._peaks_at(x) if peak.block == number]
+        allowed = self.cutoff if own else 0.0 if candidate.tight else self._allowed / part.magnified
+        limit = allowed if own or not candidate.settled else min(allowed, OVERLOOKED / part.magnified)
+        nodes = 0 if candidate.tight and not own else MOST_INNER_NODES
+        proof = prove_inner(
+            inner,
+            settings,
             self._tactics,
             starts,
-            nodes=MOST_INNER_NODES,
-            enough=enough,
+            nodes=nodes,
+            enough=math.inf if own else -allowed,
             limit=limit,
         )
+        if strict and not own and candidate.is_exact and -allowed <= proof.bound < 0 <= proof.value:
+            proof = self._without_tolerance(inner, settings, proof, part.magnified)
         excess = -proof.value - (x[-1] if own else 0.0)
-        if excess > self._allowed:
-            self.missed = Peak(number, x, proof.worst_points[0], excess)
-            self.floating.sets[number].remember(self.missed.y)
+        if excess > (self._allowed if own else max(limit, OVERLOOKED / part.magnified)):
+            self.missed = Peak(number, x, proof.worst_points[0][: len(part.low)], excess * part.magnified)
+            part.remember(self.missed.y)
             self._peaks = None
+            if not own:
+                return None
+        if own or (nodes and -proof.bound > allowed):
+            self._note_lack_of_bounds(proof, limit)
+        return proof if -proof.bound <= allowed else None
+
+    def _without_tolerance(
+        self, inner: Program, settings: Settings, proof: WorstCaseProof, magnified: float
+    ) -> WorstCaseProof:
+        search = proof
+        if not isinstance(search, Search):
+            search = search_inner(
+                inner, settings, self._tactics, proof.worst_points, nodes=0, enough=0.0, limit=0.0
+            )
+        nodes = STRICT_NODES + search.nodes if proof.value * magnified > TOUCHING else TOUCHING_NODES
+        search.run(enough=0.0, nodes=nodes, stop=lambda: search.value < 0)
+        return search if search.bound >= proof.bound else proof
+
+    def _note_lack_of_bounds(self, proof: WorstCaseProof, limit: float) -> None:
         if -proof.value <= limit and isinstance(proof, Search) and (names := proof.unbounded_names):
             self.far_indices += [name for name in names if name not in self.far_indices]
             self._far_work += FAILED_PROOF_WORK + proof.schedule.plain_work
             self.gave_up = self._far_work > MOST_FAR_WORK
-        return proof if -proof.bound <= limit else None
 
 
 def incumbents_for(floating: FloatProgram, settings: Settings, tactics: Tactics) -> Incumbents:
@@ -276,4 +406,6 @@ def search_for(
     schedule: Schedule | None = None,
 ) -> Search:
     """A search of a program, with or without blocks, that has yet to start."""
-    return Search(incumbents_for(FloatProgram(program), settings, tactics), tactics, root, schedule)
+    return Search(
+        incumbents_for(FloatProgram(program, balanced=True), settings, tactics), tactics, root, schedule
+    )

@@ -10,7 +10,7 @@ from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.sampling import spread_over
 from pysip.search.charts import uncharted
-from pysip.search.cutting import exact_cut, fixed_cuts
+from pysip.search.cutting import IndexMap, exact_cut, fixed_cuts, inward
 from pysip.search.following import MapDesign
 from pysip.search.relaxer import Relaxer
 from pysip.search.side_branches import take_cut
@@ -19,6 +19,7 @@ from pysip.search.tree import Node
 SLIGHT_SHARE = 0.02  # of the gap and of the feasibility tolerance, so that many such excesses can add up
 LEAST_EXCESS = 1e-12  # below this an excess is rounding
 SAME_POINT = 1e-7  # of a side; a second cut this near another adds nothing
+PINCHED = 1e-7  # of a side; a set with less room is taken to have none
 FAR_BELOW = 10  # times the sizes in play, so that each block of the objective is violated
 KEPT_EXCESS = 0.3  # of a peak's own; a map that keeps less hardly cuts its point off
 MOST_SLACK = 5  # slight excesses that a cut at an active, unviolated peak may give away
@@ -62,7 +63,7 @@ class Separator:
             if node.finished or self.relaxer.settings.expired:
                 break
             if part.moves:
-                added += self.add_map(node, peak, target)
+                added += self.add_map(node, peak, target) or self._add_pinched(node, peak, target)
             elif not any(
                 b == peak.block and part.distance(y, peak.y) < SAME_POINT
                 for b, y in node.index_points.values()
@@ -75,6 +76,15 @@ class Separator:
                 if len(node.region.facts) > known:
                     node.index_points[known] = peak.block, peak.y
         return added
+
+    def _add_pinched(self, node: Node, peak: Peak, target: float) -> bool:
+        """A set that is squeezed against its bounds has no inside, so floats cannot judge its point."""
+        program, part = self.floating.program, self.floating.sets[peak.block]
+        step = inward(part, peak) if peak.excess > self.slight else None
+        if step is None or ((y := peak.y + PINCHED * step) == np.clip(y, part.low, part.high)).all():
+            return False
+        cut = exact_cut(program, part, IndexMap(peak, peak.y))
+        return take_cut(program, self.relaxer, node, cut, peak.x, target)
 
     def add_map(self, node: Node, peak: Peak, target: float) -> bool:
         """Add a cut whose index point follows x, if one can be proved to stay in its set."""

@@ -10,11 +10,11 @@ from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.scaled import Scaled
 from pysip.certificate.region import Fact, Region
-from pysip.certificate.steps import Identity, Multiple, Square
+from pysip.certificate.steps import Identity, Multiple
 from pysip.local.evaluation import Pattern, PolyMap, float_sides, middle, stacked
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
-from pysip.search.identities import fact_itself
+from pysip.search.identities import fact_itself, square_of
 
 
 class UnitBox:
@@ -96,7 +96,7 @@ class Subproblem:
             facts = [self.inequalities[j] for j in term.factors if j >= 0]
             exponent = self.objective.exponent + 2 * term.exponent - sum(s.exponent for _, s in facts)
             factors = (*(number for number, _ in facts), *(j for j in term.factors if j < 0))
-            squares.append(Square(factors, TWO**exponent, _monomials(term.basis), term.root.tolist()))
+            squares.append(square_of(factors, TWO**exponent, _monomials(term.basis), term.root.tolist()))
         multiples = []
         for index, multiplier in found.multiples:
             number, scaled = self.equalities[index]

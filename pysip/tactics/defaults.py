@@ -10,12 +10,15 @@ from pysip.tactics.branch.spatial import Spatial
 from pysip.tactics.branch.wide_sides import WideSides
 from pysip.tactics.heuristics.centre_start import CentreStart
 from pysip.tactics.heuristics.descent_curve import DescentCurve
+from pysip.tactics.heuristics.empty_objective import EmptyObjective
 from pysip.tactics.heuristics.given_start import GivenStart
 from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
 from pysip.tactics.heuristics.mirror_images import MirrorImages
 from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
+from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
+from pysip.tactics.presolve.vanishing_squares import VanishingSquares
 from pysip.tactics.propagate.bound_tightening import BoundTightening
 from pysip.tactics.propagate.horner import Horner
 from pysip.tactics.propagate.intervals import Intervals
@@ -32,10 +35,13 @@ from pysip.tactics.separate.index_cuts import IndexCuts
 TACTICS: Tactics = (
     # At the start. The first sets the horizon beyond which the others' points count as running away.
     DescentCurve,
+    EmptyObjective,
     GivenStart,
     CentreStart,
     # On entering a node.
     Intervals,
+    VanishingSquares,
+    ExactSides,
     IncumbentCuts,
     # Then, if variables lack bounds.
     FirstCuts,

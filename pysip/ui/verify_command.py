@@ -24,12 +24,18 @@ def verify_file(flags: Namespace) -> None:
         "objective": rounded(proved.objective, problem.sign),
         "bound": rounded(proved.bound, -problem.sign),
         "violation": rounded(proved.violation, 1),
+        "exact_objective": rounded(proved.exact_objective, problem.sign),
     }
     if flags.json:
         print(json.dumps(claims, allow_nan=False), flush=True)
     else:
+        exact = claims.pop("exact_objective")
         rows = "".join(f"{key:9}  {value}\n" for key, value in claims.items() if value is not None)
         print(f"{rows}\nEvery claim of the certificate holds in exact arithmetic.", flush=True)
+        if proved.violation and exact is None:
+            print("No exactly feasible point is proved, so the objective may owe its value to the violation.")
+        elif proved.violation:
+            print(f"An exactly feasible point is proved, with an objective no worse than {exact}.")
 
 
 def _round_for_print(exact: Fraction | None, direction: int) -> float | None:

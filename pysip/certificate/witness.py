@@ -1,0 +1,110 @@
+"""Proves that an exactly feasible point exists, where x itself is feasible only to a tolerance.
+
+The point is one of `centre + sum of t_k times direction k`, for t in [-1, 1]^m. If equality k is <= 0 on the
+face t_k = -1 and >= 0 on t_k = 1, then by the Poincare-Miranda theorem some t solves them all. Everything
+else is proved for every t. The `images` are the program's variables as polynomials in t.
+"""
+
+from collections.abc import Sequence
+
+from flint import fmpq
+
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Poly,
+    Substitution,
+    add,
+    collect,
+    constant,
+    evaluate,
+    negate,
+    subtract,
+    support,
+)
+from pysip.algebra.intervals import enclosure, side_slacks, unit_range
+from pysip.certificate.steps import Spread
+from pysip.errors import CertificateError
+from pysip.model.program import Block, Program, by_index_monomials
+
+
+def images_of(program: Program, centre: Sequence[fmpq], spreads: Sequence[Spread]) -> list[Poly]:
+    """Each lifted variable is the argument that is largest at the centre, and the epigraph is zero."""
+    if any(len(row) != len(program.names) for row in (centre, *(spread.direction for spread in spreads))):
+        raise CertificateError(f"the problem has {len(program.names)} variables")
+    images = {
+        v: collect([((), middle), *(((k,), spread.direction[v]) for k, spread in enumerate(spreads))])
+        for v, middle in enumerate(centre)
+    }
+    on_box = Substitution(images)
+    for arguments in program.lifted:
+        images[len(images)] = max(map(on_box, arguments), key=lambda p: p.get((), ZERO))
+    return [*images.values(), *[{}] * program.epigraph]
+
+
+def check_plain(program: Program, images: Sequence[Poly], spreads: Sequence[Spread]) -> fmpq:
+    """Raises unless some t meets all but the blocks. Returns a number that the objective there is at most.
+
+    The inequalities hold each lifted variable above all its arguments, and it is one of them.
+    """
+    on_box = Substitution(dict(enumerate(images)))
+    solved = {spread.equality: k for k, spread in enumerate(spreads)}
+    if len(solved) < len(spreads) or not solved.keys() <= set(range(len(program.equalities))):
+        raise CertificateError("each spread must name an equality of its own")
+    for number, equality in enumerate(map(on_box, program.equalities)):
+        slope = equality.get((solved[number],), ZERO) if number in solved else ZERO
+        if sum(map(abs, equality.values()), ZERO) > 2 * slope:  # the slope must outweigh all other terms
+            raise CertificateError(f"equality {number} is not shown to have a solution")
+    slacks = [on_box(p) for p in program.inequalities]
+    for image, side in zip(images[: len(program.names)], program.box, strict=False):
+        slacks += side_slacks(image, side)
+    if any(unit_range(slack)[0] < 0 for slack in slacks):
+        raise CertificateError("a bound or an inequality is not shown to hold")
+    return unit_range(on_box(program.objective))[1]
+
+
+def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Program:
+    """A plain program whose minimum is at most minus the block's worst excess, whatever t is.
+
+    The terms in t give way to their worst value. Where they have none, t joins the index variables.
+    """
+    on_box, count = Substitution(dict(enumerate(images))), len(block.box)
+
+    def at_least(p: Poly) -> Poly:
+        joint = _joint(program, p, on_box, count)
+        varying = {m: c for m, c in joint.items() if m and m[-1] >= count}
+        most = _largest(varying, block)
+        return joint if most is None else add(subtract(joint, varying), constant(most))
+
+    inequalities, equalities = [at_least(h) for h in block.inequalities], []
+    for equality in block.equalities:
+        above, below = at_least(equality), at_least(negate(equality))
+        if above == negate(below):
+            equalities.append(above)
+        else:
+            inequalities += [above, below]
+    objective = negate(at_least(block.excess))
+    kept = max(set().union(*map(support, (objective, *inequalities, *equalities))), default=-1) + 1 - count
+    names, box = (*block.names, *[""] * kept), (*block.box, *[(-ONE, ONE)] * kept)
+    return Program(names, box, objective, tuple(inequalities), tuple(equalities))
+
+
+def drift(program: Program, block: Block, values: Sequence[fmpq], images: Sequence[Poly]) -> fmpq | None:
+    """The most that the worst excess can rise from a point to the images. None if the set is not the same."""
+    moved = {v for v in program.block_variables(block) if images[v] != constant(values[v])}
+    if any(not moved.isdisjoint(support(condition)) for condition in block.conditions):
+        return None
+    on_box = Substitution(dict(enumerate(images)))
+    changing = {m: c for m, c in block.excess.items() if not moved.isdisjoint(m)}
+    before = {m: evaluate(p, values) for m, p in by_index_monomials(changing, program.count).items()}
+    return _largest(subtract(_joint(program, changing, on_box, len(block.box)), before), block)
+
+
+def _joint(program: Program, p: Poly, on_box: Substitution, count: int) -> Poly:
+    """p in the `count` index variables, numbered from zero, and then t."""
+    parts = by_index_monomials(p, program.count).items()
+    return {(*m, *(count + k for k in n)): c for m, part in parts for n, c in on_box(part).items()}
+
+
+def _largest(p: Poly, block: Block) -> fmpq | None:
+    return enclosure(p, {v: block.box[v] if v < len(block.box) else (-ONE, ONE) for v in support(p)})[1]

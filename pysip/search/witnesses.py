@@ -1,0 +1,188 @@
+"""Builds the proof that an exactly feasible point lies next to one that meets the equalities to rounding."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from pysip.algebra.exact import ZERO, Poly, Substitution, degree, evaluate, rational, support
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, power_of_two_above, to_float
+from pysip.certificate.steps import Spread
+from pysip.certificate.witness import check_plain, images_of
+from pysip.errors import CertificateError
+from pysip.local.evaluation import float_sides
+from pysip.local.restoration import linearised
+from pysip.model.program import Program
+
+LEAST_ROOM = 1e-12  # of a variable's scale; one that is nearer to its bound stays where it is
+SHORT_BITS = 24  # a value this short is likely meant, and may be what makes a product vanish
+SHORT_WEIGHT = 1e-3  # so the others move first
+SAFE_PIVOT = 1e-2  # of the largest weighted entry of its row; a smaller one would magnify the move
+RANK_TOLERANCE = 1e-11  # rows that are this nearly dependent count as one
+MOST_WORK = 2e8  # rows cubed, times the bits of an entry: about a tenth of a second
+MOST_SPREADS = 40  # each product of variables is multiplied out in all of them
+SPREAD_FACTOR = 8  # times the largest residual, which the slope then outweighs
+LEAST_SPREAD = 2.0**-100  # of a variable's scale, for residuals that all but vanish
+
+_Normal = dict[int, fmpq]
+
+
+@dataclass(frozen=True, eq=False)
+class Nearby:
+    """Some point of `images` meets all but the blocks, with an objective of at most `objective`."""
+
+    centre: tuple[fmpq, ...]
+    spreads: tuple[Spread, ...]
+    images: list[Poly]
+    objective: fmpq
+
+
+def exact_point_near(
+    program: Program, values: Sequence[fmpq], scale: Floats, held: Sequence[Poly] = ()
+) -> Nearby | None:
+    """Affine equalities are solved exactly, with those of `held` that are affine. The rest get spreads."""
+    own = len(program.names)
+    centre, rows = list(values[:own]), _without_lifted(program, values, [*program.equalities, *held])
+    affine = [p for p in rows if degree(p) == 1]
+    curved = {k: p for k, p in enumerate(rows[: len(program.equalities)]) if degree(p) > 1}
+    weights = _weights(program, centre, scale[:own])
+    if not _solve_affine(affine, centre, weights):
+        return None
+    spreads: tuple[Spread, ...] | None = ()
+    if any(evaluate(p, centre) for p in curved.values()):
+        spreads = _spreads(affine, curved, centre, weights)
+    if spreads is None:
+        return None
+    images = images_of(program, centre, spreads)
+    try:
+        return Nearby(tuple(centre), spreads, images, check_plain(program, images, spreads))
+    except CertificateError:
+        return None
+
+
+def _without_lifted(program: Program, values: Sequence[fmpq], polys: list[Poly]) -> list[Poly]:
+    images: dict[int, Poly] = {}
+    put = Substitution(images)
+    for v, arguments in enumerate(program.lifted, len(program.names)):
+        images[v] = put(max(arguments, key=lambda argument: evaluate(argument, values)))
+    return [put(p) for p in polys] if images else polys
+
+
+def _weights(program: Program, centre: Sequence[fmpq], scale: Floats) -> Floats:
+    """How freely each variable may move."""
+    low, high = float_sides(program.box[: len(centre)])
+    x = np.array([to_float(value) for value in centre])
+    room = np.minimum(np.minimum(x - low, high - x), scale)
+    short = np.array([value.height_bits() <= SHORT_BITS for value in centre])
+    return np.where(room > LEAST_ROOM * scale, room, 0.0) * np.where(short, SHORT_WEIGHT, 1.0)
+
+
+def _normal(p: Poly) -> _Normal:
+    return {m[0]: c for m, c in p.items() if m}
+
+
+def _solve_affine(rows: Sequence[Poly], centre: list[fmpq], weights: Floats) -> bool:
+    """Move the centre onto the rows. Returns False if that is too much work."""
+    if not any(evaluate(p, centre) for p in rows):
+        return True
+    chain, core = _triangular_part(rows, weights)
+    if any(residuals := [evaluate(p, centre) for p in core]):
+        normals = list(map(_normal, core))
+        kept, pivots = _square_part(normals, weights)
+        moves = _solved([normals[at] for at in kept], pivots, [[-residuals[at]] for at in kept])
+        if moves is None:
+            return False
+        for v, (move,) in zip(pivots, moves, strict=True):
+            centre[v] += move
+    for v, p in reversed(chain):
+        centre[v] -= evaluate(p, centre) / p[(v,)]
+    return True
+
+
+def _triangular_part(rows: Sequence[Poly], weights: Floats) -> tuple[list[tuple[int, Poly]], list[Poly]]:
+    """Rows that each have a variable which no later one has, as in a recurrence; and the other rows."""
+    users: dict[int, set[int]] = {}
+    for at, p in enumerate(rows):
+        for v in support(p):
+            users.setdefault(v, set()).add(at)
+    sizes = [{v: abs(to_float(c)) * weights[v] for v, c in _normal(p).items()} for p in rows]
+    chain, left = [], set(range(len(rows)))
+    pending = [v for v, found in users.items() if len(found) == 1]
+    while pending:
+        v = pending.pop()
+        at = min(users[v], default=-1)
+        if at < 0 or not sizes[at][v] > SAFE_PIVOT * max(sizes[at].values()):
+            continue
+        chain.append((v, rows[at]))
+        left.remove(at)
+        for other in sizes[at]:
+            users[other].remove(at)
+            pending += [other] * (len(users[other]) == 1)
+    return chain, [rows[at] for at in sorted(left)]
+
+
+def _square_part(normals: Sequence[_Normal], weights: Floats, first: int = 0) -> tuple[list[int], list[int]]:
+    """Independent rows, and as many variables that can move them. The `first` rows are preferred."""
+    from scipy.linalg import qr
+
+    used = np.array(sorted({v for normal in normals for v in normal if weights[v]}), dtype=int)
+    if not len(used) or len(normals) ** 2 * len(used) > MOST_WORK:
+        return [], []
+    matrix = np.array([[to_float(normal.get(v, ZERO)) for v in used.tolist()] for normal in normals])
+    matrix = np.nan_to_num(matrix * weights[used])
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True) + TINY
+    matrix[:first] /= SHORT_WEIGHT
+    triangle, order = qr(matrix.T, mode="r", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > RANK_TOLERANCE).sum())
+    kept = sorted(order[:rank].tolist())
+    return kept, used[qr(matrix[kept], mode="r", pivoting=True)[1][:rank]].tolist() if kept else []
+
+
+def _solved(
+    normals: Sequence[_Normal], pivots: list[int], sides: list[list[fmpq]]
+) -> list[list[fmpq]] | None:
+    entries = [[normal.get(v, ZERO) for v in pivots] for normal in normals]
+    bits = max((c.height_bits() for row in entries for c in row), default=0)
+    if not pivots or len(pivots) ** 3 * bits > MOST_WORK:
+        return None
+    try:
+        solution: list[list[fmpq]] = fmpq_mat(entries).solve(fmpq_mat(sides)).tolist()
+    except ZeroDivisionError:
+        return None
+    return solution
+
+
+def _spreads(
+    affine: Sequence[Poly], curved: dict[int, Poly], centre: Sequence[fmpq], weights: Floats
+) -> tuple[Spread, ...] | None:
+    """Each direction changes one curved equality, and leaves the affine ones exactly as they are."""
+    if len(curved) > MOST_SPREADS:
+        return None
+    numbers = dict(enumerate(curved, len(affine)))
+    normals, residuals = list(map(_normal, affine)), [ZERO] * len(affine)
+    for p in curved.values():
+        residual, normal, _ = linearised(p, centre, len(centre))
+        normals.append({v: rational(to_float(c)) for v, c in normal.items()})
+        residuals.append(residual)
+    kept, pivots = _square_part(normals, weights, first=len(affine))
+    spread = [at for at in kept if at in numbers]
+    slopes = {at: max(abs(to_float(c)) * weights[v] for v, c in normals[at].items()) for at in spread}
+    miss = max((abs(to_float(residuals[at])) / slopes[at] for at in spread), default=0.0)
+    if not spread or not miss < 1:
+        return None
+    radius = rational(power_of_two_above(max(SPREAD_FACTOR * miss, LEAST_SPREAD)))
+    sides = [[radius * rational(slopes[at]) if at == k else ZERO for k in spread] for at in kept]
+    if (moves := _solved([normals[at] for at in kept], pivots, sides)) is None:
+        return None
+    by_variable = {
+        v: row if affine else [rational(to_float(c)) for c in row]
+        for v, row in zip(pivots, moves, strict=True)
+    }
+    return tuple(
+        Spread(
+            numbers[at], tuple(by_variable[v][k] if v in by_variable else ZERO for v in range(len(centre)))
+        )
+        for k, at in enumerate(spread)
+    )
