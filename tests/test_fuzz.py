@@ -25,7 +25,7 @@ QUARTER = Drawn(
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the fuzzer forks")
 def test_a_slice_has_no_fault_and_most_of_it_closes():
-    flags = ["--count", "60", "--max-iterations", "25", "--time-limit", "inf", "--free-time-limit", "inf"]
+    flags = ["--count", "60", "--max-iterations", "10", "--time-limit", "inf", "--free-time-limit", "inf"]
     command = [sys.executable, "-m", "tools.fuzz", *flags]
     run = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +14,34 @@ TOLERANCE = 1e-12  # in scaled units; SLSQP's line search fails on less
 DEPENDENT = 1e-6  # an equality whose scaled normal adds less than this makes SLSQP's system singular
 NO_SLOPE = 1e-12  # in scaled units; a constraint with less has only rounding for a direction
 LEAST_SLOPE = 1e-2  # of a broken constraint, for each unit of its violation up to one
+MOST_TRIES = 10  # in one line search of SLSQP, which then takes its last step however poor
+MOST_FAILURES = 4  # such searches in a row; hardly a run recovers from more
 
 
-class _OutOfTimeError(Exception):
+class _GiveUpError(Exception):
     pass
+
+
+@dataclass
+class _Watch:
+    """Follows SLSQP's calls. Where no point is feasible, it would creep on until its last iteration."""
+
+    deadline: float
+    iterate: Floats
+    tries: int = 0
+    failures: int = 0
+
+    def before_value(self) -> None:
+        self.tries += 1
+        if time.monotonic() > self.deadline:
+            raise _GiveUpError
+
+    def before_gradient(self, z: Floats) -> None:
+        """One is asked for at the end of each line search."""
+        self.iterate = z.copy()
+        self.tries, self.failures = 0, self.failures + 1 if self.tries >= MOST_TRIES else 0
+        if self.failures >= MOST_FAILURES:
+            raise _GiveUpError
 
 
 def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: int) -> tuple[Floats, float]:
@@ -30,15 +55,19 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     units = np.maximum(np.abs(first).max(axis=1), smooth.least_units)
     weights = scale / units[:, None]
 
-    def scaled_values(z: Floats) -> Floats:
-        if time.monotonic() > deadline:
-            raise _OutOfTimeError
-        return smooth.values(start + scale * z) / units
-
-    values = _remembered(scaled_values)
+    watch = _Watch(deadline, np.zeros(len(start)))
+    values = _remembered(lambda z: smooth.values(start + scale * z) / units)
     jacobian = _remembered(
         lambda z: safe_slopes(smooth.jacobian(start + scale * z) * weights, smooth.excesses(values(z)))
     )
+
+    def objective(z: Floats) -> float:
+        watch.before_value()
+        return float(values(z)[0])
+
+    def gradient(z: Floats) -> Floats:
+        watch.before_gradient(z)
+        return np.asarray(jacobian(z)[0])
 
     # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
     movable = first[1 : 1 + smooth.equalities] * (smooth.low < smooth.high)
@@ -65,17 +94,17 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     try:
         with np.errstate(all="ignore"):
             found = minimize(
-                lambda z: values(z)[0],
+                objective,
                 np.zeros(len(start)),
-                jac=lambda z: jacobian(z)[0],
+                jac=gradient,
                 method="SLSQP",
                 bounds=Bounds(*smooth.scaled_sides(start, scale)),
                 constraints=constraints,
                 options={"ftol": TOLERANCE, "maxiter": steps},
-            )
-    except _OutOfTimeError:
-        return start, 0.0
-    x = smooth.clip(start + scale * found.x)
+            ).x
+    except _GiveUpError:
+        found = watch.iterate
+    x = smooth.clip(start + scale * found)
     return (x, TOLERANCE * units[0]) if np.isfinite(x).all() else (start, 0.0)
 
 

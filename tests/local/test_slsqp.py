@@ -67,3 +67,12 @@ def test_the_filters_of_warnings_are_left_alone_while_it_runs(monkeypatch):
     monkeypatch.setattr(scipy.optimize, "minimize", watched)
     x, _ = sequential_quadratic(ring(), np.array([1.5]), np.inf, 50)
     assert x == pytest.approx([1]) and seen == [list(warnings.filters)]
+
+
+def test_a_run_that_can_get_nowhere_is_given_up_near_the_least_violation(monkeypatch):
+    x, y = (variable(name, bounds=(-1, 1)) for name in "xy")
+    smooth = Smooth.of(normal_form(Problem(minimize=-x, subject_to=[2 * x**2 - x + y**2 + 0.5 <= 0])))
+    calls, real = [], Smooth.values
+    monkeypatch.setattr(Smooth, "values", lambda *arguments: calls.append(0) or real(*arguments))
+    found, _ = sequential_quadratic(smooth, np.array([0.1, 0.1]), np.inf, 1000)
+    assert len(calls) < 200 and smooth.violation(found) == pytest.approx(3 / 8, abs=0.01)
