@@ -50,6 +50,7 @@ def lagrangian_bound(region: Region, poly: Poly, step: Lagrange) -> fmpq | None:
         raise CertificateError("a term is corrected twice, or there is no such term")
     rows, box = {j: products[j] for j in corrected}, list(region.box)
     for frame in step.frames:
+        spend(region.cost_of_copy + len(rows))
         check_variables(region, (v for variable, image in frame for v in (variable, *support(image))))
         box, rest = framed_box(box, frame), in_frame(rest, frame)
         rows = {j: in_frame(row, frame) for j, row in rows.items()}

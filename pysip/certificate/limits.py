@@ -7,9 +7,10 @@ from collections.abc import Iterator, Sequence
 from math import prod
 
 from pysip.algebra.exact import Poly, degree, powers
-from pysip.algebra.work import active_meter
+from pysip.algebra.intervals import Interval
+from pysip.algebra.work import active_meter, cost_of_number
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step
+from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step, Tighten
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
@@ -44,16 +45,22 @@ class WorkAccount:
         self._share = share(program)
         self._held = [0]  # for each open region, the terms in it and in those beneath it
         self._known = 0
+        self._sides: Sequence[Interval] = ()  # before a step that may move many of them
 
     def before(self, step: Step, region: Region) -> None:
         allow(self._share + _own_share(step, region))
         self._known = 0 if isinstance(step, Outside) else len(region.facts)
+        self._sides = tuple(region.box) if isinstance(step, Tighten) else ()
 
     def after(self, parts: Sequence[Region]) -> None:
         held = self._held.pop()
         for at, part in enumerate(reversed(parts)):
             held += sum(len(fact.poly) for fact in part.facts[self._known :])
             held += part.cost_of_copy if at else 0
+            moved = (new for old, new in zip(self._sides, part.box, strict=False) if old is not new)
+            held += sum(
+                cost_of_number(end.height_bits()) for side in moved for end in side if end is not None
+            )
             self._held.append(held)
         if held > MOST_HELD + self._share:
             raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} terms")

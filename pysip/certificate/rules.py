@@ -1,4 +1,4 @@
-"""The rules of proof. Each turns a region into regions that together hold all of its feasible points."""
+"""The rules of proof. Each turns a region into regions that hold a counterexample to the claim if it does."""
 
 from collections.abc import Iterable
 

@@ -68,6 +68,7 @@ class FiniteProgram:
         self.low, self.high = float_sides(program.box)
         self.inequalities = [Quadratic.of(p) for p in paced(program.inequalities)]
         self.equalities = [Quadratic.of(p) for p in paced(program.equalities)]
+        self.needs_search = False  # to prove some block at a point
         self.requirements = [
             self._requirement(number, self._geometry(number), program.excess_parts(number))
             for number in paced(range(len(program.blocks)))
@@ -189,6 +190,7 @@ class FiniteProgram:
             finder = PeakFinder(table)
             worst, first = (lambda x: finder.peaks(table.at(x))[0]), finder.grid(FIRST_DENSITY)
         else:
+            self.needs_search = True
             worst, first = (lambda x: self._local_peaks(number, x)), geometry.samples
         most = MOST_FIRST_CUTS if table.is_affine_in_x else FIRST_CONES
         if len(first) > most:

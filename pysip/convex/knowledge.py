@@ -28,7 +28,10 @@ class StepProof:
 
 @dataclass
 class Knowledge:
-    """What is proved so far. `strict` says that the point meets every inequality with no tolerance."""
+    """What is proved so far. `strict` says that the point meets every inequality with no tolerance.
+
+    `obstacle` explains a failure that more work is unlikely to mend.
+    """
 
     point: Point | None = None
     strict: bool = False
@@ -36,6 +39,7 @@ class Knowledge:
     descent: Descent | None = None
     multipliers: Multipliers | None = None
     nodes: int = 0
+    obstacle: str = ""
     backends: set[str] = field(default_factory=set)
     statistics: dict[str, TacticStatistics] = field(default_factory=dict)
 

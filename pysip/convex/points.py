@@ -13,6 +13,7 @@ from pysip.convex.conditioning import Coordinates
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.master import Solution
+from pysip.convex.quadratics import Quadratic
 from pysip.convex.rounding import on_equalities, tidied
 from pysip.local.evaluation import float_sides, settle_lifted
 from pysip.model.program import Program
@@ -22,6 +23,11 @@ from pysip.search.points import with_bounds
 HIDDEN_GAIN = 0.05  # of the gap, that a point may owe to its violation, going by the multipliers
 GOOD_ENOUGH = 0.3  # of the gap: a strict point this near the master's value is not worth replacing
 TIDY_LOSS = 0.02  # of the gap, that round numbers may cost
+
+LARGE_EQUALITY = (
+    "An equality's terms are too large for floats to meet it within the feasibility tolerance; "
+    "divide it by their size, or raise the tolerance."
+)
 
 Violations = list[tuple[int, Floats]]  # blocks, each with index points at which it fails
 
@@ -62,6 +68,8 @@ def offer(
     """Take the point if it is better, and is proved to have no more than a harmless violation."""
     values = settle_lifted(program, x)
     if plain_violation(program, values) > rational(harmless):
+        if search and _rounding_exceeds(program, x, context.settings.feasibility or 0.0):
+            known.obstacle = LARGE_EQUALITY
         return []
     strict = plain_violation(replace(program, equalities=()), values) == 0
     proofs = []
@@ -82,6 +90,11 @@ def offer(
     if point is not None and (known.point is None or _rank(point, strict) < _rank(known.point, known.strict)):
         known.point, known.strict = point, strict
     return missed
+
+
+def _rounding_exceeds(program: Program, x: Floats, tolerance: float) -> bool:
+    """Whether the last digit of a term of some equality is more than the tolerance."""
+    return any(np.spacing(Quadratic.of(e).size(np.abs(x))) > tolerance for e in program.equalities)
 
 
 def _rank(point: Point, strict: bool) -> tuple[float, float]:

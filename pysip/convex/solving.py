@@ -15,6 +15,8 @@ from pysip.convex.dual_bound import DualBound
 from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.master import ACCURACY, Solution
 from pysip.convex.points import PointProver
+from pysip.model.names import listing
+from pysip.model.program import Program
 
 MARGIN_COST = 0.02  # of the gap, that the margin is meant to cost
 MARGIN_PLAY = 6.0  # a margin within this factor of the one that is meant is left alone
@@ -30,6 +32,7 @@ MOST_MISSED = 20  # proofs that each find a violation that the search for peaks 
 NODE_SLACK = 0.02  # of a relaxation's distance from the incumbent, that its bound may lose
 LEAST_NODE_SLACK = 0.25  # of the gap, that it may always lose
 NODE_PRICE = 1e3  # of a violation, at least: it has none while a parameter rests on its bound
+CLEARLY_INFEASIBLE = 1e-4  # rows of size one that fail by so much do not do so by rounding
 FIRST_ZOOM = 1e2  # on the last point, once the back end has stalled short of its accuracy
 # After a failure: a factor on the margin, and how far the next solve zooms in on the last point.
 RETRIES = ((1.0, 1.0), (8.0, FIRST_ZOOM), (25.0, 1e4), (0.0, FIRST_ZOOM))
@@ -59,9 +62,7 @@ class ConvexSolve:
             if solution is None or self.settings.expired:
                 return
             if self.context.cutoff is None:
-                value = known.value if known.point else self.finite.objective(solution.x)
-                gap = self.settings.allowed_gap(value)
-                self.dual.prove(solution, value - (1 - MARGIN_COST) * gap, gap)
+                self._prove_bound(solution, known.value if known.point else self.finite.objective(solution.x))
                 self.context.report()
             if self.is_done:
                 return
@@ -104,6 +105,10 @@ class ConvexSolve:
                 break
             self.context.report()
         return solution
+
+    def _prove_bound(self, solution: Solution, value: float) -> None:
+        gap = self.settings.allowed_gap(value)
+        self.dual.prove(solution, value - (1 - MARGIN_COST) * gap, gap)
 
     def _cut_ray(self, ray: Solution) -> bool:
         length = np.abs(ray.x / self.finite.scale).max() or 1.0
@@ -156,6 +161,8 @@ class ConvexSolve:
                 continue
             if cutoff is not None and self.finite.objective(solution.x) > cutoff:
                 return None
+            if cutoff is None and self.finite.needs_search and self.known.proof.bound == -math.inf:
+                self._prove_bound(solution, self.finite.objective(solution.x))  # the point may take long
             missed = self.points.prove(solution)
             if self.known.point is not None and not self.master.margin:
                 break  # with no margin, some violation is bound to stay
@@ -171,6 +178,14 @@ class ConvexSolve:
             widest = replace(widest, x=self.master.centre[: len(widest.x)])
         if (widest.status == "infeasible" or widest.margin < 0) and self.context.cutoff is None:
             self.dual.refute(widest)
+            if widest.margin < -CLEARLY_INFEASIBLE and self._incumbent is None:
+                self.known.obstacle = _unproved_infeasibility(self.finite.program)
         room = min(widest.margin, tried) / 2 if widest.status == "solved" else 0.0
         self._widest = self.master.margin = room if room > ACCURACY else 0.0
         return bool(tried) and not self.known.is_settled(self.settings)
+
+
+def _unproved_infeasibility(program: Program) -> str:
+    """With free variables the only refutation can be irrational, as for a system with one unstable mode."""
+    names = [name for name, side in zip(program.names, program.box, strict=False) if None in side]
+    return f"It seems infeasible; bounds on {listing(names)} would let that be proved." if names else ""

@@ -24,10 +24,9 @@ from pysip.unbounded.curves import described
 
 MOST_INNER_NODES = 400  # for one block at one point; after them a wider margin is the better way
 STRICT_NODES = 20  # beyond doubling the tree, to prove with no tolerance what is proved with a harmless one
-ROOM_FOR_STRICT = (
-    1e-12  # a requirement with less slack is tight, and a relaxation in floats cannot prove that
-)
+ROOM_FOR_STRICT = 1e-12  # a requirement with less slack is tight, which no relaxation in floats proves
 FINEST_GAP = 1e-10  # that the convex route aims at, since its back ends are no more accurate
+LAST_NODES = 3  # of the search, after the convex route has met an obstacle that the search shares
 MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that the convex route has left
 
 
@@ -73,7 +72,8 @@ def _by_structure_or_search(
     try:
         reason = _convex_route(program, options, settings, progress, known)
         if reason is None:
-            searched = global_method(program, options, settings, progress)
+            brief = replace(options, max_iterations=min(options.max_iterations or sys.maxsize, LAST_NODES))
+            searched = global_method(program, brief if known.obstacle else options, settings, progress)
     except KeyboardInterrupt:
         reason = "interrupted"
         if known.point is not None and not known.point.is_exact:
@@ -112,7 +112,7 @@ def _convex_route(
         reason = "time_limit"
     elif known.nodes == options.max_iterations:
         reason = "iteration_limit"
-    elif (
+    elif (known.obstacle and program.count > MOST_SEARCHED) or (
         trusted
         and known.point is not None
         and known.proof.bound > -math.inf
@@ -132,7 +132,7 @@ def _findings(program: Program, known: Knowledge, reason: str) -> Findings:
         [] if known.point is None else [known.point],
         known.proof,
         known.descent,
-        described(program, known.descent.curve) if known.descent else "",
+        described(program, known.descent.curve) if known.descent else known.obstacle,
         known.backends,
         known.statistics,
         known.multipliers,
@@ -151,6 +151,9 @@ def _better_of(known: Knowledge, searched: Findings) -> Findings:
             searched.points = [known.point]
         if searched.proof is None or known.proof.bound > searched.proof.bound:
             searched.proof = known.proof
+        if known.obstacle and not searched.points:
+            searched.advice = known.obstacle
+            searched.stop_reason = searched.stop_reason.replace("iteration_limit", "stalled")
     searched.backends |= known.backends
     searched.statistics = known.statistics | searched.statistics
     return searched

@@ -124,3 +124,23 @@ def test_a_gap_of_zero_on_a_large_problem_ends_with_what_floats_can_prove(withou
     result = certified(Problem(maximize=worst, subject_to=x.sum() <= 1), gap=0)
     assert (result.status, result.stop_reason, result.violation) == ("feasible", "stalled", 0)
     assert result.gap < 1e-9
+
+
+@pytest.mark.parametrize("bounds", [None, (-1e4, 1e4)])
+def test_an_unstable_system_is_refuted_within_bounds_and_otherwise_asks_for_them(bounds):
+    p, z = vector("p", 3, bounds), vector("z", 2)
+    matrix, saddle = p[[[0, 1], [1, 2]]], np.array([[0, 1], [1, -1]])
+    rows = [z @ matrix @ z >= z @ z, z @ matrix @ (saddle @ z) <= -(z @ z)]
+    result = certified(Problem(minimize=0, subject_to=for_all(z, rows)))
+    if bounds:
+        assert result.status == "infeasible"
+    else:
+        assert (result.status, result.stop_reason) == ("unknown", "stalled")
+        assert "seems infeasible; bounds on p_0, p_1, p_2" in result.message
+
+
+def test_an_equality_beyond_the_reach_of_floats_is_named_as_the_cause():
+    x, weights = vector("x", 40, (0, None)), np.random.default_rng(0).uniform(1, 2, (2, 40))
+    result = certified(Problem(minimize=x @ x, subject_to=weights @ x == 1e14))
+    assert (result.status, result.stop_reason) == ("unknown", "stalled") and result.bound > 0
+    assert "too large for floats" in result.message
