@@ -85,7 +85,7 @@ def _step(
     one_sided: np.ndarray,
 ) -> tuple[Floats, Floats] | None:
     """The step and the multipliers, after letting go of the rows that pull the wrong way."""
-    from scipy.linalg.lapack import dgesv  # NumPy's wrapper costs more than these solves
+    from scipy.linalg.lapack import dgesv, dgetrs  # NumPy's wrapper costs more than these solves
 
     count = len(gradient)
     size = np.abs(curvature).max() + np.abs(gradient).max() + TINY
@@ -97,9 +97,15 @@ def _step(
         system[count:, :count] = normals = directions[rows]
         system[:count, count:] = -normals.T
         system.flat[:: len(system) + 1] += REGULARISATION
-        *_, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
+        factors, pivots, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
         if singular or not np.isfinite(solution).all():
             return None
+        if len(
+            rows
+        ):  # regularisation leaves each row off by a share of its multiplier, which this takes back
+            solution += dgetrs(
+                factors, pivots, np.append(np.zeros(count), REGULARISATION * solution[count:])
+            )[0]
         step, pulls = solution[:count], solution[count:] * one_sided[rows]
         if (
             not shift

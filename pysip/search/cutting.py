@@ -32,6 +32,7 @@ LEAST_MISS = 1e-13  # of a side: what rounding leaves of an equality that is sol
 RANK_TOLERANCE = 1e-8  # normals that are this nearly dependent count as one
 ENOUGH_INWARD = 0.5  # of the unit asked for; with less, the bounds are in the way
 DEPTHS = (1e-12, 1e-9, 1e-6)  # of a side; a deeper point is surer to be in the set, but cuts less
+FINE_DEPTHS = (1e-15, 3e-14)  # tried before those, where a loss is worth its square root
 MISS_SHARE = 0.1  # of the depth, so that the spread stays inside too
 SIMPLE_DENOMINATOR = 1000  # the points of a set without an interior are often fractions this simple
 AT_BOUND = 1e-9  # of a side; nearer than this, the exact bound is meant
@@ -86,10 +87,11 @@ def inward(part: IndexSet, peak: Peak) -> Floats | None:
     return step * part.scale
 
 
-def fixed_cuts(program: Program, part: IndexSet, peak: Peak) -> Iterator[Cut]:
+def fixed_cuts(program: Program, part: IndexSet, peak: Peak, *, finely: bool = False) -> Iterator[Cut]:
     """Cuts at a peak, each more cautious than the last about rounding it out of the set."""
     step = inward(part, peak)
-    for depth in DEPTHS if step is not None or part.equalities else (0.0,):
+    depths = (*FINE_DEPTHS, *DEPTHS) if finely else DEPTHS
+    for depth in depths if step is not None or part.equalities else (0.0,):
         y = peak.y if step is None else peak.y + depth * step
         yield exact_cut(program, part, IndexMap(peak, y, miss=depth * MISS_SHARE))
     # A set without an interior can still have simple points.

@@ -260,7 +260,7 @@ class MapDesign:
             rows, _, jacobian = active_set(part, self.peak)
             rows = rows[rows > part.equalities]
             loss = abs(float(jacobian[0, len(part.variables) :] @ step))
-            depth = min(self.slight / max(loss, TINY), FIRST_DEPTH) + 2 * found.miss
+            depth = min(self.slight / max(loss, TINY), FIRST_DEPTH) + 2 * found.miss * bool(part.equalities)
             for _ in range(MOST_SINKINGS):
                 found = replace(found, y=path.y + depth * step)
                 points = self._points(found, self._samples)

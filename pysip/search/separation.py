@@ -17,8 +17,10 @@ from pysip.search.side_branches import take_cut
 from pysip.search.tree import Node
 
 SLIGHT_SHARE = 0.02  # of the gap and of the feasibility tolerance, so that many such excesses can add up
-LEAST_EXCESS = 1e-12  # below this an excess is rounding
+USUAL_LEAST_EXCESS = 1e-12  # below this an excess is likely to be rounding
+LEAST_EXCESS = 1e-15  # and below this it surely is
 SAME_POINT = 1e-7  # of a side; a second cut this near another adds nothing
+FINE = 1e-10  # where so small an excess matters, so does the depth of a cut's point in its set
 PINCHED = 1e-7  # of a side; a set with less room is taken to have none
 FAR_BELOW = 10  # times the sizes in play, so that each block of the objective is violated
 KEPT_EXCESS = 0.3  # of a peak's own; a map that keeps less hardly cuts its point off
@@ -35,12 +37,24 @@ LEAST_SAMPLES = 8  # a share of fewer says little
 class Separator:
     floating: FloatProgram
     relaxer: Relaxer
+    side: float = 1.0  # the median one of the node that was last relaxed, relative to its variable's size
 
     @property
     def slight(self) -> float:
-        """An excess too small to spoil either the gap or a point's feasibility."""
+        """An excess too small to spoil either the gap or a point's feasibility.
+
+        Where a requirement only touches its limit, as in a bilevel program, an excess is worth its square
+        root. So a narrow node, which only such a requirement keeps open, heeds ever smaller ones.
+        """
         settings = self.relaxer.settings
-        return max(SLIGHT_SHARE * min(settings.gap, settings.feasibility or 0.0), LEAST_EXCESS)
+        usual = max(SLIGHT_SHARE * min(settings.gap, settings.feasibility or 0.0), USUAL_LEAST_EXCESS)
+        return max(min(usual, SLIGHT_SHARE * self.side**2), LEAST_EXCESS)
+
+    def focus_on(self, node: Node) -> None:
+        unit = self.relaxer.unit(node)
+        sides = (unit.radius / np.maximum(np.abs(unit.centre), 1.0))[: len(self.floating.program.names)]
+        sides = sides[sides > 0]
+        self.side = float(np.median(sides)) if len(sides) and not node.region.charts else 1.0
 
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
         peaks = [peak for x in points for peak in self.floating.peaks(x, floor=0.0)]
@@ -71,7 +85,7 @@ class Separator:
                 known = len(node.region.facts)
                 added += any(
                     take_cut(self.floating.program, self.relaxer, node, cut, peak.x, target)
-                    for cut in fixed_cuts(self.floating.program, part, peak)
+                    for cut in fixed_cuts(self.floating.program, part, peak, finely=self.slight < FINE)
                 )
                 if len(node.region.facts) > known:
                     node.index_points[known] = peak.block, peak.y

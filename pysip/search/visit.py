@@ -119,6 +119,8 @@ class Visit:
     def relax(self, order: int) -> Round:
         """Solve the node's relaxation, which raises its dual bound and begins a round."""
         node, before = self.node, self.node.bound
+        if self.program.blocks:
+            self.separator.focus_on(node)
         relaxation = self.relaxer.bound(node, self.relaxer.subproblem(node), order, self.target)
         self.last_round = Round(
             node, self.separator, relaxation, self._gain(before), self.incumbents.version, self.target
