@@ -126,6 +126,10 @@ class IndexSet:
         rows = PolyMap(self._in_y, coefficients, self.rows.origin[used:])
         return Smooth(rows, self.equalities, self.low, self.high)
 
+    def terms_at(self, peak: Peak) -> float:
+        """The sum of the sizes of the terms of a peak's excess."""
+        return float(np.abs(self.rows.terms(self.joint(peak.x, peak.y)))[self.rows.pattern.rows == 0].sum())
+
     def remember(self, y: Floats) -> None:
         """Sample a point that local search has missed, from now on."""
         self._starts = np.vstack([self._starts, y])

@@ -184,8 +184,7 @@ class Restoration:
         if self.program.is_objective(self.program.blocks[peak.block]):
             return False
         part = self.floating.sets[peak.block]
-        terms = part.rows.terms(part.joint(peak.x, peak.y))[part.rows.pattern.rows == 0]
-        return bool(-peak.excess <= NEAR * (np.abs(terms).sum() + part.size * part.magnified))
+        return -peak.excess <= NEAR * (part.terms_at(peak) + part.size * part.magnified)
 
     def _peak_row(self, values: list[fmpq], peak: Peak) -> Row:
         """The Lagrangian of the worst case, in which the peak's own error has no first-order effect."""

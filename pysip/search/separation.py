@@ -18,7 +18,7 @@ from pysip.search.tree import Node
 
 SLIGHT_SHARE = 0.02  # of the gap and of the feasibility tolerance, so that many such excesses can add up
 USUAL_LEAST_EXCESS = 1e-12  # below this an excess is likely to be rounding
-LEAST_EXCESS = 1e-15  # and below this it surely is
+NOISE = 1e-15  # of the sum of its terms; below this it surely is
 SAME_POINT = 1e-7  # of a side; a second cut this near another adds nothing
 FINE = 1e-10  # where so small an excess matters, so does the depth of a cut's point in its set
 PINCHED = 1e-7  # of a side; a set with less room is taken to have none
@@ -48,7 +48,7 @@ class Separator:
         """
         settings = self.relaxer.settings
         usual = max(SLIGHT_SHARE * min(settings.gap, settings.feasibility or 0.0), USUAL_LEAST_EXCESS)
-        return max(min(usual, SLIGHT_SHARE * self.side**2), LEAST_EXCESS)
+        return min(usual, SLIGHT_SHARE * self.side**2)
 
     def focus_on(self, node: Node) -> None:
         unit = self.relaxer.unit(node)
@@ -58,7 +58,12 @@ class Separator:
 
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
         peaks = [peak for x in points for peak in self.floating.peaks(x, floor=0.0)]
-        return sorted((peak for peak in peaks if peak.excess > self.slight), key=lambda peak: -peak.excess)
+        return sorted(filter(self._is_violated, peaks), key=lambda peak: -peak.excess)
+
+    def _is_violated(self, peak: Peak) -> bool:
+        if not self.slight < peak.excess < USUAL_LEAST_EXCESS:
+            return peak.excess > self.slight
+        return peak.excess > NOISE * self.floating.sets[peak.block].terms_at(peak)
 
     def central_peaks(self, node: Node) -> list[Peak]:
         """The worst index points at the node's centre, with a worst-case objective set below them all."""
@@ -79,7 +84,7 @@ class Separator:
             if part.moves:
                 added += self.add_map(node, peak, target) or self._add_pinched(node, peak, target)
             elif not any(
-                b == peak.block and part.distance(y, peak.y) < SAME_POINT
+                b == peak.block and part.distance(y, peak.y) < min(SAME_POINT, SLIGHT_SHARE * self.side)
                 for b, y in node.index_points.values()
             ):
                 known = len(node.region.facts)

@@ -3,6 +3,7 @@
 A relaxation cannot see this: an error of e in the sum is one of the square root of e in a root.
 """
 
+from contextlib import suppress
 from functools import lru_cache
 
 from flint import fmpq
@@ -23,13 +24,15 @@ from pysip.algebra.exact import (
 )
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Derive, Identity, Multiple, Square
+from pysip.errors import CertificateError
 from pysip.search.identities import Squares, completed_squares, integer_square
 from pysip.search.propagation import propagate
 from pysip.search.splits import REMEMBERED_FACTS, factors_of
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 
-WIDTH = TWO**-80  # left to a root, since no rule derives an equality; floats cannot tell it from none
+# What is left to a root, since no rule derives an equality; and to one that is a square, or a fourth power.
+WIDTHS = (TWO**-60, TWO**-160, TWO**-360)
 MOST_TERMS = 200  # a longer constraint is slow to take apart, and is seldom of this kind
 
 
@@ -46,12 +49,10 @@ class VanishingSquares(Tactic):
             sign, squares = _as_squares(fact)
             if not squares or node.finished:
                 continue
-            node.active.remove(number)
             found = True
-            for at, (_, root) in enumerate(squares):
-                for side in (root, negate(root)):
-                    if not node.finished:
-                        node.take(visit.program, _thin_side(visit, number, sign, squares, at, side))
+            with suppress(CertificateError):  # a root's own squares can weigh too little for the widths
+                _hold_roots(visit, number, sign, squares, len(WIDTHS) - 1)
+                node.active.remove(number)
         if not found:
             return Outcome.DID_NOT_RUN
         if not node.finished:
@@ -59,12 +60,29 @@ class VanishingSquares(Tactic):
         return Outcome.CUT_OFF if node.finished else Outcome.REDUCED_DOMAIN
 
 
-def _thin_side(visit: Visit, number: int, sign: fmpq, squares: Squares, at: int, root: Poly) -> Derive:
+def _hold_roots(visit: Visit, number: int, sign: fmpq, squares: Squares, level: int) -> None:
+    """A root that is a sum of squares itself is taken apart in turn, at the square root of its width."""
+    node = visit.node
+    for at, (_, root) in enumerate(squares):
+        for side in (root, negate(root)):
+            if node.finished:
+                return
+            known, parts = len(node.region.facts), _as_squares(Fact(negate(side), ">="))[1] if level else ()
+            width = WIDTHS[level if parts else 0]
+            node.take(visit.program, _thin_side(visit, number, sign, squares, at, side, width))
+            if parts and len(node.region.facts) > known:
+                node.active.remove(known)
+                _hold_roots(visit, known, ONE, parts, level - 1)
+
+
+def _thin_side(
+    visit: Visit, number: int, sign: fmpq, squares: Squares, at: int, root: Poly, width: fmpq
+) -> Derive:
     """w - r is (w - r)^2 / 2w, plus w / 2, less r^2 / 2w. The fact and its other squares make up the last."""
     region = visit.node.region
     to_unit = Substitution({v: region.unit_image(v) for _, each in squares for v in support(each)})
-    slack, factor = subtract(constant(WIDTH), root), 1 / (2 * WIDTH * squares[at][0])
-    roots = [(1 / (2 * WIDTH), slack), *((factor * w, r) for k, (w, r) in enumerate(squares) if k != at)]
+    slack, factor = subtract(constant(width), root), 1 / (2 * width * squares[at][0])
+    roots = [(1 / (2 * width), slack), *((factor * w, r) for k, (w, r) in enumerate(squares) if k != at)]
     terms = tuple(integer_square((), weight, [unit]) for weight, r in roots if (unit := to_unit(r)))
     if region.facts[number].relation == "==":
         return Derive(slack, Identity(terms, (Multiple(number, constant(sign * factor)),)))

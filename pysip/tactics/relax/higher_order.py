@@ -9,6 +9,8 @@ from pysip.search.visit import MOST_BRANCHED, Visit
 START_WORK = 0.025  # estimated seconds: one raise on a small problem
 FIRST_SUCCESS = 0.3  # it is trusted less than other tactics, since one call can be very dear
 LEAST_SUBTREE = 3  # nodes that one split costs; closing a node saves its subtree
+FEW_VARIABLES = 5  # with no more, splitting closes a node sooner than a dear relaxation
+DEAR_WORK = 1.0  # estimated seconds; with many cuts such a one takes several times as long
 SUBTREE_GROWTH = 1.4  # for each variable that carries some of the error
 
 
@@ -25,7 +27,9 @@ class HigherOrder(Tactic):
         # The first test is rough, and saves planning a relaxation that is out of reach.
         if not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
             return Outcome.DID_NOT_RUN
-        if not visit.affords(self, visit.relaxer.cost(last.subproblem, last.order + 1)):
+        work = visit.relaxer.cost(last.subproblem, last.order + 1)
+        few = np.count_nonzero(last.subproblem.unit.radius) <= FEW_VARIABLES
+        if not visit.affords(self, work) or (few and work > DEAR_WORK):
             return Outcome.DID_NOT_RUN
         visit.order = last.order + 1
         return Outcome.NEW_ROUND
