@@ -94,10 +94,14 @@ def drift(program: Program, block: Block, values: Sequence[fmpq], images: Sequen
     moved = {v for v in program.block_variables(block) if images[v] != constant(values[v])}
     if any(not moved.isdisjoint(support(condition)) for condition in block.conditions):
         return None
-    on_box = Substitution(dict(enumerate(images)))
     changing = {m: c for m, c in block.excess.items() if not moved.isdisjoint(m)}
-    before = {m: evaluate(p, values) for m, p in by_index_monomials(changing, program.count).items()}
-    return _largest(subtract(_joint(program, changing, on_box, len(block.box)), before), block)
+    parts = by_index_monomials(changing, program.count).items()
+    if any(map(support, (images[v] for v in moved))):
+        after = _joint(program, changing, Substitution(dict(enumerate(images))), len(block.box))
+    else:  # the same, much faster, for a rational point
+        point = [image.get((), ZERO) for image in images]
+        after = {m: evaluate(p, point) for m, p in parts}
+    return _largest(subtract(after, {m: evaluate(p, values) for m, p in parts}), block)
 
 
 def _joint(program: Program, p: Poly, on_box: Substitution, count: int) -> Poly:

@@ -22,6 +22,7 @@ SHORT_WEIGHT = 1e-3  # so the others move first
 SAFE_PIVOT = 1e-2  # of the largest weighted entry of its row; a smaller one would magnify the move
 RANK_TOLERANCE = 1e-11  # rows that are this nearly dependent count as one
 MOST_WORK = 2e8  # rows cubed, times the bits of an entry: about a tenth of a second
+MOST_BITS = 30_000  # of a coordinate, so that a certificate can hold it
 MOST_SPREADS = 40  # each product of variables is multiplied out in all of them
 SPREAD_FACTOR = 8  # times the largest residual, which the slope then outweighs
 LEAST_SPREAD = 2.0**-100  # of a variable's scale, for residuals that all but vanish
@@ -87,8 +88,10 @@ def _solve_affine(rows: Sequence[Poly], centre: list[fmpq], weights: Floats) -> 
     """Move the centre onto the rows. Returns False if that is too much work."""
     if not any(evaluate(p, centre) for p in rows):
         return True
-    chain, core = _triangular_part(rows, weights)
-    if any(residuals := [evaluate(p, centre) for p in core]):
+    chain, rest = _triangular_part(rows, weights)
+    for core in _connected_parts(rest, weights):
+        if not any(residuals := [evaluate(p, centre) for p in core]):
+            continue
         normals = list(map(_normal, core))
         kept, pivots = _square_part(normals, weights)
         moves = _solved([normals[at] for at in kept], pivots, [[-residuals[at]] for at in kept])
@@ -98,6 +101,8 @@ def _solve_affine(rows: Sequence[Poly], centre: list[fmpq], weights: Floats) -> 
             centre[v] += move
     for v, p in reversed(chain):
         centre[v] -= evaluate(p, centre) / p[(v,)]
+        if centre[v].height_bits() > MOST_BITS:
+            return False
     return True
 
 
@@ -123,6 +128,18 @@ def _triangular_part(rows: Sequence[Poly], weights: Floats) -> tuple[list[tuple[
     return chain, [rows[at] for at in sorted(left)]
 
 
+def _connected_parts(rows: Sequence[Poly], weights: Floats) -> list[list[Poly]]:
+    """Groups of rows that share no variable which may move."""
+    parts: list[tuple[set[int], list[Poly]]] = []
+    for p in rows:
+        variables, members = {v for v in support(p) if weights[v]}, [p]
+        for part in [part for part in parts if not part[0].isdisjoint(variables)]:
+            variables, members = variables | part[0], part[1] + members
+            parts.remove(part)
+        parts.append((variables, members))
+    return [members for _, members in parts]
+
+
 def _square_part(normals: Sequence[_Normal], weights: Floats, first: int = 0) -> tuple[list[int], list[int]]:
     """Independent rows, and as many variables that can move them. The `first` rows are preferred."""
     from scipy.linalg import qr
@@ -130,8 +147,10 @@ def _square_part(normals: Sequence[_Normal], weights: Floats, first: int = 0) ->
     used = np.array(sorted({v for normal in normals for v in normal if weights[v]}), dtype=int)
     if not len(used) or len(normals) ** 2 * len(used) > MOST_WORK:
         return [], []
-    matrix = np.array([[to_float(normal.get(v, ZERO)) for v in used.tolist()] for normal in normals])
-    matrix = np.nan_to_num(matrix * weights[used])
+    matrix = np.zeros((len(normals), len(weights)))
+    for row, normal in zip(matrix, normals, strict=True):
+        row[list(normal)] = list(map(to_float, normal.values()))
+    matrix = np.nan_to_num(matrix[:, used] * weights[used])
     matrix /= np.abs(matrix).max(axis=1, keepdims=True) + TINY
     matrix[:first] /= SHORT_WEIGHT
     triangle, order = qr(matrix.T, mode="r", pivoting=True)
@@ -143,12 +162,15 @@ def _square_part(normals: Sequence[_Normal], weights: Floats, first: int = 0) ->
 def _solved(
     normals: Sequence[_Normal], pivots: list[int], sides: list[list[fmpq]]
 ) -> list[list[fmpq]] | None:
-    entries = [[normal.get(v, ZERO) for v in pivots] for normal in normals]
-    bits = max((c.height_bits() for row in entries for c in row), default=0)
+    bits = max((c.height_bits() for normal in normals for c in normal.values()), default=0)
     if not pivots or len(pivots) ** 3 * bits > MOST_WORK:
         return None
+    matrix, places = fmpq_mat(len(normals), len(pivots)), {v: at for at, v in enumerate(pivots)}
+    for row, normal in enumerate(normals):
+        for v in normal.keys() & places.keys():
+            matrix[row, places[v]] = normal[v]
     try:
-        solution: list[list[fmpq]] = fmpq_mat(entries).solve(fmpq_mat(sides)).tolist()
+        solution: list[list[fmpq]] = matrix.solve(fmpq_mat(sides)).tolist()
     except ZeroDivisionError:
         return None
     return solution

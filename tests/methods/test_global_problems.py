@@ -11,7 +11,7 @@ from tests.methods.solving import PROBLEMS, bundled, certified, check_sides, sol
 
 NAMES = [
     f"{kind}/{p.stem}"
-    for kind in ("sip", "gsip", "pop", "traps")
+    for kind in ("sip", "gsip", "pop", "traps", "tolerance")
     for p in sorted((PROBLEMS / kind).glob("*.toml"))
 ]
 
