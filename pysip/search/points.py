@@ -370,7 +370,7 @@ class RobustIncumbents(Incumbents):
                 return None
         if own or (nodes and -proof.bound > allowed):
             self._note_lack_of_bounds(proof, limit)
-        return proof if -proof.bound <= allowed else None
+        return proof if proof.bound > -math.inf and -proof.bound <= allowed else None
 
     def _without_tolerance(
         self, inner: Program, settings: Settings, proof: WorstCaseProof, magnified: float

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from types import SimpleNamespace
 
 import pytest
 
@@ -121,3 +122,19 @@ def test_the_nearest_point_is_right_beyond_the_bounds_too():
     (case,) = pysip.worst_case(problem, {"a": -30, "b": 31, "r": 0})
     assert (case.value, case.bound) == pytest.approx((30.5, 30.5))
     assert case.points == [pytest.approx({"s": 0.5})]
+
+
+def test_a_set_that_a_square_pins_to_one_moving_point():
+    """There y = 1 - x, and the objective is x^2 - 2x + 1/2."""
+    x, y = pysip.variable("x", bounds=(-1, 1)), pysip.variable("y", bounds=(-2, 3))
+    worst = pysip.worst_over(y, y**2 - y / 2 - x / 2, where=[1000 * (x + y - 1) ** 2 <= 0])
+    solved_at(-0.5, pysip.Problem(minimize=worst))
+
+
+def test_a_worst_case_that_is_not_proved_is_not_taken_for_an_empty_set(monkeypatch):
+    x, y = pysip.variable("x", bounds=(-1, 1)), pysip.variable("y", bounds=(-2, 3))
+    problem = pysip.Problem(minimize=pysip.worst_over(y, y**3 - x**3, where=[y**2 <= 2 + x**3]))
+    nothing = SimpleNamespace(bound=-math.inf, value=math.inf, worst_points=[], backends=set())
+    monkeypatch.setattr("pysip.search.points.prove_inner", lambda *_, **__: nothing)
+    result = pysip.solve(problem, max_iterations=1)
+    assert result.status == "unknown" and "empty" not in result.message
