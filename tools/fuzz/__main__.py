@@ -41,7 +41,9 @@ def judged(drawn: Drawn, time_limit: float, nodes: int | None) -> tuple[str, str
         proved = pysip.verify(problem, json.loads(written))
     except pysip.CertificateError as error:
         return "rejected", str(error)
-    if (proved.status, proved.bound) != (result.status, result.bound):
+    # The checker's `optimal` asks less than the solver's, since it lets a point use the tolerance.
+    earned = (proved.status, "feasible") if proved.status == "optimal" else (proved.status,)
+    if result.status not in earned or proved.bound != result.bound:
         return "rejected", f"it proves {proved.status}, of a result that is {result.status}: {result.message}"
     if false_claim := refutation(drawn, result):
         return "refuted", f"{result.status}, bound {result.bound}: {false_claim}"

@@ -8,9 +8,9 @@ import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 
-from flint import ctx, fmpq, fmpq_poly
+from flint import ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 import pysip
 from tools.fuzz.drawing import Block, Drawn, Formula, Side, constant, minus, value_of
@@ -29,6 +29,7 @@ GAP = 2e-6  # the default gap, with room for a sample that is not the best near 
 ALONG_CURVE = (10**3, 10**6)  # values of the parameter
 
 Y = fmpq_poly([0, 1])
+PLANE = fmpq_mpoly_ctx.get(("u", "v"))
 Sample = tuple[list[fmpq], fmpq]  # a point, and by how much it may miss a constraint that it stands to meet
 
 
@@ -129,6 +130,7 @@ def _near(drawn: Drawn, x: list[fmpq], tries: int) -> Iterator[Sample]:
         return [generator.choice(options) for options in zip(moved, moved, x, *simple[:2], strict=True)]
 
     yield from _with_borders(drawn, [x, *simple])
+    yield from (corner for point in (x, *simple) for corner in _corners(drawn, point))
     yield from _with_borders(drawn, (stepped(step) for _ in range(tries) for step in NEARBY_STEPS))
 
 
@@ -143,6 +145,21 @@ def _with_borders(drawn: Drawn, points: Iterable[list[fmpq]]) -> Iterator[Sample
                 along = [Y if v == at else fmpq_poly([value]) for v, value in enumerate(x)]
                 for root, slack in _roots([p for row in drawn.constraints for p in _pieces(row, along)]):
                     yield [*x[:at], root, *x[at + 1 :]], slack
+
+
+def _corners(drawn: Drawn, x: list[fmpq]) -> Iterator[Sample]:
+    """Points that differ from x in two variables, with all where the borders of two constraints cross."""
+    for pair in combinations(range(len(x)), 2):
+        along = [PLANE.gen(pair.index(v)) if v in pair else PLANE.constant(at) for v, at in enumerate(x)]
+        for p, q in combinations([p for row in drawn.constraints for p in _pieces(row, along)], 2):
+            roots = (_roots([_univariate(p.resultant(q, other))]) for other in reversed(PLANE.names()))
+            for (first, slack), (second, more) in product(*roots):
+                moved = dict(zip(pair, (first, second), strict=True))
+                yield [moved.get(v, at) for v, at in enumerate(x)], max(slack, more)
+
+
+def _univariate(p: fmpq_mpoly) -> fmpq_poly:
+    return sum((c * Y ** int(sum(exponents)) for exponents, c in p.terms()), 0 * Y)
 
 
 def _roots(polys: Iterable[fmpq_poly]) -> Iterator[tuple[fmpq, fmpq]]:
