@@ -1,8 +1,9 @@
 """Factors a polynomial over the rationals."""
 
 from flint import fmpq, fmpq_mpoly_ctx
+from flint.utils.flint_exceptions import DomainError
 
-from pysip.algebra.exact import Poly, support
+from pysip.algebra.exact import Poly, scale, support
 
 
 def factorise(p: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
@@ -15,3 +16,18 @@ def factorise(p: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
         return tuple(v for v, k in zip(variables, exponents, strict=True) for _ in range(k))
 
     return content, [({monomial(e): c for e, c in f.terms()}, repeats) for f, repeats in found]
+
+
+def square_root(p: Poly) -> Poly | None:
+    """The q, with 1 as its last coefficient, whose square is a multiple of p. None if p is constant too."""
+    if not p or not max(p) or max(map(len, p)) % 2 or min(map(len, p)) % 2:
+        return None
+    variables = sorted(support(p))
+    ring = fmpq_mpoly_ctx.get(("x", len(variables)))
+    whole = ring.from_dict({tuple(map(m.count, variables)): c for m, c in p.items()})
+    try:
+        terms = (whole / whole.leading_coefficient()).sqrt().terms()
+    except DomainError:
+        return None
+    root = {tuple(v for v, k in zip(variables, e, strict=True) for _ in range(k)): c for e, c in terms}
+    return scale(root, 1 / root[max(root)])

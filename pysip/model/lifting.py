@@ -26,6 +26,7 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.exact import rational as exact
+from pysip.algebra.factoring import square_root
 from pysip.algebra.intervals import Interval, enclosure
 from pysip.model.cases import MOST_INEQUALITIES, MOST_RELAXED, split_cases
 from pysip.model.constraints import Constraint, ForAll, WorstOver
@@ -34,6 +35,7 @@ from pysip.model.program import Block, Program
 from pysip.model.symbols import Maximum, Variable
 
 MOST_SHIFTED_TERMS = 100_000  # beyond this, moving the origin costs more than a tighter range is worth
+MOST_SQUARE_TERMS = 200  # of a condition whose root is sought; a longer one is seldom a square
 FAR_WIDTHS = 8  # a side is far from zero once the sum of its ends is so many times its width
 
 Numbering = dict[int, int]
@@ -52,7 +54,8 @@ class _CaseRules(NamedTuple):
 def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
     """With `only_cases` no block gains an index variable, so a bounded index set stays bounded.
 
-    Without `compact` a sum of maxima in an index set is multiplied out, as certificate format 1 has it.
+    Without `compact` a sum of maxima in an index set is multiplied out, and a square there stays a square,
+    as certificate format 1 has it.
     """
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
@@ -214,6 +217,7 @@ def _blocks(
         rename(excess, numbering),
         origin,
     )
+    whole = _without_squares(whole) if rules.compact else whole
     numbered = dict(enumerate(table, first))
     box = [(None, None)] * count + list(whole.box) if table else []
     ranges = {
@@ -224,6 +228,23 @@ def _blocks(
     return split_cases(
         _without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None, rules.most_rows
     )
+
+
+def _without_squares(block: Block) -> Block:
+    """A square that must be zero gives way to its root, since it has no slope for a cut to follow."""
+
+    def root(p: Poly) -> Poly:
+        while len(p) <= MOST_SQUARE_TERMS and (lower := square_root(p)):
+            p = lower
+        return p
+
+    # The terms of a square's highest degree begin with a square, so their first has the sign of the whole.
+    flat = [h for h in block.inequalities if h and h[min(h, key=lambda m: (-len(m), m))] < 0 and root(h) != h]
+    equalities = tuple(map(root, (*block.equalities, *flat)))
+    if equalities == block.equalities:
+        return block
+    inequalities = tuple(h for h in block.inequalities if h not in flat)
+    return replace(block, inequalities=inequalities, equalities=equalities, compact=True)
 
 
 def _without_twins(block: Block) -> Block:

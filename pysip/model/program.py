@@ -33,7 +33,7 @@ class Block:
 
     The index variables are numbered on from the program's own. A requirement with abs, min or max
     becomes several blocks, which share its number in `origin`, or gains nameless index variables.
-    `compact` says that a sum of maxima in its set was lifted, which certificate format 1 never does.
+    `compact` says that its set has a sum of maxima lifted or a square replaced, unlike certificate format 1.
     """
 
     names: tuple[str, ...]

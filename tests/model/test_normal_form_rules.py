@@ -70,3 +70,13 @@ def test_three_maxima_in_a_sum_are_multiplied_out_in_either_form():
     program = normal_form(Problem(minimize=x, subject_to=[for_all(u, u[0] <= x, where=[abs(u).sum() <= 2])]))
     assert not program.compact
     assert program.blocks[0].inequalities[:2] == (linear(2, v1=1, v2=1, v3=1), linear(2, v1=-1, v2=1, v3=1))
+
+
+def test_only_the_compact_form_replaces_a_square_that_must_vanish_by_its_root():
+    line = 2 * y - x + 1
+    where = [3 * line**4 <= 0, line**2 >= 0, y**2 <= x**2, -((x * y - 1) ** 2) == 0]
+    problem = Problem(minimize=x, subject_to=[for_all(y, y <= 1, where=where)])
+    (compact,), (plain,) = (normal_form(problem, compact=choice).blocks for choice in (True, False))
+    assert compact.equalities == ({(): -1, (0, 1): 1}, linear(fmpq(1, 2), v0=fmpq(-1, 2), v1=1))
+    assert compact.compact and compact.inequalities == plain.inequalities[1:]
+    assert not plain.compact and (len(plain.inequalities), len(plain.equalities)) == (3, 1)
