@@ -30,6 +30,7 @@ from pysip.search.tree import Node
 POINT_DENOMINATOR = 1000  # curved constraints are tried only where they touch at a point this simple
 WEIGHT_DENOMINATOR = 10**6  # the weights come from the problem's own short numbers
 MOST_FACTS = 60  # with more, the dense system is not worth solving for each strict fact
+MOST_TERMS = 12  # a longer polynomial comes from a cut that follows x, and is no constraint of the problem
 UNMATCHED = 1e-10  # of the strict fact's size; a larger residual is no rounding
 
 
@@ -38,12 +39,11 @@ def opposite(node: Node, strict: Poly, near: Floats) -> Identity | None:
     from scipy.optimize import nnls
 
     region = node.region
+    top = max(degree(strict), 2)
     others = [
-        j
-        for j in node.active
-        if region.facts[j].poly != strict and degree(region.facts[j].poly) <= max(degree(strict), 2)
+        j for j in node.active if region.facts[j].relation != ">" and degree(region.facts[j].poly) <= top
     ]
-    if not 0 < len(others) <= MOST_FACTS or not np.isfinite(near).all():
+    if not 0 < len(others) <= MOST_FACTS or len(strict) > MOST_TERMS or not np.isfinite(near).all():
         return None
     # A fact counts by its terms up to the strict one's degree, about the point. The rest must be squares.
     used = support(strict).union(*(support(region.facts[j].poly) for j in others))
