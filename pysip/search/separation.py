@@ -97,10 +97,14 @@ class Separator:
         return added
 
     def _add_pinched(self, node: Node, peak: Peak, target: float) -> bool:
-        """A set that is squeezed against its bounds has no inside, so floats cannot judge its point."""
+        """A cut at the peak itself, where samples cannot judge it: they meet no equality, nor a set's tip."""
         program, part = self.floating.program, self.floating.sets[peak.block]
-        step = inward(part, peak) if peak.excess > self.slight else None
-        if step is None or ((y := peak.y + PINCHED * step) == np.clip(y, part.low, part.high)).all():
+        if peak.excess <= self.slight:
+            return False
+        step = inward(part, peak)
+        y = peak.y if step is None else peak.y + PINCHED * step
+        at_vertex = ((y == part.low) | (y == part.high)).all()
+        if (y == np.clip(y, part.low, part.high)).all() and not (at_vertex and program.equalities):
             return False
         cut = exact_cut(program, part, IndexMap(peak, peak.y))
         return take_cut(program, self.relaxer, node, cut, peak.x, target)
