@@ -21,7 +21,9 @@ SHORT_BITS = 24  # a value this short is likely meant, and may be what makes a p
 SHORT_WEIGHT = 1e-3  # so the others move first
 SAFE_PIVOT = 1e-2  # of the largest weighted entry of its row; a smaller one would magnify the move
 RANK_TOLERANCE = 1e-11  # rows that are this nearly dependent count as one
-MOST_WORK = 2e8  # rows cubed, times the bits of an entry: about a tenth of a second
+MOST_GROWTH = 1e3  # of the largest miss, by which a recurrence may move a variable
+MOST_WORK = 1e8  # entries, times the bits of the solution: about a second
+MOST_FACTORISING = 1e10  # rows squared, times columns: about a second in floats
 MOST_BITS = 30_000  # of a coordinate, so that a certificate can hold it
 MOST_SPREADS = 40  # each product of variables is multiplied out in all of them
 SPREAD_FACTOR = 8  # times the largest residual, which the slope then outweighs
@@ -88,7 +90,24 @@ def _solve_affine(rows: Sequence[Poly], centre: list[fmpq], weights: Floats) -> 
     """Move the centre onto the rows. Returns False if that is too much work."""
     if not any(evaluate(p, centre) for p in rows):
         return True
+    start = list(centre)
     chain, rest = _triangular_part(rows, weights)
+    miss = max(abs(to_float(evaluate(p, centre))) / _slope(p, weights) for p in rows)
+    solved = _solve_in_turn(chain, rest, centre, weights)
+    moves = np.array([abs(to_float(new - old)) for new, old in zip(centre, start, strict=True)])
+    if not chain or (solved and (moves <= MOST_GROWTH * miss * weights).all()):
+        return solved
+    centre[:] = start  # the recurrence is unstable, as that of a spline is
+    return _solve_in_turn([], rows, centre, weights)
+
+
+def _slope(p: Poly, weights: Floats) -> float:
+    return max((abs(to_float(c)) * weights[v] for v, c in _normal(p).items()), default=0.0) + TINY
+
+
+def _solve_in_turn(
+    chain: Sequence[tuple[int, Poly]], rest: Sequence[Poly], centre: list[fmpq], weights: Floats
+) -> bool:
     for core in _connected_parts(rest, weights):
         if not any(residuals := [evaluate(p, centre) for p in core]):
             continue
@@ -145,7 +164,7 @@ def _square_part(normals: Sequence[_Normal], weights: Floats, first: int = 0) ->
     from scipy.linalg import qr
 
     used = np.array(sorted({v for normal in normals for v in normal if weights[v]}), dtype=int)
-    if not len(used) or len(normals) ** 2 * len(used) > MOST_WORK:
+    if not len(used) or len(normals) ** 2 * len(used) > MOST_FACTORISING:
         return [], []
     matrix = np.zeros((len(normals), len(weights)))
     for row, normal in zip(matrix, normals, strict=True):
@@ -163,7 +182,8 @@ def _solved(
     normals: Sequence[_Normal], pivots: list[int], sides: list[list[fmpq]]
 ) -> list[list[fmpq]] | None:
     bits = max((c.height_bits() for normal in normals for c in normal.values()), default=0)
-    if not pivots or len(pivots) ** 3 * bits > MOST_WORK:
+    length = len(pivots) * bits  # about that of the solution's numbers
+    if not pivots or 2 * length > MOST_BITS or length * sum(map(len, normals)) > MOST_WORK:
         return None
     matrix, places = fmpq_mat(len(normals), len(pivots)), {v: at for at, v in enumerate(pivots)}
     for row, normal in enumerate(normals):

@@ -9,6 +9,7 @@ from scipy.optimize import linprog, nnls
 
 import pysip
 from pysip import Problem, for_all, variable, vector, worst_over
+from pysip.search import witnesses
 from tests.methods.solving import bundled, certified
 
 pytestmark = pytest.mark.usefixtures("without_search")
@@ -214,3 +215,25 @@ def test_a_decay_rate_is_branched_on_alone():
     a = np.array([[-1.0, 0.0], [0.0, -3.0]])
     rows = [z @ p @ z >= z @ z, z @ p @ z <= 2 * (z @ z), z @ p @ (a @ z) <= -rate * (z @ p @ z)]
     assert "parameters" in optimal_at(1, Problem(maximize=rate, subject_to=for_all(z, rows))).statistics
+
+
+def test_a_long_spline_has_an_exactly_feasible_point_although_its_recurrence_is_unstable():
+    """The line through the knots has no curvature. Thirds keep its coefficients from being floats."""
+    pieces, t = vector("c", 160).reshape(40, 4), variable("t", bounds=(0, 1))
+    rows = [3 * pieces[:, 0] == np.arange(40), 3 * pieces.sum(axis=1) == np.arange(1, 41)]
+    rows += [pieces[1:, 1] == pieces[:-1] @ [0, 1, 2, 3], pieces[1:, 2] == pieces[:-1] @ [0, 0, 1, 3]]
+    rising = for_all([t], pieces[:, 1:] @ [1, 2 * t, 3 * t**2] >= 0)
+    result = optimal_at(
+        0, Problem(minimize=(pieces[:, 2:] ** 2).sum(), subject_to=[rows, rising]), strict=False
+    )
+    assert pysip.verify(result.problem, result.certificate).exact_objective is not None
+
+
+def test_equalities_too_dense_to_solve_exactly_still_give_an_optimum(monkeypatch):
+    monkeypatch.setattr(witnesses, "MOST_WORK", 0)
+    rng = np.random.default_rng(0)
+    rows, cost, x = rng.standard_normal((40, 80)), rng.uniform(1, 2, 80), vector("x", 80, (0, None))
+    sides = rows @ rng.uniform(0, 1, 80)
+    problem = Problem(minimize=cost @ x, subject_to=rows @ x == sides)
+    result = optimal_at(linprog(cost, A_eq=rows, b_eq=sides).fun, problem, strict=False)
+    assert "No exactly feasible point is proved" in result.message
