@@ -25,12 +25,17 @@ def is_empty(inner: Program, steps: Sequence[Step]) -> bool:
         for step in steps
     ):
         return True
+    return is_refuted(inner)
+
+
+def is_refuted(inner: Program) -> bool:
+    """Whether a short bisection shows that no point meets the program's constraints."""
     with suppress(LimitError, RecursionError), metered(MOST_WORK):
-        return _is_refuted(Region.whole(inner))
+        return _bisected(Region.whole(inner))
     return False
 
 
-def _is_refuted(region: Region) -> bool:
+def _bisected(region: Region) -> bool:
     used = sorted(set().union(*(support(fact.poly) for fact in region.facts)))
     pending: list[tuple[list[Interval], int]] = [] if region.empty else [(region.box, 0)]
     while pending:

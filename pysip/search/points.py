@@ -9,6 +9,7 @@ from flint import fmpq
 
 from pysip.algebra.exact import ZERO, Poly, evaluate, rational
 from pysip.algebra.monomials import Floats
+from pysip.certificate.emptiness import is_refuted
 from pysip.certificate.verify import plain_violation
 from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
@@ -261,6 +262,8 @@ class RobustIncumbents(Incumbents):
                 return None
             inner.append(proof)
         point = with_bounds(program, candidate.x, candidate.values, inner)
+        if point is not None and program.epigraph and self._has_no_value(candidate, inner):
+            point = None
         if candidate.nearby is not None:
             point = self._with_nearby(candidate, inner, point)
         elif point is None and not required_violation(program, candidate.values, inner):
@@ -270,6 +273,19 @@ class RobustIncumbents(Incumbents):
         if point is not None:
             self._far_work = 0.0
         return point
+
+    def _has_no_value(self, candidate: Candidate, inner: Sequence[WorstCaseProof]) -> bool:
+        """A set that is empty by a rounding can seem to have a worst point. The checker is not deceived."""
+        program = self.floating.program
+        return all(
+            proof.bound == math.inf
+            or (
+                any(map(program.moves, block.conditions))
+                and is_refuted(program.inner(block, candidate.values))
+            )
+            for block, proof in zip(program.blocks, inner, strict=True)
+            if program.is_objective(block)
+        )
 
     def _with_nearby(
         self, candidate: Candidate, inner: list[WorstCaseProof], point: RobustPoint | None

@@ -175,6 +175,16 @@ def test_a_worst_case_over_a_set_that_is_empty_somewhere_is_unbounded(problem, i
     assert is_empty(float(result.certificate.curve[[v.name for v in problem.variables].index("s")][()]))
 
 
+def test_a_set_that_is_empty_by_a_hair_gives_no_finite_objective():
+    thin = t * (1 - t) >= s + Fraction(1, 10**13)
+    result = certified(
+        Problem(minimize=worst_over([t], t, where=thin), subject_to=s >= 0.25),
+        max_iterations=3,
+        start={"s": 0.25},
+    )
+    assert result.objective is None and "empty" in result.message and "bug" not in result.message
+
+
 def test_a_worst_case_over_a_set_that_is_only_just_not_empty():
     wide = variable("wide", bounds=(0, 2))
     at_optimum(Problem(minimize=worst_over([t], t - wide, where=t >= wide), subject_to=wide**2 <= 1), 0)
