@@ -89,9 +89,8 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
                 with _proving("the exact point", program):
                     exact = _check_witness(program, claims.witness, values, claims.blocks)
                 # Rounding an exact point can empty the objective's set, or shrink it.
-                objective = (
-                    max(exact, exact if objective is None else objective) if program.epigraph else objective
-                )
+                if program.epigraph and violation:
+                    objective = exact if objective is None else max(exact, objective)
             exact = objective if not violation else exact
             if objective is None and not claims.unbounded:
                 raise CertificateError(f"x: {_NO_VALUE}")
@@ -152,14 +151,14 @@ def _check_witness(
         raise CertificateError(
             f"the problem has {len(program.blocks)} blocks, and the proof has {len(witness.blocks)}"
         )
+    share = limits.share(program)
     limits.allow(
-        limits.share(program) * (1 + len(witness.spreads))
-        + _LONG_NUMBERS * sum(c.height_bits() for c in witness.centre)
+        share * (1 + len(witness.spreads)) + _LONG_NUMBERS * sum(c.height_bits() for c in witness.centre)
     )
     images = images_of(program, witness.centre, witness.spreads)
     objective, worst = check_plain(program, images, witness.spreads), []
     for number, (block, own) in enumerate(zip(program.blocks, witness.blocks, strict=True)):
-        with _proving(f"block {number}", program):
+        with _proving(f"block {number}", program, share):
             proof, rise = (
                 (at_x[number], drift(program, block, values, images)) if own is None else (own, ZERO)
             )
@@ -192,9 +191,9 @@ def _check_blocks(inner: list[Program], proofs: Sequence[BlockProof]) -> list[tu
 
 
 @contextmanager
-def _proving(claim: str, program: Program) -> Iterator[None]:
+def _proving(claim: str, program: Program, share: int | None = None) -> Iterator[None]:
     """Allow the work of starting on a claim, and name the claim if it fails."""
-    limits.allow(limits.share(program))
+    limits.allow(limits.share(program) if share is None else share)
     try:
         yield
     except (CertificateError, LimitError) as error:

@@ -32,6 +32,9 @@ def images_of(program: Program, centre: Sequence[fmpq], spreads: Sequence[Spread
     """Each lifted variable is the argument that is largest at the centre, and the epigraph is zero."""
     if any(len(row) != len(program.names) for row in (centre, *(spread.direction for spread in spreads))):
         raise CertificateError(f"the problem has {len(program.names)} variables")
+    named = {spread.equality for spread in spreads}
+    if len(named) < len(spreads) or not named <= set(range(len(program.equalities))):
+        raise CertificateError("each spread must name an equality of its own")
     images = {
         v: collect([((), middle), *(((k,), spread.direction[v]) for k, spread in enumerate(spreads))])
         for v, middle in enumerate(centre)
@@ -49,8 +52,6 @@ def check_plain(program: Program, images: Sequence[Poly], spreads: Sequence[Spre
     """
     on_box = Substitution(dict(enumerate(images)))
     solved = {spread.equality: k for k, spread in enumerate(spreads)}
-    if len(solved) < len(spreads) or not solved.keys() <= set(range(len(program.equalities))):
-        raise CertificateError("each spread must name an equality of its own")
     for number, equality in enumerate(map(on_box, program.equalities)):
         slope = equality.get((solved[number],), ZERO) if number in solved else ZERO
         if sum(map(abs, equality.values()), ZERO) > 2 * slope:  # the slope must outweigh all other terms

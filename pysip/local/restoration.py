@@ -13,13 +13,14 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, Poly, constant, rational, single, subtract
+from pysip.algebra.exact import ONE, ZERO, Poly, constant, derivative, evaluate, rational, single, subtract
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, to_float
 from pysip.local.damped_step import Vector, damped_step
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.sensitivity import tangent
+from pysip.model.program import Program
 
 MOST_STEPS = 150  # a root of high order is approached slowly
 PATIENCE = 3  # steps in a row that gain nothing
@@ -34,6 +35,8 @@ MOST_EXACT_IF_STUCK = 80  # the same, once floats have got no further
 REGULAR = 1e-15  # of a variable's scale; rows this near have no room to hide a value
 BITS = 160  # that a coordinate keeps: enough for a cube root to have those of a float
 DATA_ROUNDING = 2.0**-50  # of the sum of a row's terms: a few roundings of its numbers
+LONG_BITS = 45  # a number with fewer was typed in full, and so are all that have not been rounded
+VANISHED = 2.0**-100  # of the sum of a row's terms, for a row that has no slope to be measured by
 
 Key = tuple[str, int]  # a kind of row, and its number
 
@@ -142,6 +145,13 @@ class Restoration:
                 steps.clear()
         return best, False
 
+    def is_explained(self, row: Row) -> bool:
+        """Large terms that cancel excuse nothing in a plain row none of whose numbers is rounded."""
+        if row.peak or row.excess <= max(REGULAR * self.slope(row), VANISHED * row.terms):
+            return True
+        rows = self.program.equalities if row.is_equality else self.program.inequalities
+        return any(c.height_bits() > LONG_BITS for c in rows[row.key[1]].values())
+
     def slope(self, row: Row) -> float:
         """The row's largest change, to first order, when one variable moves by its scale."""
         return max((abs(to_float(c)) * self.scale[v] for v, c in row.normal.items()), default=0.0)
@@ -169,7 +179,9 @@ class Restoration:
             yield Row(("equality", number), *linearised(equality, values, len(x)))
         if program.inequalities:
             reach = plain.rows.slopes(x, self.scale) + plain.least_units
-            near = ~(plain.values(x) > NEAR * reach)[1 + plain.equalities :]
+            # Where large terms cancel, a row that is broken can look slack in floats.
+            terms = np.bincount(plain.rows.pattern.rows, np.abs(plain.rows.terms(x)), len(reach))
+            near = ~(plain.values(x) > NEAR * reach + DATA_ROUNDING * terms)[1 + plain.equalities :]
             for number in np.flatnonzero(near).tolist():
                 yield Row(("inequality", number), *linearised(program.inequalities[number], values, len(x)))
         for v in np.flatnonzero(np.minimum(x - plain.low, plain.high - x) <= NEAR * self.scale).tolist():
@@ -186,6 +198,16 @@ class Restoration:
         part = self.floating.sets[peak.block]
         return -peak.excess <= NEAR * (part.terms_at(peak) + part.size * part.magnified)
 
+    def _summit(self, inner: Program, y: list[fmpq], peak: Peak) -> list[fmpq]:
+        """Floats cannot place a flat peak, so its gradient is driven to zero with exact residuals."""
+        free = [v for v, side in enumerate(inner.box) if y[v] not in side]
+        slopes = tuple(p for v in free if (p := derivative(inner.objective, v)))
+        if not slopes or len(slopes) > MOST_EXACT:
+            return y
+        level = Restoration(FloatProgram(replace(inner, equalities=slopes)), peak.y, self.deadline)
+        top = level.run(level.at(y, ()), {})[0].values
+        return min(y, top, key=lambda point: evaluate(inner.objective, point))
+
     def _peak_row(self, values: list[fmpq], peak: Peak) -> Row:
         """The Lagrangian of the worst case, in which the peak's own error has no first-order effect."""
         part, block = self.floating.sets[peak.block], self.program.blocks[peak.block]
@@ -195,6 +217,8 @@ class Restoration:
             inner = Restoration(FloatProgram(self.program.inner(block, values)), peak.y, self.deadline)
             inside = inner.limit(inner.at(y, ()))[0]
             y, peak = inside.values, replace(peak, y=inside.x)
+        elif not block.conditions:
+            y = self._summit(self.program.inner(block, values), y, peak)
         weights = tangent(part, peak)[1] / part.magnified if block.conditions else np.ones(1)
         weights[0] = -1.0
         joint = [*values, *y]

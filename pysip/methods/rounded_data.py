@@ -5,7 +5,7 @@ from dataclasses import replace
 from pysip.algebra.exact import ZERO, Poly, constant, evaluate, rational, subtract
 from pysip.local.evaluation import middle
 from pysip.local.float_program import FloatProgram
-from pysip.local.restoration import DATA_ROUNDING
+from pysip.local.restoration import DATA_ROUNDING, LONG_BITS
 from pysip.model.program import Program
 from pysip.search.candidates import as_it_is, limit_of
 from pysip.search.incumbents import Point
@@ -13,7 +13,6 @@ from pysip.search.points import incumbents_for
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 
-LONG_BITS = 45  # a number with fewer was typed in full, and so are all that have not been rounded
 CONSISTENT = 1e-24  # of a row's terms: far below any rounding of its numbers
 MOST_VARIABLES = 200  # with more, a blind local search costs more than the proof of infeasibility did
 

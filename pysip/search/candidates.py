@@ -121,7 +121,8 @@ def _limit(restoration: Restoration, start: Iterate) -> Iterate | None:
         for simple, value, size in zip(fractions, limit.values, sizes.tolist(), strict=True)
     ]
     snapped = limit if values == limit.values else restoration.at(values, limit.peaks)
-    return next((point for point in (snapped, limit) if point.is_at_rounding), None)
+    near = (point for point in (snapped, limit) if point.is_at_rounding)
+    return next((point for point in near if all(map(restoration.is_explained, point.rows))), None)
 
 
 def _margin(restoration: Restoration, row: Row, width: float) -> float:

@@ -17,6 +17,12 @@ def test_a_maximum_cannot_rise_above_its_arguments():
     rejected(problem, claims(centre=(1, 1), spreads=(), point=(2, 1)), "equality 0")
 
 
+def test_spreads_without_an_equality_buy_no_work(monkeypatch):
+    monkeypatch.setattr(pysip.certificate.witness, "Substitution", lambda _: pytest.fail("multiplied out"))
+    forged = claims(centre=(1, 1), spreads=[(0, (1, 1))] * 150, point=(0, 0))
+    rejected(Problem(minimize=abs((x + y + 1) ** 3)), forged, "of its own")
+
+
 def test_a_kink_inside_the_box_cannot_supply_a_change_of_sign():
     problem = Problem(minimize=x, subject_to=abs(x - 1) + RADIUS == 0, variables=[x, y])
     for direction in (4 * RADIUS, -4 * RADIUS):
@@ -35,6 +41,12 @@ def test_a_rational_point_answers_for_its_own_drift():
     common = {"spreads": (), "point": (Fraction(1, 2), 1), "at_x": [bounded_by(Fraction(-1, 2))]}
     assert pysip.verify(problem, claims(centre=(1, 1), blocks=[None], **common)).status == "unknown"
     rejected(problem, claims(centre=(1 + RADIUS, 1), blocks=[None], **common), "hold exactly")
+
+
+def test_a_witness_lends_no_value_to_a_feasible_point_whose_set_is_empty():
+    problem = Problem(minimize=worst_over([t], t, where=t >= x), variables=[x, y])
+    forged = claims(centre=(0, 1), spreads=(), point=(2, 1), at_x=[EMPTY], blocks=[bounded_by(1)])
+    rejected(problem, forged, "index set of worst_over is empty")
 
 
 def test_a_maximised_worst_case_takes_the_low_end_of_the_box():
