@@ -10,7 +10,18 @@ from pysip.algebra.exact import Poly, degree, powers
 from pysip.algebra.intervals import Interval
 from pysip.algebra.work import active_meter, cost_of_number
 from pysip.certificate.region import Region
-from pysip.certificate.steps import Bound, Contradict, Cut, Derive, Lagrange, Outside, Square, Step, Tighten
+from pysip.certificate.steps import (
+    Bound,
+    Contradict,
+    Cut,
+    Derive,
+    Exclude,
+    Lagrange,
+    Outside,
+    Square,
+    Step,
+    Tighten,
+)
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
@@ -71,7 +82,7 @@ def _own_share(step: Step, region: Region) -> int:
     match step:
         case Cut(point=point):
             return PER_NUMBER * sum(map(len, point))
-        case Derive(identity=identity) | Contradict(identity) | Bound(identity):
+        case Derive(identity=identity) | Contradict(identity) | Bound(identity) | Exclude(identity=identity):
             multipliers = sum(len(multiple.multiplier) for multiple in identity.multiples)
             return PER_NUMBER * (_numbers(identity.squares) + multipliers)
         case Lagrange(terms, frames, squares):

@@ -32,6 +32,7 @@ from pysip.certificate.steps import (
     Cut,
     Derive,
     Ends,
+    Exclude,
     Factor,
     Lagrange,
     Level,
@@ -136,6 +137,12 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
             least = lower_bound(region, {}, identity)
             if least is None or least <= 0:
                 raise CertificateError("the identity shows no contradiction")
+            return []
+        case Exclude(fact, identity):
+            strict = fact_at(region, fact)
+            least = lower_bound(region, negate(strict.poly), identity)
+            if strict.relation != ">" or least is None or least < 0:
+                raise CertificateError(f"fact {fact} is not strict, or the identity does not exclude it")
             return []
         case Tighten(fact):
             return [_tightened(region, fact_at(region, fact))]

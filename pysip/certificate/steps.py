@@ -196,7 +196,15 @@ class Ends:
     variable: int
 
 
+@dataclass(frozen=True)
+class Exclude:
+    """Close the region, because the identity shows that a strict fact's polynomial is nowhere positive."""
+
+    fact: int
+    identity: Identity
+
+
 FirstFormatStep = (
     Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
 )
-Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends
+Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude

@@ -8,9 +8,10 @@ from pysip.algebra.exact import degree, support
 from pysip.algebra.monomials import Floats
 from pysip.certificate.region import fails
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Cut, Refute, Step
+from pysip.certificate.steps import Cut, Exclude, Refute, Step
 from pysip.errors import CertificateError
 from pysip.model.program import Program
+from pysip.search.opposites import opposite
 from pysip.search.propagation import propagate
 from pysip.search.relaxer import CHEAP, Relaxer
 from pysip.search.tree import Node, proof_of
@@ -60,11 +61,14 @@ def _close_side(program: Program, relaxer: Relaxer, side: Node, near: Floats, ta
 
 
 def refuted(node: Node, number: int, near: Floats) -> bool:
-    """Close the node if exact intervals, also expanded about a point, show that this fact fails on it."""
+    """Close the node if exact intervals, also expanded about a point, or the other facts refute this one."""
     fact = node.region.facts[number]
     centred = {v: fmpq(round(near[v] * CENTRE_GRID), CENTRE_GRID) for v in sorted(support(fact.poly))}
     for anchor in ({}, centred) if degree(fact.poly) > 1 and not node.region.charts else ({},):
         if fails(fact, node.region.box, None, anchor):
             node.close(math.inf, Refute(number, None, tuple(anchor.items())))
             return True
-    return False
+    from_cut = fact.relation == ">" and number != node.level_fact and not node.region.charts
+    if from_cut and (identity := opposite(node, fact.poly, near)):
+        node.close(math.inf, Exclude(number, identity))
+    return node.finished

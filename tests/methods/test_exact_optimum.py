@@ -49,6 +49,9 @@ def at_optimum(problem, optimum):
             id="tiny requirement",
         ),
         pytest.param(0, -1000 * x, [for_all([signed], x * signed <= signed**2)], id="touching requirement"),
+        pytest.param(
+            1, z - x - y, [x + y <= 1, for_all([t], z >= 2 * t, where=t >= x + y)], id="slanted edge"
+        ),
         pytest.param(5, z - x, [x**2 <= 1, for_all([t], z >= 6 * t, where=t >= x)], id="set at the edge"),
         pytest.param(
             5, z - x, [for_all([s], x * s <= 1), for_all([t], z >= 6 * t, where=t >= x)], id="two blocks"
@@ -68,6 +71,9 @@ def test_a_float_point_without_violation_comes_first(optimum, objective, rows):
         pytest.param(-0.5 - 0.75**0.5, x + y, [CIRCLE, abs(x) == 0.5], id="abs"),
         pytest.param(-((5 / 3) ** 0.5), x, [x**2 + y**2 + z**2 == 2, x + 2 * y + z == 0], id="mixed"),
         pytest.param(1000 / 3, 1000 * y, [9 * x**2 + (3 * y - 1) ** 2 <= 1, 3 * x >= 1], id="tangent"),
+        pytest.param(
+            2, z + 0 * x, [x**2 == 2, for_all([t], z >= 2 * t, where=2 * t >= x**2)], id="set at a root"
+        ),
         pytest.param(1, z, [3 * x == 1, for_all([t], z >= t, where=t >= 3 * x)], id="moving set"),
         pytest.param(
             -0.5 - 0.75**0.5, -x - y, [CIRCLE, for_all([t], x * (1 + 4 * t * (1 - t)) <= 1)], id="requirement"
