@@ -12,7 +12,7 @@ from flint import fmpq, fmpz
 from pysip.algebra.exact import Monomial, Poly
 from pysip.algebra.work import MOST_DEGREE
 from pysip.certificate.steps import Factor, Pivots, Square, Step, Term
-from pysip.errors import CertificateError
+from pysip.errors import CertificateError, LimitError
 
 MOST_DIGITS = 20_000  # characters of a fraction: twice the longest number of a problem
 MOST_ROOT_DIGITS = 4_000  # within what Python will read as one integer
@@ -53,9 +53,13 @@ class _MalformedError(Exception):
     path = ""
 
 
-def _expect(condition: object, what: str) -> None:
+class _OversizeError(_MalformedError, LimitError):
+    """What is well formed but too large, so that the solver does not take it for a faulty proof."""
+
+
+def _expect(condition: object, what: str, *, oversize: bool = False) -> None:
     if not condition:
-        raise _MalformedError(f"expected {what}")
+        raise (_OversizeError if oversize else _MalformedError)(f"expected {what}")
 
 
 def _at(place: str | int, read: Reader, data: Any) -> Any:
@@ -127,7 +131,8 @@ def _index(data: Any) -> int:
 def _number(data: Any) -> fmpq:
     match = _NUMBER.fullmatch(data) if type(data) is str and len(data) <= MOST_DIGITS else None
     if match is None:
-        raise _MalformedError(f'expected a fraction such as "-3/8", of at most {MOST_DIGITS} characters')
+        kind = _OversizeError if type(data) is str and len(data) > MOST_DIGITS else _MalformedError
+        raise kind(f'expected a fraction such as "-3/8", of at most {MOST_DIGITS} characters')
     return fmpq(fmpz(match[1]), fmpz(match[2] or 1))
 
 
@@ -135,7 +140,8 @@ def _integers(data: Any, end: int = _INDEX_END) -> tuple[int, ...]:
     _expect(type(data) is list, "a list")
     for entry in data:
         if type(entry) is not int or not abs(entry) < end:
-            raise _MalformedError(f"expected a whole number of fewer than {end.bit_length()} bits")
+            kind = _OversizeError if type(entry) is int else _MalformedError
+            raise kind(f"expected a whole number of fewer than {end.bit_length()} bits")
     return tuple(data)
 
 
@@ -184,7 +190,7 @@ def _term(data: Any) -> Term:
 
 def _pivots(data: Any) -> Pivots:
     pivots = _record(Pivots)(data)
-    _expect(len(pivots.monomials) <= MOST_SIDE, f"at most {MOST_SIDE} monomials")
+    _expect(len(pivots.monomials) <= MOST_SIDE, f"at most {MOST_SIDE} monomials", oversize=True)
     return Pivots(tuple(map(_monomial, pivots.monomials)), pivots.terms)
 
 
@@ -193,7 +199,9 @@ def _square(data: Any) -> Square:
     side = len(square.basis)
     _expect(len(square.factors) <= MOST_FACTORS, f"at most {MOST_FACTORS} factors")
     _expect(
-        0 < len(square.root) <= side <= MOST_SIDE, f"from 1 row up to the basis's size, at most {MOST_SIDE}"
+        0 < len(square.root) <= side <= MOST_SIDE,
+        f"from 1 row up to the basis's size, at most {MOST_SIDE}",
+        oversize=side > MOST_SIDE,
     )
     _expect(all(len(row) == side for row in square.root), "rows as long as the basis")
     return Square(square.factors, square.weight, tuple(map(_monomial, square.basis)), square.root)

@@ -5,6 +5,7 @@ import pytest
 
 import pysip
 from pysip import Problem, for_all, variable, vector, worst_over
+from pysip.certificate import encoding
 from pysip.conic import warm
 from pysip.convex import peaks
 from pysip.convex.recognition import may_be_convex, parameters_of
@@ -144,3 +145,12 @@ def test_an_equality_beyond_the_reach_of_floats_is_named_as_the_cause():
     result = certified(Problem(minimize=x @ x, subject_to=weights @ x == 1e14))
     assert (result.status, result.stop_reason) == ("unknown", "stalled") and result.bound > 0
     assert "too large for floats" in result.message
+
+
+def test_a_proof_too_large_for_the_reader_is_a_limit_and_no_bug(monkeypatch):
+    monkeypatch.setattr(encoding, "MOST_SIDE", 3)
+    e = variable("e")
+    result = pysip.solve(
+        Problem(minimize=e, subject_to=for_all([t], abs(ERROR - t / 3) <= e)), certificate=True
+    )
+    assert result.status == "optimal" and "the certificate claims only the point" in result.message
