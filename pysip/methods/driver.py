@@ -53,11 +53,11 @@ def run(problem: Problem, options: Options) -> Result:
         method = joint_marginal
     with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
         findings = Findings("time_limit")
-        with attempt(deadlines.step):
-            findings = method(program, options, settings, progress)
-        if findings.stop_reason == "interrupted" and time.monotonic() > deadlines.step:
-            findings.stop_reason = "time_limit"  # to a method, being broken off looks like Ctrl-C
         try:
+            with attempt(deadlines.step):
+                findings = method(program, options, settings, progress)
+            if findings.stop_reason == "interrupted" and time.monotonic() > deadlines.step:
+                findings.stop_reason = "time_limit"  # to a method, being broken off looks like Ctrl-C
             result = conclude(problem, program, options, findings, progress.history, began)
             if not (interrupted := findings.stop_reason == "interrupted"):
                 with attempt(deadlines.step):
