@@ -1,7 +1,8 @@
 """From a point that is feasible to a tolerance, to points nearby whose value owes nothing to that."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpq
@@ -9,7 +10,7 @@ from flint import fmpq
 from pysip.algebra.exact import ZERO, Poly, affine, evaluate, rational, substitute
 from pysip.algebra.intervals import unit_range
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import nearest_fraction, to_float
+from pysip.algebra.rounding import nearest_fraction, power_of_two_above, to_float
 from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import settle_lifted
 from pysip.local.float_program import FloatProgram
@@ -28,6 +29,9 @@ MARGIN_LOSS = 0.04  # of the gap, that margins may cost
 SHRINKAGE = 0.8  # beyond what the loss asks for, so that once is enough
 MOST_TRIES = 4  # at margins, each narrower or on fewer rows
 FLAT = 1e-9  # of a row's terms; with less slope it has no inside to move to
+GRID_BITS = 48  # kept of the largest variable, so that small multiples and sums of all of them are floats
+GRID_STEPS = (0, 1, -1, 2, -2)  # on that grid; rounding the others leaves one variable about so far off
+MOST_ON_GRID = 12  # variables, each of which is stepped in turn
 ROUNDING_BOX = 2 * EPSILON  # of each variable's size
 
 
@@ -180,6 +184,8 @@ def _rounded(
     values = settle_lifted(program, x)
     nearby = None
     if violation := plain_violation(program, values):
+        if not program.equalities and not program.blocks and (short := _on_coarser_grid(program, x)):
+            return replace(short, loss=loss)
         held = [
             restoration.program.inequalities[row.key[1]]
             for row in point.rows
@@ -187,3 +193,17 @@ def _rounded(
         ]
         nearby = exact_point_near(program, point.values, restoration.scale, held)
     return Candidate(x, values, violation, nearby, loss=loss)
+
+
+def _on_coarser_grid(program: Program, x: Floats) -> Candidate | None:
+    """A float point in a set as thin as (x - 3 y)^4 <= 0, which the nearest floats hit only by chance."""
+    own = len(program.names)
+    if own > MOST_ON_GRID or not np.abs(x[:own]).max():
+        return None
+    spacing = np.ldexp(power_of_two_above(float(np.abs(x[:own]).max())), -GRID_BITS)
+    for step, variable in itertools.product(GRID_STEPS, range(own)):
+        tried = np.round(x / spacing) * spacing
+        tried[variable] += step * spacing
+        if not (found := as_it_is(program, tried, settled=True)).violation:
+            return found
+    return None
