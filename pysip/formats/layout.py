@@ -11,15 +11,26 @@ from pysip.model.names import NAME, suggestion
 from pysip.model.numbers import DECIMAL
 
 TOP = "the top of the file"
-TOP_KEYS = ("format", "minimize", "maximize", "subject_to", "variables", "for_all", "worst_over", "reference")
-FOR_ALL_KEYS = ("variables", "where", "require")
-WORST_OVER_KEYS = ("variables", "where")
+TOP_KEYS = (
+    "format",
+    "minimize",
+    "maximize",
+    "subject_to",
+    "integer",
+    "variables",
+    "for_all",
+    "worst_over",
+    "reference",
+)
+FOR_ALL_KEYS = ("variables", "integer", "where", "require")
+WORST_OVER_KEYS = ("variables", "integer", "where")
 
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 _SYNONYMS = {
     **dict.fromkeys(("objective", "min", "cost"), "minimize"),
     **dict.fromkeys(("constraints", "constraint", "st", "such_that"), "subject_to"),
     **dict.fromkeys(("vars", "bounds"), "variables"),
+    **dict.fromkeys(("integers", "int", "binary", "binaries", "discrete"), "integer"),
     "max": "maximize",
 }
 _CONSTRAINT_KEYS = ("subject_to", "where", "require")
@@ -107,10 +118,18 @@ def _is_relation(text: str, variables: Set[str]) -> bool:
 
 def check_declaration(name: str, bounds: Value, title: str) -> None:
     """A variable may have any name, even that of a key, so it is the value that shows a stray line."""
+    if usual_spelling(name) == "integer" and all(map(_is_name, items(bounds))):
+        raise InputError(
+            f"line {bounds.line}: '{name}' has fallen under {title}; move it above that table's header"
+        )
     if isinstance(bounds, Text) or _is_list_of_relations(bounds):
         _check_not_misplaced(name, bounds, title)
     if _is_list_of_relations(bounds):
         raise _stray(name, bounds, f"{title}, where bounds [low, high] are expected")
+
+
+def _is_name(value: Value) -> bool:
+    return isinstance(value, Text) and bool(re.fullmatch(NAME, value.text)) and value.text.lower() != "inf"
 
 
 def _check_names(value: Value, title: str) -> None:

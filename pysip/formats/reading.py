@@ -18,14 +18,16 @@ from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.entries import check_constraint_name, plain_constraints
 from pysip.model.evaluation import check_coefficients
 from pysip.model.limits import Budget
+from pysip.model.names import suggestion
 from pysip.model.numbers import read_number
 from pysip.model.polynomial import Polynomial
-from pysip.model.problem import Problem
+from pysip.model.problem import Claim, Problem
 from pysip.model.quantifiers import EQUALITY_FOR_ALL
-from pysip.model.variables import declare
+from pysip.model.variables import check_index_variable, declare
 
 PLAIN_FORMAT = 1  # written whenever it is enough, since every release reads it
-NAMED_FORMAT = 2  # adds named constraints, so that a reader of format 1 refuses them clearly
+NAMED_FORMAT = 2  # adds all that came later, so that a reader of format 1 refuses it clearly
+_CLAIM_KEYS = {"format", "variables", "integer", "for_all", "reference"}
 _INFINITY = re.compile(r"([-+]?)\s*(?:inf|infinity|∞)", re.IGNORECASE)
 _DIGIT_SEPARATOR = re.compile(r"(?<=[0-9])_(?=[0-9])")
 
@@ -45,7 +47,7 @@ class ProblemReader:
         # key or name belongs.
         scope = Scope("[variables]")
         if "variables" in top:
-            self.declare_all(top["variables"], scope)
+            self.declare_all(top["variables"], top.get("integer"), scope)
         blocks = [
             self.index_set(table, f"[[for_all]] block {number}", layout.FOR_ALL_KEYS, scope)
             for number, table in enumerate(items(top["for_all"]) if "for_all" in top else (), 1)
@@ -55,6 +57,11 @@ class ProblemReader:
             worst = self.index_set(_only(top["worst_over"]), "[worst_over]", layout.WORST_OVER_KEYS, scope)
         declared = {name for each in (scope, *scope.inner) for name in each.variables}
         self.warnings += layout.dropped_constraints(notes, declared)
+        _check_integers(top.get("integer"), scope)
+        for section, inner in [*blocks, *([worst] if worst else [])]:
+            _check_integers(section.values.get("integer"), inner)
+        if blocks and not scope.variables and top.keys() <= _CLAIM_KEYS:
+            return Claim([self.block(*block) for block in blocks])
         sense = _sense(top)
         if not scope.variables:
             raise InputError(
@@ -75,18 +82,21 @@ class ProblemReader:
         self, table: Value, title: str, keys: tuple[str, ...], outer: Scope
     ) -> tuple[Section, Scope]:
         section, scope = read_section(table, title, keys), outer.nested(title)
-        self.declare_all(section.required("variables"), scope)
+        self.declare_all(section.required("variables"), section.values.get("integer"), scope)
         if not scope.variables:
             raise InputError(f"line {section.line}: {title} needs at least one index variable")
         return section, scope
 
-    def declare_all(self, table: Value, scope: Scope) -> None:
+    def declare_all(self, table: Value, integer: Value | None, scope: Scope) -> None:
+        whole = {entry.text for entry in _names(integer)}
         if not isinstance(table, Table):
             raise InputError(f"line {table.line}: give each variable its bounds, as in {{ y = [0, 1] }}")
         for name, bounds in table.entries:
             layout.check_declaration(name, bounds, scope.title)
             with _place(bounds, scope.title):
-                scope.add(declare(name, *self.bounds(name, bounds)))
+                scope.add(declare(name, *self.bounds(name, bounds), integer=name in whole))
+                if scope.outer:
+                    check_index_variable(scope.variables[name])
 
     def bounds(self, name: str, value: Value) -> list[object]:
         ends = [end for end in items(value) if isinstance(end, Text)]
@@ -182,6 +192,30 @@ def _check_format(value: Value | None) -> None:
     if value and not (isinstance(value, Text) and value.text in (str(PLAIN_FORMAT), str(NAMED_FORMAT))):
         raise InputError(
             f"line {value.line}: this version of pysip reads only format = {PLAIN_FORMAT} or {NAMED_FORMAT}"
+        )
+
+
+def _names(integer: Value | None) -> Iterator[Text]:
+    for entry in () if integer is None else items(integer):
+        if not isinstance(entry, Text) or not entry.quoted:
+            raise InputError(f'line {entry.line}: integer is a list of names in quotes, such as ["n", "z"]')
+        yield entry
+
+
+def _check_integers(integer: Value | None, scope: Scope) -> None:
+    for entry in _names(integer):
+        if entry.text in scope.variables:
+            continue
+        others = [scope.outer] if scope.outer else scope.inner
+        owner = next((other for other in others if entry.text in other.variables), None)
+        if owner is None:
+            hint = suggestion(entry.text, scope.variables)
+        elif owner.outer:
+            hint = f"; it is an index variable of {owner.title}, so list it under integer in that block"
+        else:
+            hint = "; it is a decision variable, so list it under integer at the top of the file"
+        raise InputError(
+            f"line {entry.line}: {entry.text!r:.60} under integer is not declared in {scope.title}{hint}"
         )
 
 

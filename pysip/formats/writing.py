@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pysip.formats.reading import NAMED_FORMAT, PLAIN_FORMAT
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.printing import formula_text, range_text
-from pysip.model.problem import Problem
+from pysip.model.problem import Claim, Problem
 from pysip.model.symbols import Variable
 
 _TOML_INTEGER_DIGITS = 18  # what always fits the 64 bits that TOML allows
@@ -18,14 +18,16 @@ def problem_text(problem: Problem) -> str:
     """Strict TOML, so that other programs can read it too."""
     objective = problem.objective
     terms = objective.expression if isinstance(objective, WorstOver) else objective
-    lines = [
-        f"format = {_format(problem)}",
-        f'{"minimize" if problem.sign > 0 else "maximize"} = "{formula_text(terms, exact=True)}"',
-        *_constraint_list("subject_to", problem.constraints),
-        "",
-        "[variables]",
-        *map(_declaration, problem.variables),
-    ]
+    lines = [f"format = {_format(problem)}"]
+    if not isinstance(problem, Claim):
+        lines += [
+            f'{"minimize" if problem.sign > 0 else "maximize"} = "{formula_text(terms, exact=True)}"',
+            *_constraint_list("subject_to", problem.constraints),
+            *_integer_list(problem.variables),
+            "",
+            "[variables]",
+            *map(_declaration, problem.variables),
+        ]
     if isinstance(objective, WorstOver):
         lines += _index_set("[worst_over]", objective)
     for block in problem.blocks:
@@ -34,6 +36,8 @@ def problem_text(problem: Problem) -> str:
 
 
 def _format(problem: Problem) -> int:
+    if isinstance(problem, Claim) or problem.integer_variables:
+        return NAMED_FORMAT
     lists = [problem.constraints, *(block.requirements + block.where for block in problem.blocks)]
     if isinstance(problem.objective, WorstOver):
         lists.append(problem.objective.where)
@@ -52,7 +56,13 @@ def _entry(constraint: Constraint) -> str:
 
 def _index_set(header: str, block: ForAll | WorstOver) -> list[str]:
     declarations = ", ".join(map(_declaration, block.variables))
-    return ["", header, f"variables = {{ {declarations} }}", *_constraint_list("where", block.where)]
+    head = ["", header, f"variables = {{ {declarations} }}", *_integer_list(block.variables)]
+    return head + _constraint_list("where", block.where)
+
+
+def _integer_list(variables: Iterable[Variable]) -> list[str]:
+    names = [variable.name for variable in variables if variable.integer]
+    return [f"integer = {json.dumps(names, ensure_ascii=False)}"] if names else []
 
 
 def _declaration(variable: Variable) -> str:

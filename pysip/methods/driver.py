@@ -10,7 +10,7 @@ import numpy as np
 from pysip.algebra.clock import OutOfTime, attempt, until
 from pysip.certificate.document import Certificate
 from pysip.conic.backends import check_backend, first_choice
-from pysip.errors import PysipWarning
+from pysip.errors import InputError, PysipWarning
 from pysip.methods.certifying import with_checked_certificate
 from pysip.methods.conclusion import conclude, with_conflict
 from pysip.methods.conflict import find_conflict
@@ -29,6 +29,8 @@ from pysip.search.settings import Settings
 
 def run(problem: Problem, options: Options) -> Result:
     began = time.monotonic()
+    if problem.integer_variables or not problem.variables:
+        raise InputError("solve takes neither integer variables nor claims")
     check_backend(options.backend)
     if options.unused:
         other = next(name for name in METHODS if name != options.method)

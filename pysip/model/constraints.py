@@ -91,7 +91,12 @@ def _with_name(item: object) -> str:
 
 
 def ranges_text(variables: Iterable[Variable]) -> str:
-    return ", ".join(abridged(f"{v.name} in [{', '.join(range_text(v, exact=False))}]" for v in variables))
+    return ", ".join(abridged(map(_range_text, variables)))
+
+
+def _range_text(variable: Variable) -> str:
+    ends = ", ".join(range_text(variable, exact=False))
+    return f"{'integer ' * variable.integer}{variable.name} in [{ends}]"
 
 
 def _index_set_text(variables: tuple[Variable, ...], where: tuple[Constraint, ...]) -> str:

@@ -113,7 +113,12 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
         origin,
         tuple(lifted),
         worst is not None,
+        integers=_integers(problem.variables),
     )
+
+
+def _integers(variables: Sequence[Variable]) -> frozenset[int]:
+    return frozenset(at for at, variable in enumerate(variables) if variable.integer)
 
 
 def _maxima(polys: Iterable[Poly], known: Numbering) -> dict[Maximum, int]:
@@ -216,6 +221,7 @@ def _blocks(
         tuple(rename(c.excess, numbering) for c in where if c.equality),
         rename(excess, numbering),
         origin,
+        integers=_integers(indices),
     )
     whole = _without_squares(whole) if rules.compact else whole
     numbered = dict(enumerate(table, first))

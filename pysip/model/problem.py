@@ -60,14 +60,22 @@ class Problem(Printable):
         objective = _objective(minimize if maximize is None else maximize)
         constraints, blocks = constraints_and_blocks(subject_to, "subject_to")
         scopes = _scopes(objective, constraints, blocks)
+        decisions = _decision_variables(scopes, None if variables is None else as_variables(variables))
+        self._check_decisions(decisions, blocks)
         self.__dict__.update(
-            variables=_decision_variables(scopes, None if variables is None else as_variables(variables)),
+            variables=decisions,
             sign=1 if maximize is None else -1,
             objective=objective,
             constraints=constraints,
             blocks=blocks,
         )
         check_distinct(chain(self.constraint_names, *self.requirement_names))
+
+    @staticmethod
+    def _check_decisions(decisions: tuple[Variable, ...], blocks: Sequence[ForAll]) -> None:
+        if not decisions:
+            hint = "; to decide whether its for_all blocks hold, give them to pysip.prove" * bool(blocks)
+            raise InputError(f"the problem has no decision variable{hint}")
 
     @cached_property
     def constraint_names(self) -> tuple[str, ...]:
@@ -78,6 +86,13 @@ class Problem(Printable):
     def requirement_names(self) -> tuple[tuple[str, ...], ...]:
         """The same for the requirements of each of `blocks`."""
         return tuple(_names(block.requirements, f"for_all[{at}]") for at, block in enumerate(self.blocks))
+
+    @cached_property
+    def integer_variables(self) -> tuple[Variable, ...]:
+        """The decision variables and then the index variables that take only whole values."""
+        sets = [*self.blocks, *([self.objective] if isinstance(self.objective, WorstOver) else [])]
+        every = chain(self.variables, *(each.variables for each in sets))
+        return tuple(dict.fromkeys(variable for variable in every if variable.integer))
 
     def point(self, values: Mapping[str, object]) -> dict[Variable, fmpq]:
         """The exact point that a mapping from name to number stands for."""
@@ -110,6 +125,29 @@ class Problem(Printable):
         if entries := [*abridged(self.constraints), *abridged(self.blocks)]:
             lines += ["subject to", *(indent(entry, "    ") for entry in entries)]
         return "\n".join(lines)
+
+
+class Claim(Problem):
+    """for_all blocks with no decision variable, which hold or fail. Its objective is 0."""
+
+    def __init__(self, blocks: object) -> None:
+        constraints, found = constraints_and_blocks(blocks, "the claim")
+        if constraints or not found:
+            stray = f", but {constraints[0]} stands outside any" if constraints else ", but none is given"
+            raise InputError(f"a claim is a for_all block or a list of them{stray}")
+        super().__init__(minimize=0, subject_to=found)
+
+    @staticmethod
+    def _check_decisions(decisions: tuple[Variable, ...], blocks: Sequence[ForAll]) -> None:
+        if decisions:
+            names = listing(variable.name for variable in decisions)
+            raise InputError(
+                f"a claim has no decision variable, but no for_all quantifies {names}; "
+                "quantify every variable, or look for values with pysip.solve"
+            )
+
+    def __repr__(self) -> str:
+        return "\n".join(abridged(self.blocks))
 
 
 def feasibility_problem(problem: Problem, names: Collection[str]) -> Problem:
@@ -184,8 +222,6 @@ def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | N
     check_distinct_names(variables)
     if unlisted := sorted(used.difference(variables)):
         raise InputError(f"'variables' leaves out {listing(variable.name for variable in unlisted)}")
-    if not variables:
-        raise InputError("the problem has no decision variable")
     names = {variable.name for variable in variables}
     for variable, place in owners.items():
         if variable.name in names:

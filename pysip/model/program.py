@@ -34,6 +34,7 @@ class Block:
     The index variables are numbered on from the program's own. A requirement with abs, min or max
     becomes several blocks, which share its number in `origin`, or gains nameless index variables.
     `compact` says that its set has a sum of maxima lifted or a square replaced, unlike certificate format 1.
+    `integers` are the index variables that take only whole values, counted from the block's first.
     """
 
     names: tuple[str, ...]
@@ -43,6 +44,7 @@ class Block:
     excess: Poly
     origin: int
     compact: bool = False
+    integers: frozenset[int] = frozenset()
 
     @property
     def conditions(self) -> tuple[Poly, ...]:
@@ -53,7 +55,8 @@ class Block:
 class Program:
     """Minimise the objective on the box, with inequalities >= 0, equalities = 0, and every block.
 
-    In each of `choices`, at least one polynomial is zero.
+    In each of `choices`, at least one polynomial is zero. The variables in `integers` take only whole
+    values, and the ends of their sides are whole.
 
     First come the user's variables, which have `names`. Then comes one for each entry of `lifted`,
     which stands for the largest of that entry's polynomials. If `epigraph` is set, the objective is one
@@ -70,6 +73,7 @@ class Program:
     requirements: int = 0
     lifted: tuple[tuple[Poly, ...], ...] = ()
     epigraph: bool = False
+    integers: frozenset[int] = frozenset()
 
     @property
     def count(self) -> int:
@@ -109,7 +113,8 @@ class Program:
         inequalities, equalities = (
             tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
         )
-        return Program(block.names, block.box, negate(fixed(block.excess)), inequalities, equalities)
+        objective = negate(fixed(block.excess))
+        return Program(block.names, block.box, objective, inequalities, equalities, integers=block.integers)
 
     def index_set(self, block: Block) -> "Program":
         """A set that does not move, as a program without an objective."""
@@ -150,6 +155,7 @@ class Program:
             negate(fix(block.excess)),
             tuple(map(fix, block.inequalities)),
             tuple(map(fix, block.equalities)),
+            integers=frozenset(1 + j for j in block.integers),
         )
 
 

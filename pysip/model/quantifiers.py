@@ -8,6 +8,7 @@ from pysip.model.entries import plain_constraints
 from pysip.model.expression import as_terms
 from pysip.model.polynomial import as_variables
 from pysip.model.symbols import Variable
+from pysip.model.variables import check_index_variable
 
 EQUALITY_FOR_ALL = (
     "an equality under for_all must hold at every point of the index set, which is seldom meant; "
@@ -46,4 +47,6 @@ def _index_variables(things: object, function: str) -> tuple[Variable, ...]:
         raise InputError(f"in the index variables of {function}: {error}") from None
     if not variables:
         raise InputError(f"{function} needs at least one index variable")
+    for variable in variables:
+        check_index_variable(variable)
     return variables

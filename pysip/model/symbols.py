@@ -53,10 +53,13 @@ class Variable(Symbol):
     name: str
     low: fmpq | None
     high: fmpq | None
+    integer = False  # if set, it takes only whole values, and its bounds are whole
 
-    def __new__(cls, name: str, low: fmpq | None = None, high: fmpq | None = None) -> Self:
+    def __new__(
+        cls, name: str, low: fmpq | None = None, high: fmpq | None = None, integer: bool = False
+    ) -> Self:
         variable = cls._create(next(_serial_numbers), os.urandom(_TAG_BYTES))
-        variable.name, variable.low, variable.high = name, low, high
+        variable.name, variable.low, variable.high, variable.integer = name, low, high, integer
         return variable
 
     def __repr__(self) -> str:

@@ -22,22 +22,27 @@ if TYPE_CHECKING:
     from pysip.model.arrays import Vector
 
 
-def variable(name: str, bounds: object = None) -> Polynomial:
-    """A new variable. `bounds` is (low, high), where None or an infinity leaves that side open."""
-    return Polynomial(single(declare(name, *_pair(bounds))))
+def variable(name: str, bounds: object = None, *, integer: bool = False) -> Polynomial:
+    """A new variable. `bounds` is (low, high), where None or an infinity leaves that side open.
+
+    With `integer` it takes only whole values; a yes-or-no decision also has the bounds (0, 1).
+    """
+    return Polynomial(single(declare(name, *_pair(bounds), integer=integer)))
 
 
-def variables(names: str | Iterable[str], bounds: object = None) -> tuple[Polynomial, ...]:
+def variables(
+    names: str | Iterable[str], bounds: object = None, *, integer: bool = False
+) -> tuple[Polynomial, ...]:
     """New variables, one for each name in "a b c". `bounds` is as for `vector`."""
     listed = names.replace(",", " ").split() if isinstance(names, str) else names
     if not isinstance(listed, Iterable) or not (listed := list(listed)):
         raise InputError(f'variables needs names such as "x y", not {names!r:.60}')
-    made = _several(listed, bounds)
+    made = _several(listed, bounds, integer)
     as_variables(made)  # refuses a repeated name
     return made
 
 
-def vector(name: str, n: int, bounds: object = None) -> Vector:
+def vector(name: str, n: int, bounds: object = None, *, integer: bool = False) -> Vector:
     """An array of n new variables, named name_0, name_1 and so on.
 
     `bounds` is (low, high), each a number or an array of n, or else a list of n such pairs.
@@ -50,10 +55,10 @@ def vector(name: str, n: int, bounds: object = None) -> Vector:
         raise InputError(f"the length of {name} must be a whole number, at least 1, not {n!r:.60}")
     if n > MAX_VECTOR_LENGTH:
         raise LimitError(f"the length of {name} is above the limit of {MAX_VECTOR_LENGTH:,}")
-    return as_vector(objects(_several([f"{name}_{index}" for index in range(n)], bounds)))
+    return as_vector(objects(_several([f"{name}_{index}" for index in range(n)], bounds, integer)))
 
 
-def declare(name: str, low: object, high: object) -> Variable:
+def declare(name: str, low: object, high: object, *, integer: bool = False) -> Variable:
     """A new symbol, once its name and bounds have been checked."""
     check_name(name)
     try:
@@ -63,7 +68,24 @@ def declare(name: str, low: object, high: object) -> Variable:
     if symbol.low is not None and symbol.high is not None and symbol.low > symbol.high:
         first, second = range_text(symbol, exact=False)
         raise InputError(f"the bounds of {name} are reversed: {first} is above {second}; put the lower first")
-    return symbol
+    if not isinstance(integer, Integral) and getattr(integer, "shape", None) != ():
+        raise InputError(f"integer must be True or False, not {integer!r:.60}")
+    return _whole(symbol) if integer else symbol
+
+
+def _whole(symbol: Variable) -> Variable:
+    """An integer variable, with the bounds rounded inward."""
+    low = None if symbol.low is None else fmpq(symbol.low.ceil())
+    high = None if symbol.high is None else fmpq(symbol.high.floor())
+    if low is not None and high is not None and low > high:
+        first, second = range_text(symbol, exact=False)
+        raise InputError(f"{symbol.name} is an integer, but no whole number lies from {first} to {second}")
+    return Variable(symbol.name, low, high, integer=True)
+
+
+def check_index_variable(symbol: Variable) -> None:
+    if symbol.integer and (symbol.low is None or symbol.high is None):
+        raise InputError(f"{symbol.name} is an integer index variable, so it needs finite bounds")
 
 
 def _bound(value: object, open_end: float) -> fmpq | None:
@@ -92,14 +114,16 @@ def _pair(bounds: Any) -> tuple[Any, Any]:
     return bounds[0], bounds[1]
 
 
-def _several(names: list[str], bounds: Any) -> tuple[Polynomial, ...]:
+def _several(names: list[str], bounds: Any, integer: bool = False) -> tuple[Polynomial, ...]:
     if _is_list_of_pairs(bounds, len(names)):
-        return tuple(map(variable, names, bounds))
+        return tuple(variable(name, pair, integer=integer) for name, pair in zip(names, bounds, strict=True))
     sides = [side if is_sequence(side) else [side] * len(names) for side in _pair(bounds)]
     for side in sides:
         if len(side) != len(names):
             raise InputError(f"{len(side)} bounds are given on one side for {len(names)} variables")
-    return tuple(Polynomial(single(symbol)) for symbol in map(declare, names, *sides))
+    return tuple(
+        Polynomial(single(declare(*each, integer=integer))) for each in zip(names, *sides, strict=True)
+    )
 
 
 def _is_list_of_pairs(bounds: Any, count: int) -> bool:
