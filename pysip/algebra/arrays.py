@@ -10,10 +10,15 @@ from pysip.algebra.monomials import Floats, Ints, padded
 
 @dataclass(frozen=True, eq=False)
 class ArrayPoly:
-    """One row of `factors` for each term: its sorted, repeated variable indices, padded with -1."""
+    """One row of `factors` for each term: its sorted, repeated variable indices, padded with -1.
+
+    It stands for an exact polynomial. Beside one rounding of each coefficient, the two differ in 1-norm by
+    at most `error` times its own 1-norm.
+    """
 
     factors: Ints
     coefficients: Floats
+    error: float = 0.0
 
 
 def to_arrays(poly: Poly) -> ArrayPoly:

@@ -32,6 +32,15 @@ class Scaled:
         """The constant is kept apart and exact, so that a large one costs no accuracy."""
         return cls(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
 
+    @classmethod
+    def measured(
+        cls, arrays: ArrayPoly, exponent: int, degrees: Ints, norms: list[float], constant: float
+    ) -> "Scaled":
+        """For a caller that has worked out the sizes of many polynomials at once."""
+        scaled = cls(arrays, exponent)
+        vars(scaled).update(degrees=degrees, norms=norms, span=_span(arrays, norms, constant))
+        return scaled
+
     @cached_property
     def degrees(self) -> Ints:
         degrees: Ints = (self.arrays.factors >= 0).sum(axis=1)
@@ -44,10 +53,8 @@ class Scaled:
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """An interval that holds `arrays` on the unit box."""
-        centre = float(self.arrays.coefficients[self.degrees == 0].sum())
-        reach = sum(self.norms[1:]) + _ROUNDING * (len(self.degrees) + 2) * sum(self.norms)
-        return centre - reach, centre + reach
+        """An interval that holds what `arrays` stands for, on the unit box."""
+        return _span(self.arrays, self.norms, float(self.arrays.coefficients[self.degrees == 0].sum()))
 
     def restored(self, value: float) -> float:
         """A value of `arrays` in the polynomial's own units, rounded down."""
@@ -65,3 +72,8 @@ class Scaled:
         while degree > 1 and (dropped := dropped + self.norms[degree]) <= negligible:
             degree -= 1
         return degree
+
+
+def _span(arrays: ArrayPoly, norms: list[float], constant: float) -> tuple[float, float]:
+    reach = sum(norms[1:]) + (_ROUNDING * (len(arrays.coefficients) + 2) + arrays.error) * sum(norms)
+    return constant - reach, constant + reach

@@ -67,7 +67,7 @@ def solve_together(parts: Sequence[Part], backend: str, effort: Effort) -> tuple
             multipliers = into_cone(assembly, presolved.restore(share).primal)
             if proofs:  # what is negligible differs between the parts, but the polynomial must not
                 multipliers.free[:head] = proofs[0].multipliers.free[:head]
-            proofs.append(prove(assembly, program, part.plan.data.objective, multipliers))
+            proofs.append(prove(assembly, program, part.plan.data, multipliers))
     constant = min(proof.bound for proof in proofs)
     return np.concatenate(([constant], proofs[0].multipliers.free[1:head])), solution.backend
 

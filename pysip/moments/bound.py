@@ -15,13 +15,14 @@ import numpy as np
 from pysip.algebra.monomials import Floats, Ints, triangle
 from pysip.conic.program import ConicProgram
 from pysip.moments.assembly import Assembly, Blocks
-from pysip.moments.shape import EPSILON
+from pysip.moments.shape import EPSILON, Data
 
 ROOT_BITS = 44  # of a root's entries, which the proof carries as integers that a float holds exactly
 NEGLIGIBLE = 1e-13  # of the largest multiplier
 LARGEST = 1e100  # a back end's answer beyond this is rubbish, and its squares could overflow
 UNDERFLOW = 1e-200  # more than all underflows together can lose, for each unit of the coefficients
 ROUNDINGS = 8  # at most, between an exact coefficient and its part in a sum
+ERROR_FACTOR = 3  # times the error of the data: a product of two constraints has twice that, and its square
 REMEMBERED_SIDES = 256  # more than any one search meets
 
 
@@ -64,7 +65,7 @@ def into_cone(assembly: Assembly, primal: Floats) -> Multipliers:
     return Multipliers(free * (np.abs(free) > floor), roots)
 
 
-def prove(assembly: Assembly, program: ConicProgram, objective: Floats, multipliers: Multipliers) -> Proof:
+def prove(assembly: Assembly, program: ConicProgram, data: Data, multipliers: Multipliers) -> Proof:
     """Judge multipliers both as a bound on the objective and as a proof that the set is empty."""
     head = len(assembly.layout.structure.shape.free.factors)
     free = multipliers.free.copy()
@@ -79,8 +80,9 @@ def prove(assembly: Assembly, program: ConicProgram, objective: Floats, multipli
     np.subtract.at(residual, program.rows[:head], parts[:head])
 
     # EPSILON is twice the unit roundoff, which covers higher-order terms and this sum's own error.
-    sizes = np.abs(np.concatenate((program.values * magnitudes[program.columns], objective)))
-    errors = sizes * (assembly.crowding + (assembly.blocks[-1].side + ROUNDINGS))
+    inexact = ERROR_FACTOR * data.error / EPSILON
+    sizes = np.abs(np.concatenate((program.values * magnitudes[program.columns], data.objective)))
+    errors = sizes * (assembly.crowding + (assembly.blocks[-1].side + ROUNDINGS + inexact))
     underflow = UNDERFLOW * float(np.abs(program.values).max())
     allowance = EPSILON * float(errors.sum()) + underflow
     empty = total[0] < 0 and _least(-total, EPSILON * float(errors[: len(parts)].sum()) + underflow) > 0

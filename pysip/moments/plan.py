@@ -89,7 +89,7 @@ class Plan:
         solution = solve_conic(presolved.program, backend, effort)
         with np.errstate(all="ignore"):  # overflow from a wild iterate ends as a bound of -inf
             full = presolved.restore(solution)
-            proof = prove(assembly, program, self.data.objective, into_cone(assembly, full.primal))
+            proof = prove(assembly, program, self.data, into_cone(assembly, full.primal))
             moments = _moments(program, full)
             if moments is not None and not proof.empty:
                 proof = self._improve(assembly, program, proof, effort)
@@ -103,7 +103,7 @@ class Plan:
         fewest, most = REPAIR_STEPS
         steps = min(max(len(program.rhs) // 2, fewest), most)
         multipliers = repaired(assembly, program, proof, steps, effort.deadline)
-        second = prove(assembly, program, self.data.objective, multipliers)
+        second = prove(assembly, program, self.data, multipliers)
         return second if second.bound > proof.bound else proof
 
     @property
@@ -145,7 +145,7 @@ def plan(
 ) -> Plan:
     """Relax: minimise the objective on [-1, 1]^count, with inequalities >= 0 and equalities = 0.
 
-    Each coefficient may be the rounding of an exact one; what is proved holds for the exact ones.
+    Each polynomial stands for an exact one, within its `error`; what is proved holds for the exact ones.
     Terms above degree 2 * order are replaced by their worst case on the box.
 
     `sparsity` uses cliques, and sign symmetry unless `symmetry` decides that by itself. With `economy`,

@@ -65,12 +65,16 @@ class Origin:
 
 @dataclass(frozen=True)
 class Data:
-    """A program that fits its order. `constraints` and `origins` follow the shape's order."""
+    """A program that fits its order. `constraints` and `origins` follow the shape's order.
+
+    `error` is the largest of the polynomials' own.
+    """
 
     shape: Shape
     objective: Floats
     constraints: list[Floats]
     origins: list[Origin]
+    error: float = 0.0
 
 
 def fit(
@@ -95,7 +99,8 @@ def fit(
     parts = [_truncate(p, width, 1.0) for p in loose + [equalities[index] for index in exact]]
     supports = tuple(support for support, _ in parts)
     shape = Shape(goal, _support(free), supports[: len(loose)], supports[len(loose) :], options)
-    return Data(shape, goal_coefficients, [coefficients for _, coefficients in parts], origins)
+    error = max([p.error for p in (objective, *inequalities, *equalities)])
+    return Data(shape, goal_coefficients, [coefficients for _, coefficients in parts], origins, error)
 
 
 _inequality = lru_cache(maxsize=256)(Origin)

@@ -1,13 +1,15 @@
-"""Bounds a polynomial on a region: exact rescaling to the unit box, a relaxation, and the way back."""
+"""Bounds a polynomial on a region: rescaling to the unit box, a relaxation, and the way back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, TWO, Monomial, Poly, Substitution, rational, support
+from pysip.algebra.exact import ONE, TWO, Monomial, Poly, Substitution, rational, substitute, support
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
+from pysip.algebra.rescaling import Expansion, rescaled, rounded_sides
 from pysip.algebra.scaled import Scaled
 from pysip.certificate.region import Fact, Region
 from pysip.certificate.steps import Identity, Multiple
@@ -15,6 +17,8 @@ from pysip.local.evaluation import Pattern, PolyMap, float_sides, middle, stacke
 from pysip.moments.plan import Plan, plan
 from pysip.moments.relaxed import Relaxed
 from pysip.search.identities import fact_itself, square_of
+
+REMEMBERED_FACTS = 8192  # enough for the active facts of a large sparse problem
 
 
 class UnitBox:
@@ -24,24 +28,45 @@ class UnitBox:
         self.box = list(region.box)
         self.low, self.high = float_sides(self.box)
         self.free = {v for v, side in enumerate(self.box) if not is_bounded(side)}
-        self.to_unit = Substitution({v: region.unit_image(v) for v in range(len(self.box))})
-        self._facts: dict[Fact, Scaled | None] = {}
         bounded = np.isfinite(self.low) & np.isfinite(self.high)
         self.centre = middle(self.low, self.high)
         self.radius = np.where(bounded, self.high / 2 - self.low / 2, 0.0)
+        self._sides = rounded_sides(self.box)
+        self._facts: dict[Fact, Scaled | None] = {}
+
+    @cached_property
+    def to_unit(self) -> Substitution:
+        region = Region(self.box)
+        return Substitution({v: region.unit_image(v) for v in range(len(self.box))})
 
     def point(self, z: Floats) -> Floats:
-        return np.clip(self.centre + self.radius * z, self.low, self.high)
+        return np.minimum(np.maximum(self.centre + self.radius * z, self.low), self.high)
+
+    def facts(self, facts: Sequence[Fact]) -> list[Scaled | None]:
+        """None for a fact that has a variable without bounds."""
+        known = self._facts
+        new = [fact for fact in facts if fact not in known]
+        if self.free:
+            known |= dict.fromkeys(fact for fact in new if not self.free.isdisjoint(support(fact.poly)))
+            new = [fact for fact in new if fact not in known]
+        ready = {fact: expansion for fact in new if (expansion := _expansion(fact))}
+        found = dict(zip(ready, rescaled(list(ready.values()), self._sides), strict=True))
+        for fact in new:
+            known[fact] = found.get(fact) or Scaled.constraint(self.to_unit(fact.poly))
+        return [known[fact] for fact in facts]
 
     def fact(self, fact: Fact) -> Scaled | None:
-        """None if the fact has a variable without bounds."""
-        if fact not in self._facts:
-            usable = not self.free or self.free.isdisjoint(support(fact.poly))
-            self._facts[fact] = Scaled.constraint(self.to_unit(fact.poly)) if usable else None
-        return self._facts[fact]
+        return self.facts([fact])[0]
 
     def objective(self, poly: Poly) -> Scaled:
-        return Scaled.objective(self.to_unit(poly))
+        """Its constant is exact, as a large one would otherwise cost the bound its last digits."""
+        region = Region(self.box)
+        return Scaled.objective(substitute(poly, {v: region.unit_image(v) for v in support(poly)}))
+
+
+@lru_cache(maxsize=REMEMBERED_FACTS)
+def _expansion(fact: Fact) -> Expansion | None:
+    return Expansion.of(fact.poly)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +81,8 @@ class Subproblem:
     @classmethod
     def of(cls, unit: UnitBox, region: Region, objective: Scaled, numbers: Iterable[int]) -> "Subproblem":
         subproblem = cls(unit, objective, [], [])
-        for number in numbers:
-            fact = region.facts[number]
-            scaled = unit.fact(fact)
+        facts = {number: region.facts[number] for number in numbers}
+        for (number, fact), scaled in zip(facts.items(), unit.facts(list(facts.values())), strict=True):
             if scaled is not None and len(scaled.degrees):
                 if fact.relation == "==":
                     subproblem.equalities.append((number, scaled))
