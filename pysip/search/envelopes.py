@@ -15,6 +15,7 @@ from pysip.certificate.region import Fact
 MOST_WORK = 20_000  # terms times variables; each move is checked against the whole fact
 REMEMBERED_FACTS = 4096  # enough for the active facts of a large sparse problem
 NEARLY_REAL = 1e-6  # rounding gives a double root an imaginary part of about this share
+ROUNDING = 1e-12  # of the terms of a sum; a fact that fails by less is left to the exact rule
 Span = tuple[float, float]
 Terms = list[tuple[float, list[tuple[int, int]]]]
 
@@ -60,21 +61,61 @@ class _Coefficient:
         return low, high
 
 
-@lru_cache(maxsize=REMEMBERED_FACTS)
-def compiled_fact(fact: Fact) -> dict[int, dict[int, _Coefficient]]:
-    """For each variable of the fact, the coefficient of each of its powers."""
-    variables = sorted(support(fact.poly))
-    if len(fact.poly) * len(variables) > MOST_WORK:
-        return {}
-    terms = [(to_float(c), powers(m)) for m, c in fact.poly.items()]
-    compiled: dict[int, dict[int, _Coefficient]] = {v: defaultdict(_Coefficient) for v in variables}
-    for coefficient, factors in terms:
-        exponents = dict(factors)
-        for variable, parts in compiled.items():
-            power = exponents.get(variable, 0)
-            if coefficient:
+class FloatFact:
+    """A fact in floats. One that is too large to use has no variables."""
+
+    def __init__(self, fact: Fact) -> None:
+        variables = sorted(support(fact.poly))
+        usable = len(fact.poly) * len(variables) <= MOST_WORK
+        self.variables = variables if usable else []
+        terms = [(to_float(c), powers(m)) for m, c in fact.poly.items()] if usable else []
+        self._terms = [term for term in terms if term[0]]
+        self._whole = _Coefficient()
+        for term in self._terms:
+            self._whole.add(*term)
+        self._two_sided = fact.relation == "=="
+        self._by_powers: dict[int, dict[int, _Coefficient]] = {}
+
+    def by_powers(self, variable: int, spans: list[Span]) -> dict[int, Span]:
+        """The range of the coefficient of each power of a variable."""
+        if (parts := self._by_powers.get(variable)) is None:
+            parts = self._by_powers[variable] = defaultdict(_Coefficient)
+            for coefficient, factors in self._terms:
+                power = dict(factors).get(variable, 0)
                 parts[power].add(coefficient, [f for f in factors if f[0] != variable] if power else factors)
-    return compiled
+        return {0: (0.0, 0.0)} | {power: part.range(spans) for power, part in parts.items()}
+
+    def movable(self, spans: list[Span], share: float) -> list[int]:
+        """The variables that may lose this share of a side. One pass over the terms rules out most."""
+        if self._two_sided:
+            return self._movable(spans, share, 1.0, self._movable(spans, share, -1.0, []))
+        return self._movable(spans, share, 1.0, [])
+
+    def _movable(self, spans: list[Span], share: float, sign: float, known: list[int]) -> list[int]:
+        """Adds up the most that each term can be, and how far it can fall when a variable is at an end."""
+        top, falls = sign * self._whole.constant, dict.fromkeys(self.variables, 0.0)
+        size = abs(top)
+        for variable, (a, b) in self._whole.parabolas.items():
+            a, b, (start, end) = sign * a, sign * b, spans[variable]
+            step = share * (end - start)
+            near, far = start + step, end - step
+            first, last = start * (a * start + b), end * (a * end + b)
+            vertex = -b / (2 * a) if a < 0 else start
+            most = vertex * b / 2 if start < vertex < end else max(first, last)
+            falls[variable] = most - min(max(near * (a * near + b), first), max(far * (a * far + b), last))
+            top += most
+            size += abs(most) if step < math.inf else math.inf  # an endless side rules nothing out
+        for coefficient, factors in self._whole.others:
+            least, most = _term_range(sign * coefficient, factors, spans)
+            top += most
+            size += abs(most)
+            for variable, _ in factors:
+                falls[variable] += most - least
+        room = top - ROUNDING * size
+        return [v for v, fall in falls.items() if not fall < room or v in known]
+
+
+compiled_fact = lru_cache(maxsize=REMEMBERED_FACTS)(FloatFact)
 
 
 def mirrored(parts: dict[int, Span]) -> dict[int, Span]:

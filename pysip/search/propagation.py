@@ -33,15 +33,18 @@ def propagate(program: Program, node: Node, numbers: Iterable[int] | None = None
         if not moved:
             break
         moved_any = True
-        waiting = [j for j in node.active if not moved.isdisjoint(compiled_fact(node.region.facts[j]))]
+        waiting = [
+            j for j in node.active if not moved.isdisjoint(compiled_fact(node.region.facts[j]).variables)
+        ]
     return moved_any
 
 
 def _use(program: Program, node: Node, number: int, spans: list[Span]) -> list[int]:
     fact = node.region.facts[number]
     moved = []
-    for variable, coefficients in compiled_fact(fact).items():
-        parts = {0: (0.0, 0.0)} | {power: part.range(spans) for power, part in coefficients.items()}
+    compiled = compiled_fact(fact)
+    for variable in compiled.movable(spans, WORTHWHILE):
+        parts = compiled.by_powers(variable, spans)
         views = [parts, {k: (-b, -a) for k, (a, b) in parts.items()}] if fact.relation == "==" else [parts]
         for view in views:
             for upper in (True, False):
