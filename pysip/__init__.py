@@ -1,4 +1,4 @@
-"""Semi-infinite polynomial optimisation that reports only what it has proved."""
+"""Semi-infinite optimisation that reports only what it has proved."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pysip.methods.values.regions import Box, Ellipsoid, Simplex
     from pysip.methods.values.value_function import value_function
     from pysip.methods.worst_case import worst_case
+    from pysip.model.functions import atan, cos, exp, log, norm, pi, sin, sqrt, tan, tanh
     from pysip.model.polynomial import Polynomial, maximum, minimum
     from pysip.model.problem import Problem
     from pysip.model.quantifiers import for_all, worst_over
@@ -38,15 +39,25 @@ __all__ = [
     "Relaxation",
     "Result",
     "Simplex",
+    "atan",
+    "cos",
+    "exp",
     "for_all",
     "from_sympy",
     "load",
+    "log",
     "maximum",
     "minimum",
+    "norm",
+    "pi",
     "plot",
     "save",
+    "sin",
     "solve",
     "solve_many",
+    "sqrt",
+    "tan",
+    "tanh",
     "value_function",
     "variable",
     "variables",
@@ -68,6 +79,7 @@ _NAMES_BY_MODULE = {
     "methods.result": "Result",
     "methods.values.value_function": "value_function",
     "methods.worst_case": "worst_case",
+    "model.functions": "atan cos exp log norm pi sin sqrt tan tanh",
     "model.polynomial": "Polynomial maximum minimum",
     "model.problem": "Problem",
     "model.quantifiers": "for_all worst_over",

@@ -31,3 +31,19 @@ def square_root(p: Poly) -> Poly | None:
         return None
     root = {tuple(v for v, k in zip(variables, e, strict=True) for _ in range(k)): c for e, c in terms}
     return scale(root, 1 / root[max(root)])
+
+
+def quotient(p: Poly, divisor: Poly) -> Poly | None:
+    """p over the divisor, if that is a polynomial."""
+    variables = sorted(support(p))
+    if not variables or not support(divisor) <= support(p):
+        return None
+    ring = fmpq_mpoly_ctx.get(("x", len(variables)))
+    top, bottom = (
+        ring.from_dict({tuple(map(m.count, variables)): c for m, c in q.items()}) for q in (p, divisor)
+    )
+    whole, rest = divmod(top, bottom)
+    terms = [] if rest else whole.terms()
+    return {
+        tuple(v for v, k in zip(variables, e, strict=True) for _ in range(k)): c for e, c in terms
+    } or None

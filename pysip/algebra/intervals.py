@@ -53,7 +53,7 @@ def enclosure(p: Poly, box: Box | Mapping[int, Interval], lead: int | None = Non
                 total = (coefficient, coefficient)
         for variable, parts in paced(groups.items()):
             coefficients = {power: nested(part, depth + 1) for power, part in parts.items()}
-            total = _sum(total, _univariate(coefficients, box[variable]))
+            total = interval_sum(total, _univariate(coefficients, box[variable]))
         return total
 
     return nested([(ordered(monomial), coefficient) for monomial, coefficient in paced(p.items())], 0)
@@ -74,7 +74,7 @@ def _univariate(coefficients: dict[int, Interval], side: Interval) -> Interval:
     far = None if low is None else -low
     if high is not None and high < ZERO:
         return _half_line(mirrored, -high, far)
-    return _hull(_half_line(coefficients, ZERO, high), _half_line(mirrored, ZERO, far))
+    return hull(_half_line(coefficients, ZERO, high), _half_line(mirrored, ZERO, far))
 
 
 def _half_line(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Interval:
@@ -88,7 +88,7 @@ def _half_line(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Int
     sizes = [abs(end) for interval in coefficients.values() for end in interval if end]
     leading = [abs(end) for end in coefficients[max(coefficients)] if end]
     middle = max(near, 1 + max(sizes) / min(leading)) if leading else near
-    return _hull(_horner(coefficients, near, middle), _horner(coefficients, middle, None))
+    return hull(_horner(coefficients, near, middle), _horner(coefficients, middle, None))
 
 
 def _parabola_top(a: Bound, b: Bound, near: fmpq, far: Bound) -> Bound:
@@ -109,7 +109,7 @@ def _horner(coefficients: dict[int, Interval], near: fmpq, far: Bound) -> Interv
         meter.spend(len(exponents) * cost_of_number(bits))
     total: Interval | None = None
     for exponent, below in zip(exponents, [*exponents[1:], 0], strict=True):
-        low, high = coefficients[exponent] if total is None else _sum(total, coefficients[exponent])
+        low, high = coefficients[exponent] if total is None else interval_sum(total, coefficients[exponent])
         small, large = near, far
         if (gap := exponent - below) > 1:
             small, large = near**gap, None if far is None else far**gap
@@ -124,7 +124,7 @@ def _times(end: fmpq, factor: Bound) -> Bound:
     return None if factor is None else end * factor
 
 
-def _sum(a: Interval, b: Interval) -> Interval:
+def interval_sum(a: Interval, b: Interval) -> Interval:
     low = None if a[0] is None or b[0] is None else a[0] + b[0]
     high = None if a[1] is None or b[1] is None else a[1] + b[1]
     if meter := active_meter():
@@ -133,7 +133,7 @@ def _sum(a: Interval, b: Interval) -> Interval:
     return low, high
 
 
-def _hull(a: Interval, b: Interval) -> Interval:
+def hull(a: Interval, b: Interval) -> Interval:
     low = None if a[0] is None or b[0] is None else min(a[0], b[0])
     return low, None if a[1] is None or b[1] is None else max(a[1], b[1])
 
@@ -141,3 +141,30 @@ def _hull(a: Interval, b: Interval) -> Interval:
 def _negative(interval: Interval) -> Interval:
     low, high = interval
     return None if high is None else -high, None if low is None else -low
+
+
+def intersection(a: Interval, b: Interval) -> Interval | None:
+    """None if they have no point in common."""
+    low = max((end for end in (a[0], b[0]) if end is not None), default=None)
+    high = min((end for end in (a[1], b[1]) if end is not None), default=None)
+    return None if low is not None and high is not None and low > high else (low, high)
+
+
+def holds(side: Interval, value: fmpq) -> bool:
+    return (side[0] is None or side[0] <= value) and (side[1] is None or value <= side[1])
+
+
+def squared(side: Interval) -> Interval:
+    sizes = [None if end is None else end * end for end in side]
+    finite = [size for size in sizes if size is not None]
+    return ZERO if holds(side, ZERO) else min(finite), max(finite) if len(finite) == len(sizes) else None
+
+
+def largest_of(ranges: Sequence[Interval]) -> Interval:
+    lows, highs = ([end for end in ends if end is not None] for ends in zip(*ranges, strict=True))
+    return max(lows, default=None), max(highs) if len(highs) == len(ranges) else None
+
+
+def clipped(value: fmpq, side: Interval) -> fmpq:
+    low, high = side
+    return low if low is not None and value < low else high if high is not None and value > high else value

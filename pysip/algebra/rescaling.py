@@ -95,7 +95,7 @@ def rescaled(expansions: Sequence[Expansion], sides: Floats) -> list[Scaled | No
     with np.errstate(all="ignore"):  # an overflow fails the test of the error
         products = np.multiply.reduceat(picked, lengths.cumsum() - lengths)
         products *= np.concatenate([expansion.weights for expansion in expansions])
-        values = np.bincount(targets, products)
+        values: Floats = np.bincount(targets, products).astype(float, copy=False)
         errors = np.bincount(targets, np.abs(products))
         errors *= EPSILON * np.array([p.roundings for p in patterns])[owners]
         # A term that may be nothing but rounding is dropped, so that sparsity and symmetry survive.

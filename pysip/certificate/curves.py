@@ -19,8 +19,12 @@ def leading(p: Poly) -> fmpq:
 def complete_curve(program: Program, curve: Sequence[Poly]) -> list[Poly]:
     """The user's variables and the epigraph, with each lifted variable as its argument that ends largest."""
     own = len(program.names)
+    if program.has_functions:
+        raise CertificateError("a curve proves nothing about a problem with functions")
     if len(curve) != own + program.epigraph or any(support(p) - {0} for p in curve):
         raise CertificateError("the curve must give each variable as a polynomial in one parameter")
+    if any(c.q != 1 for v in program.integers for c in curve[v].values()):
+        raise CertificateError("the curve of an integer variable must have whole coefficients")
     whole = dict(enumerate(curve[:own]))
     for arguments in program.lifted:
         largest, *others = map(Substitution(whole), arguments)
@@ -39,7 +43,7 @@ def slacks(program: Program, whole: Sequence[Poly]) -> list[Poly]:
     if any(map(along, program.equalities)):
         raise CertificateError("the curve does not solve an equality")
     found = [along(p) for p in program.inequalities]
-    for x, side in zip(whole, program.box, strict=True):
+    for x, side in zip(whole, program.sure_box, strict=True):
         found += side_slacks(x, side)
     return found
 
@@ -61,9 +65,14 @@ def inner_programs(program: Program, whole: Sequence[Poly], *, by_powers: bool) 
         inequalities, equalities = (
             tuple(rename(p, down) for p in rows) for rows in (inner.inequalities, inner.equalities)
         )
+        whole_ones = frozenset(v - 1 for v in inner.integers)
         for _, coefficient in sorted(in_powers(inner.objective, 0).items()):
             objective = rename(coefficient, down)
-            separate.append(Program(inner.names[1:], inner.box[1:], objective, inequalities, equalities))
+            separate.append(
+                Program(
+                    inner.names[1:], inner.box[1:], objective, inequalities, equalities, integers=whole_ones
+                )
+            )
     return separate
 
 

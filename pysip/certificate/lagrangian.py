@@ -5,7 +5,7 @@ may name terms whose weights are to be corrected until some monomials cancel exa
 solve a linear system. Ball arithmetic proves that they exist and encloses them, and that is all we need.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from flint import arb, arb_mat, ctx, fmpq
 
@@ -16,6 +16,7 @@ from pysip.algebra.exact import (
     Monomial,
     Poly,
     Substitution,
+    add,
     collect,
     cross_terms,
     degree,
@@ -27,6 +28,7 @@ from pysip.algebra.exact import (
 from pysip.algebra.intervals import Interval, enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.identity import check_variables, fact_at, sum_of_squares
+from pysip.certificate.probes import Blurs
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Term
 from pysip.errors import CertificateError
@@ -37,8 +39,12 @@ _NOTHING = ZERO, ZERO
 Ranges = dict[Monomial, tuple[fmpq, fmpq]]  # an interval for each coefficient
 
 
-def lagrangian_bound(region: Region, poly: Poly, step: Lagrange) -> fmpq | None:
-    """A number that poly is at least, throughout the region. None if the step shows none."""
+def lagrangian_bound(region: Region, poly: Poly, step: Lagrange, blurs: Blurs | None = None) -> fmpq | None:
+    """A number that poly is at least, throughout the region. None if the step shows none.
+
+    The region has the facts of the step's probes already, and `blurs` says how far those may be off.
+    """
+    doubts = _doubts(step.terms, blurs or {})
     products = [term_product(region, term) for term in step.terms]
     signed = [all(j < 0 or region.facts[j].relation != "==" for j in term.factors) for term in step.terms]
     if any(term.weight < 0 and sign for term, sign in zip(step.terms, signed, strict=True)):
@@ -49,11 +55,16 @@ def lagrangian_bound(region: Region, poly: Poly, step: Lagrange) -> fmpq | None:
     if len(set(corrected)) < len(corrected) or not all(0 <= j < len(products) for j in corrected):
         raise CertificateError("a term is corrected twice, or there is no such term")
     rows, box = {j: products[j] for j in corrected}, list(region.box)
+    doubt = add(*(scale(blur, abs(step.terms[j].weight)) for j, blur in doubts.items()))
+    doubts = {j: blur for j, blur in doubts.items() if j in rows}
     for frame in step.frames:
         spend(region.cost_of_copy + len(rows))
         check_variables(region, (v for variable, image in frame for v in (variable, *support(image))))
         box, rest = framed_box(box, frame), in_frame(rest, frame)
         rows = {j: in_frame(row, frame) for j, row in rows.items()}
+        if blurs:
+            sizes = tuple((variable, {m: abs(c) for m, c in image.items()}) for variable, image in frame)
+            doubt, doubts = in_frame(doubt, sizes), {j: in_frame(blur, sizes) for j, blur in doubts.items()}
 
     if any(square.factors or square.weight < 0 for square in step.squares):
         raise CertificateError("a square has a factor or a negative weight")
@@ -61,10 +72,23 @@ def lagrangian_bound(region: Region, poly: Poly, step: Lagrange) -> fmpq | None:
     check_variables(region, support(rest))
 
     with ctx.workprec(BALL_BITS):
-        ranges, corrections = _cancelled(rest, rows, step.pivots)
+        balls = {j: _blurred(row, doubts[j]) if j in doubts else row for j, row in rows.items()}
+        ranges, corrections = _cancelled(rest, _blurred({}, doubt), balls, step.pivots)
     if any(signed[j] and step.terms[j].weight + least < 0 for j, least in corrections.items()):
         raise CertificateError("a corrected weight may be negative")
     return _least(ranges, box)
+
+
+def _doubts(terms: Sequence[Term], blurs: Blurs) -> dict[int, Poly]:
+    """The blur of each term that is a probe's fact."""
+    found = {j: term.factors for j, term in enumerate(terms) if not blurs.keys().isdisjoint(term.factors)}
+    if any(len(factors) > 1 for factors in found.values()):
+        raise CertificateError("a probe is a factor of a product")
+    return {j: blurs[factors[0]] for j, factors in found.items()}
+
+
+def _blurred(p: Poly, blur: Poly) -> dict[Monomial, arb]:
+    return {m: arb(p.get(m, ZERO)) + arb(0, 1) * blur.get(m, ZERO) for m in p.keys() | blur.keys()}
 
 
 def term_product(region: Region, term: Term) -> Poly:
@@ -122,9 +146,16 @@ def framed_box(box: Sequence[Interval], frame: Frame) -> list[Interval]:
     return sides
 
 
-def _cancelled(rest: Poly, rows: dict[int, Poly], groups: Sequence[Pivots]) -> tuple[Ranges, dict[int, fmpq]]:
-    """What is left once the pivots are cancelled, and the least that each correction can be."""
-    drift: dict[Monomial, arb] = {}  # what the corrections so far take from each coefficient
+def _cancelled(
+    rest: Poly,
+    drift: dict[Monomial, arb],
+    rows: Mapping[int, Mapping[Monomial, fmpq | arb]],
+    groups: Sequence[Pivots],
+) -> tuple[Ranges, dict[int, fmpq]]:
+    """What is left once the pivots are cancelled, and the least that each correction can be.
+
+    `drift` is what is taken from each coefficient: by the blurs at first, and then by the corrections too.
+    """
     gone: set[Monomial] = set()
     corrections: dict[int, fmpq] = {}
     for group in groups:

@@ -15,11 +15,14 @@ from pysip.certificate.steps import (
     Contradict,
     Cut,
     Derive,
+    Enclose,
     Exclude,
     Lagrange,
     Outside,
+    Sample,
     Square,
     Step,
+    Tangent,
     Tighten,
 )
 from pysip.errors import LimitError
@@ -54,12 +57,14 @@ class WorkAccount:
 
     def __init__(self, program: Program) -> None:
         self._share = share(program)
+        self._probe = PER_TERM * max((sum(map(len, b.polynomials)) for b in program.blocks), default=0)
         self._held = [0]  # for each open region, the terms in it and in those beneath it
         self._known = 0
         self._sides: Sequence[Interval] = ()  # before a step that may move many of them
 
     def before(self, step: Step, region: Region) -> None:
-        allow(self._share + _own_share(step, region))
+        probes = len(step.probes) if isinstance(step, Lagrange) else 0
+        allow(self._share + probes * self._probe + _own_share(step, region))
         self._known = 0 if isinstance(step, Outside) else len(region.facts)
         self._sides = tuple(region.box) if isinstance(step, Tighten) else ()
 
@@ -82,6 +87,10 @@ def _own_share(step: Step, region: Region) -> int:
     match step:
         case Cut(point=point):
             return PER_NUMBER * sum(map(len, point))
+        case Sample(point=point, models=models):
+            return PER_NUMBER * (sum(map(len, point)) + sum(len(poly) for poly, _ in models))
+        case Enclose(numbers) | Tangent(direction=numbers):
+            return PER_NUMBER * len(numbers)
         case Derive(identity=identity) | Contradict(identity) | Bound(identity) | Exclude(identity=identity):
             multipliers = sum(len(multiple.multiplier) for multiple in identity.multiples)
             return PER_NUMBER * (_numbers(identity.squares) + multipliers)
@@ -89,8 +98,8 @@ def _own_share(step: Step, region: Region) -> int:
             used = {j for term in terms for j in term.factors if 0 <= j < len(region.facts)}
             held = sum(len(region.facts[j].poly) for j in used)
             images = [len(image) for frame in frames for _, image in frame]
-            numbers = len(terms) + _numbers(squares) + sum(images) + held
-            return PER_NUMBER * numbers * (1 + min(max(images, default=0), MOST_STEEPNESS))
+            count = len(terms) + _numbers(squares) + sum(images) + held + len(step.probes) * len(region.box)
+            return PER_NUMBER * count * (1 + min(max(images, default=0), MOST_STEEPNESS))
     return 0
 
 
@@ -100,5 +109,6 @@ def _numbers(squares: Sequence[Square]) -> int:
 
 def _polynomials(program: Program) -> Iterator[Poly]:
     yield from (program.objective, *program.inequalities, *program.equalities)
+    yield from (p for each in program.applied for p in each.arguments)
     for block in program.blocks:
-        yield from (block.excess, *block.inequalities, *block.equalities)
+        yield from block.polynomials

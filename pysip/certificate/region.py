@@ -46,16 +46,20 @@ class Chart:
 
 @dataclass
 class Region:
-    """Every feasible point that a region stands for lies in its box and meets all its facts."""
+    """Every feasible point that a region stands for lies in its box and meets all its facts.
+
+    Such a point is whole in the variables of `integers`, so their sides are rounded inward.
+    """
 
     box: list[Interval]
     facts: list[Fact] = field(default_factory=list)
     charts: tuple[Chart, ...] = ()
     empty: bool = False
+    integers: frozenset[int] = frozenset()
 
     @classmethod
     def whole(cls, program: Program) -> "Region":
-        region = cls(list(program.box))
+        region = cls(list(program.box), integers=program.integers)
         for poly in program.inequalities:
             region.assume(poly)
         for poly in program.equalities:
@@ -71,7 +75,7 @@ class Region:
 
     def copy(self) -> "Region":
         spend(self.cost_of_copy)
-        return Region(list(self.box), list(self.facts), self.charts, self.empty)
+        return Region(list(self.box), list(self.facts), self.charts, self.empty, self.integers)
 
     def assume(self, poly: Poly, relation: Relation = ">=") -> "Region":
         """Add a fact. A constant one is decided, and one that is linear in one variable moves the box."""
@@ -91,6 +95,8 @@ class Region:
 
     def restrict(self, variable: int, upper: bool, value: fmpq) -> None:
         low, high = self.box[variable]
+        if variable in self.integers:
+            value = fmpq(value.floor() if upper else value.ceil())
         if upper:
             high = value if high is None else min(high, value)
         else:

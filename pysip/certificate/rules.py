@@ -21,9 +21,11 @@ from pysip.algebra.exact import (
 from pysip.algebra.intervals import enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.cuts import implication
+from pysip.certificate.function_rules import after_function_step
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.lagrangian import lagrangian_bound
 from pysip.certificate.limits import WorkAccount
+from pysip.certificate.probes import with_probes
 from pysip.certificate.region import Chart, Fact, Region, fails
 from pysip.certificate.steps import (
     Bound,
@@ -34,11 +36,13 @@ from pysip.certificate.steps import (
     Ends,
     Exclude,
     Factor,
+    FunctionStep,
     Lagrange,
     Level,
     Narrow,
     Outside,
     Refute,
+    Sample,
     Split,
     Step,
     Subdivide,
@@ -90,15 +94,18 @@ def proved_bound(program: Program, region: Region, step: Step) -> fmpq | None:
         case Bound(identity):
             return lower_bound(region, program.objective, identity)
         case Lagrange():
-            return lagrangian_bound(region, program.objective, step)
+            probed, blurs = with_probes(program, region, step.probes)
+            return lagrangian_bound(probed, program.objective, step, blurs)
         case Subdivide(value):
-            check_subdivision(region, program.objective, step)
+            check_subdivision(region, program.objective, step, program.applied)
             return value
     raise CertificateError("this step bounds nothing")
 
 
 def branches(program: Program, region: Region, step: Step) -> list[Region]:
     """The regions that the step leaves. The last may be `region` itself, changed."""
+    if isinstance(step, FunctionStep):
+        return [after_function_step(program, region, step)]
     match step:
         case Level(value):
             return [region.assume(region.charted(subtract(constant(value), program.objective)), ">")]
@@ -122,7 +129,7 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
             if not 0 <= choice < len(program.choices):
                 raise CertificateError(f"there is no choice {choice}")
             return [region.copy().assume(region.charted(p), "==") for p in program.choices[choice]]
-        case Cut():
+        case Cut() | Sample():
             conditions, consequence = implication(program, region, step)
             doubtful = [p for p in conditions if support(p) or p.get((), ZERO) < 0]
             return [*(region.copy().assume(negate(p), ">") for p in doubtful), region.assume(consequence)]
@@ -149,7 +156,8 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
         case Ends(variable):
             return _ends(program, region, variable)
         case Lagrange(contradiction=True):
-            least = lagrangian_bound(region, {}, step)
+            probed, blurs = with_probes(program, region, step.probes)
+            least = lagrangian_bound(probed, {}, step, blurs)
             if least is None or least <= 0:
                 raise CertificateError("the terms show no contradiction")
             return []
@@ -196,6 +204,8 @@ def _ends(program: Program, region: Region, variable: int) -> list[Region]:
     spend(len(program.objective) + sum(len(fact.poly) for fact in region.facts))
     if any(variable in m for fact in region.facts for m in fact.poly):
         raise CertificateError(f"variable {variable} is in a fact")
+    if any(variable == each.variable or variable in each.inputs for each in program.applied):
+        raise CertificateError(f"variable {variable} is a function, or is in the argument of one")
     if any(m.count(variable) > 1 for m in program.objective) or None in region.box[variable]:
         raise CertificateError(f"the objective is not affine in variable {variable}, or that lacks a bound")
     parts = [region.copy(), region.copy()]

@@ -156,6 +156,18 @@ Frame = tuple[tuple[int, Poly], ...]  # variables, each with its value in new co
 
 
 @dataclass(frozen=True)
+class Probe:
+    """A block's slack at a point of its set, as a further fact whose coefficients are known only closely.
+
+    Each norm that depends on the decision variables gives way to its arguments along one of `directions`.
+    """
+
+    block: int
+    point: tuple[fmpq, ...]
+    directions: tuple[tuple[fmpq, ...], ...] = ()
+
+
+@dataclass(frozen=True)
 class Lagrange:
     """Close the region by weak duality: the objective exceeds the terms and squares by the claimed bound.
 
@@ -167,6 +179,7 @@ class Lagrange:
     squares: tuple[Square, ...] = ()
     pivots: tuple[Pivots, ...] = ()
     contradiction: bool = False
+    probes: tuple[Probe, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -174,12 +187,14 @@ class Subdivide:
     """Close the region, because no Bernstein coefficient of the objective is below `value` on any piece.
 
     First, in each pair of `defined`, a variable is replaced by its formula from an equality among the facts.
+    With an `order`, the objective then gives way to its Taylor model.
     """
 
     value: fmpq
     bits: int
     splits: tuple[int, ...]
     defined: tuple[tuple[int, int], ...] = ()
+    order: int = 0
 
 
 @dataclass(frozen=True)
@@ -204,7 +219,74 @@ class Exclude:
     identity: Identity
 
 
+@dataclass(frozen=True)
+class Relate:
+    """Learn the polynomial equality between an algebraic function's variable and its argument."""
+
+    variable: int
+
+
+@dataclass(frozen=True)
+class Image:
+    """Narrow a function's variable to these ends, between which lie all its values on the box."""
+
+    variable: int
+    low: fmpq | None
+    high: fmpq | None
+
+
+@dataclass(frozen=True)
+class Preimage:
+    """Learn a bound on a function's argument, beyond which its values miss its variable's side."""
+
+    variable: int
+    upper: bool
+    value: fmpq
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """Learn that a function is above a line in its argument, or with `upper` below it.
+
+    If it bends away from the line, it comes nearest between the two points of `touch`.
+    """
+
+    variable: int
+    upper: bool
+    offset: fmpq
+    slope: fmpq
+    touch: tuple[fmpq, fmpq] | None = None
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """Learn that a norm is at least its arguments along a direction that is no longer than one."""
+
+    variable: int
+    direction: tuple[fmpq, ...]
+
+
+@dataclass(frozen=True)
+class Enclose:
+    """Learn that poly >= 0, because its Taylor model of this order is nowhere negative on the box."""
+
+    poly: Poly
+    order: int
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A cut in a block with functions. Each of its rows that has one is within an error of a polynomial."""
+
+    block: int
+    point: tuple[Poly, ...]
+    spreads: tuple[Spread, ...]
+    order: int
+    models: tuple[tuple[Poly, fmpq], ...]
+
+
+FunctionStep = Relate | Image | Preimage | Envelope | Tangent | Enclose
 FirstFormatStep = (
     Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
 )
-Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude
+Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude | FunctionStep | Sample

@@ -1,9 +1,14 @@
 """Bounds a polynomial on a box by its Bernstein coefficients, on the pieces that a step names."""
 
+from collections.abc import Sequence
+
+from pysip.algebra.applications import Application
 from pysip.algebra.bernstein import BernsteinGrid, Coefficients, degrees_of
-from pysip.algebra.exact import Poly, constant, scale, substitute, subtract
+from pysip.algebra.exact import ONE, Poly, constant, scale, substitute, subtract
+from pysip.algebra.taylor import NoModelError
 from pysip.algebra.work import spend
 from pysip.certificate import limits
+from pysip.certificate.function_rules import models_on
 from pysip.certificate.identity import fact_at
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Subdivide
@@ -20,24 +25,35 @@ def formula_for(equality: Poly, variable: int) -> Poly | None:
     return scale({m: c for m, c in equality.items() if m != (variable,)}, -1 / equality[(variable,)])
 
 
-def first_piece(region: Region, poly: Poly, step: Subdivide) -> tuple[BernsteinGrid, Coefficients]:
+def first_piece(
+    region: Region, poly: Poly, step: Subdivide, applied: Sequence[Application] = ()
+) -> tuple[BernsteinGrid, Coefficients]:
     """The coefficients of poly minus the step's value, on the region's box."""
     for variable, fact in step.defined:
         if (formula := formula_for(fact_at(region, fact, equality=True).poly, variable)) is None:
             raise CertificateError(f"fact {fact} does not define variable {variable}")
         poly = substitute(poly, {variable: formula})
+    box = region.box
+    if step.order:
+        try:
+            poly, error = models_on(box, applied, step.order).enclose(poly)
+        except NoModelError:
+            raise CertificateError("the objective has no Taylor model on the box") from None
+        poly, box = subtract(poly, constant(error)), [(-ONE, ONE)] * len(box)
     grid, sides = BernsteinGrid(degrees_of(poly)), {}
     for variable in grid.degrees:
-        low, high = region.box[variable]
+        low, high = box[variable]
         if low is None or high is None:
             raise CertificateError(f"variable {variable} lacks a bound")
         sides[variable] = low, high
     return grid, grid.coefficients(subtract(poly, constant(step.value)), sides, step.bits)
 
 
-def check_subdivision(region: Region, poly: Poly, step: Subdivide) -> None:
+def check_subdivision(
+    region: Region, poly: Poly, step: Subdivide, applied: Sequence[Application] = ()
+) -> None:
     """Raise unless poly is at least the step's value on the whole box."""
-    grid, whole = first_piece(region, poly, step)
+    grid, whole = first_piece(region, poly, step, applied)
     pending, cost = [whole], grid.cost_of_halving(whole)
     for variable in step.splits:
         if not 0 < len(pending) <= MOST_DEPTH:

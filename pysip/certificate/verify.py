@@ -9,7 +9,8 @@ from typing import Any
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, evaluate
+from pysip.algebra.exact import ONE, ZERO
+from pysip.algebra.intervals import holds
 from pysip.algebra.work import metered
 from pysip.certificate import limits
 from pysip.certificate.curves import check_curve, inner_programs
@@ -18,10 +19,11 @@ from pysip.certificate.emptiness import is_empty
 from pysip.certificate.rules import check_proof
 from pysip.certificate.witness import check_plain, drift, images_of, inner_over
 from pysip.errors import CertificateError, InputError, LimitError
+from pysip.model.function_lifting import is_always_defined
 from pysip.model.lifting import normal_form
 from pysip.model.numbers import exact_number
 from pysip.model.problem import Problem
-from pysip.model.program import Program
+from pysip.model.program import NO_VALUE, Program
 
 _NO_VALUE = "no value is claimed that the objective can have: the index set of worst_over is empty there"
 _LONG_NUMBERS = 10  # units of work for each bit of an exact point, whose fractions can be long
@@ -109,15 +111,6 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
     return objective, exact
 
 
-def plain_violation(program: Program, values: Sequence[fmpq]) -> fmpq:
-    """The largest excess of a bound or a plain constraint at a complete point, and at least zero."""
-    excesses = [-evaluate(p, values) for p in program.inequalities]
-    excesses += [abs(evaluate(p, values)) for p in program.equalities]
-    for x, (low, high) in zip(values[: len(program.names)], program.box, strict=False):
-        excesses += [ZERO if low is None else low - x, ZERO if high is None else x - high]
-    return max([ZERO, *excesses])
-
-
 def _check_point(
     program: Program, x: dict[str, fmpq], claimed: fmpq, proofs: Sequence[BlockProof]
 ) -> tuple[list[fmpq], fmpq | None, fmpq]:
@@ -125,11 +118,18 @@ def _check_point(
     if odd := set(x) ^ set(program.names):
         raise CertificateError(f"it is for another problem: the variable {min(odd)!r:.60} is not in both")
     values = program.complete([x[name] for name in program.names])
-    violation = plain_violation(program, values)
-    objective = evaluate(program.objective, values)
+    violation, objective = program.violation_at(values), program.objective_at(values)
+    if (program.applied or program.integers) and max(violation, objective) >= NO_VALUE:
+        raise CertificateError("a function is undefined or too large there, or an integer is not whole")
     worst = []
     inner = [program.inner(block, values) for block in program.blocks]
+    if not all(map(holds, program.box, values[: len(program.names)])):
+        _check_domains_beyond_bounds(program, inner)
     for number, excess in _check_blocks(inner, proofs):
+        if program.blocks[number].domain and excess > 0:
+            raise CertificateError(
+                f"{program.blocks[number].domain} is not proved to be defined on its index set"
+            )
         if program.is_objective(program.blocks[number]):
             worst += [] if _is_empty(program, number, inner[number], proofs[number]) else [excess]
         else:
@@ -139,8 +139,17 @@ def _check_point(
     return values, max(worst, default=None) if program.epigraph else objective, violation
 
 
+def _check_domains_beyond_bounds(program: Program, inner: Sequence[Program]) -> None:
+    """A function that is defined within the bounds has no block to say so, and x is not within them."""
+    for block, at_x in zip(program.blocks, inner, strict=True):
+        for each, there in zip(block.applied, at_x.applied, strict=True):
+            within = not each.in_set and is_always_defined(each, block.applied, (*program.box, *block.box))
+            if within and not is_always_defined(there, at_x.applied, at_x.box):
+                raise CertificateError(f"{each.function.name} may be undefined beyond the variables' bounds")
+
+
 def _is_empty(program: Program, number: int, inner: Program, proof: BlockProof) -> bool:
-    return bool(program.blocks[number].conditions) and is_empty(inner, proof.steps)
+    return bool(program.blocks[number].conditions or inner.applied) and is_empty(inner, proof.steps)
 
 
 def _check_witness(

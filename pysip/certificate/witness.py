@@ -2,27 +2,33 @@
 
 The point is one of `centre + sum of t_k times direction k`, for t in [-1, 1]^m. If equality k is <= 0 on the
 face t_k = -1 and >= 0 on t_k = 1, then by the Poincare-Miranda theorem some t solves them all. Everything
-else is proved for every t. The `images` are the program's variables as polynomials in t.
+else is proved for every t. The `images` are the program's variables as polynomials in t. What a function's
+polynomial leaves out gets a further t, which is then a continuous function of the others.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from flint import fmpq
 
+from pysip.algebra.applications import Application, with_ranges
 from pysip.algebra.exact import (
     ONE,
     ZERO,
     Poly,
     Substitution,
     add,
+    affine,
     collect,
     constant,
     evaluate,
     negate,
+    single,
     subtract,
     support,
 )
-from pysip.algebra.intervals import enclosure, side_slacks, unit_range
+from pysip.algebra.intervals import enclosure, is_bounded, side_slacks, unit_range
+from pysip.algebra.taylor import Models, NoModelError
 from pysip.certificate.steps import Spread
 from pysip.errors import CertificateError
 from pysip.model.program import Block, Program, by_index_monomials
@@ -40,9 +46,24 @@ def images_of(program: Program, centre: Sequence[fmpq], spreads: Sequence[Spread
         for v, middle in enumerate(centre)
     }
     on_box = Substitution(images)
+    for noise, each in enumerate(program.applied, len(spreads)):
+        images[each.variable] = _image_of_function(each.mapped(on_box, noise))
     for arguments in program.lifted:
         images[len(images)] = max(map(on_box, arguments), key=lambda p: p.get((), ZERO))
     return [*images.values(), *[{}] * program.epigraph]
+
+
+def _image_of_function(each: Application) -> Poly:
+    """Its arguments are in t, and its variable is the t for what the image leaves out."""
+    sides = dict.fromkeys(each.inputs, (-ONE, ONE))
+    models = Models({**sides, each.variable: (None, None)}, [each], 1)
+    if models.is_defined(each) and is_bounded(side := models.box[each.variable]):
+        if side[0] is not None and side[0] == side[1]:
+            return constant(side[0])
+        with suppress(NoModelError):
+            poly, error = models.enclose(single(each.variable))
+            return add(poly, affine(ZERO, error, each.variable))
+    raise CertificateError(f"{each.function.name} is not shown to be defined there")
 
 
 def check_plain(program: Program, images: Sequence[Poly], spreads: Sequence[Spread]) -> fmpq:
@@ -56,8 +77,10 @@ def check_plain(program: Program, images: Sequence[Poly], spreads: Sequence[Spre
         slope = equality.get((solved[number],), ZERO) if number in solved else ZERO
         if sum(map(abs, equality.values()), ZERO) > 2 * slope:  # the slope must outweigh all other terms
             raise CertificateError(f"equality {number} is not shown to have a solution")
+    if any(support(images[v]) or images[v].get((), ZERO).q != 1 for v in program.integers):
+        raise CertificateError("an integer variable is not a whole number")
     slacks = [on_box(p) for p in program.inequalities]
-    for image, side in zip(images[: len(program.names)], program.box, strict=False):
+    for image, side in zip(images[: len(program.names)], program.sure_box, strict=False):
         slacks += side_slacks(image, side)
     if any(unit_range(slack)[0] < 0 for slack in slacks):
         raise CertificateError("a bound or an inequality is not shown to hold")
@@ -70,6 +93,11 @@ def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Progra
     The terms in t give way to their worst value. Where they have none, t joins the index variables.
     """
     on_box, count = Substitution(dict(enumerate(images))), len(block.box)
+
+    applied = tuple(
+        each.mapped(lambda p: _joint(program, p, on_box, count), each.variable - program.count)
+        for each in block.applied
+    )
 
     def at_least(p: Poly) -> Poly:
         joint = _joint(program, p, on_box, count)
@@ -85,15 +113,22 @@ def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Progra
         else:
             inequalities += [above, below]
     objective = negate(at_least(block.excess))
-    kept = max(set().union(*map(support, (objective, *inequalities, *equalities))), default=-1) + 1 - count
+    used = set().union(
+        *map(support, (objective, *inequalities, *equalities)), *(each.inputs for each in applied)
+    )
+    kept = max(used, default=-1) + 1 - count
     names, box = (*block.names, *[""] * kept), (*block.box, *[(-ONE, ONE)] * kept)
-    return Program(names, box, objective, tuple(inequalities), tuple(equalities))
+    rows = tuple(inequalities), tuple(equalities)
+    box = tuple(with_ranges(box, applied))
+    return Program(names, box, objective, *rows, integers=block.integers, applied=applied, core=block.core)
 
 
 def drift(program: Program, block: Block, values: Sequence[fmpq], images: Sequence[Poly]) -> fmpq | None:
     """The most that the worst excess can rise from a point to the images. None if the set is not the same."""
     moved = {v for v in program.block_variables(block) if images[v] != constant(values[v])}
     if any(not moved.isdisjoint(support(condition)) for condition in block.conditions):
+        return None
+    if any(not moved.isdisjoint(each.inputs) for each in block.applied):
         return None
     changing = {m: c for m, c in block.excess.items() if not moved.isdisjoint(m)}
     parts = by_index_monomials(changing, program.count).items()

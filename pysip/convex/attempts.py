@@ -24,12 +24,13 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
     """Raises NotConvexError where the curvature turns out wrong. What is in `known` by then still holds."""
     settings = context.settings
     with known.counting("counterparts") as counts:
-        own = FiniteProgram(program, settings.backend)
+        plain = Coordinates(program)
+        own = FiniteProgram(plain.changed, settings.backend)
         counts.successes += 1
     if settings.start is not None and context.cutoff is None:
-        _try_start(own, settings.start, context, known)
+        _try_start(program, own, settings.start, context, known)
     for change in (True, False) if looks_ill_conditioned(own) else (False, True):
-        coordinates = preconditioned(own) if change else Coordinates(program)
+        coordinates = preconditioned(program, own) if change else plain
         if coordinates is None:
             continue
         finite = FiniteProgram(coordinates.changed, settings.backend) if change else own
@@ -44,20 +45,22 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
         ):
             rescaled = FiniteProgram(coordinates.changed, settings.backend, magnitude)
             ConvexSolve(Bounder(coordinates, rescaled), context, known).run()
-        if solve.unbounded:
+        if solve.unbounded and not program.has_functions:
             _prove_unbounded(own, context, known)
         if known.is_settled(settings) or settings.expired or context.cutoff is not None:
             return
 
 
-def _try_start(finite: FiniteProgram, start: Floats, context: Context, known: Knowledge) -> None:
+def _try_start(
+    program: Program, finite: FiniteProgram, start: Floats, context: Context, known: Knowledge
+) -> None:
     """Its worst index points are good first cuts. If it is feasible, even an early stop has a point."""
     x = middle(finite.low, finite.high)
     x[: len(start)] = np.where(np.isnan(start), x[: len(start)], start)
     x = np.clip(x, finite.low, finite.high)
     with known.counting("given_start") as counts:
         finite.separate(x, -NEARLY_ACTIVE)
-        offer(finite.program, x, 0.0, context, known)
+        offer(program, x, 0.0, context, known)
         counts.successes += known.point is not None
     context.report()
 

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysip.algebra.applications import sources
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, affine, constant, float_below, rational, substitute
 from pysip.algebra.monomials import Floats
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
+from pysip.convex.direct import FINEST, MOST_REPORTED, SHARE_OF_GAP, SPARE_BITS, TIED, DirectProof
 from pysip.convex.dual_bound import bound_within
 from pysip.convex.duality import DualProblem, Row, best_step
 from pysip.convex.geometry import Ellipsoid, Geometry, geometry_of
@@ -21,39 +23,25 @@ from pysip.convex.quadrics import Quadric
 from pysip.convex.recognition import NotConvexError
 from pysip.convex.subdividing import subdivision
 from pysip.convex.tables import ExcessTable
+from pysip.convex.taylor_proofs import by_taylor_models
 from pysip.model.program import Program
 from pysip.search.settings import Settings
 
-SHARE_OF_GAP = 0.005  # by which a bound may lie below the worst value that was found
 ROOM_SHARE = 0.5  # of the slack of a block that holds, which a bound by spare rows may use up
-FINEST = 1e-14  # of a polynomial's size: floats cannot place its worst value more closely
-SPARE_BITS = 24  # of Bernstein coefficients, below that; each halving rounds away at most one unit
 MOST_MISSED = 4  # peaks that the grid did not show, and that subdivision then finds one at a time
-TIED = 1e-7  # relative: points whose values differ by less are all reported as worst
-MOST_REPORTED = 100  # worst points
 
 _NO_DECISION = np.zeros(0)
 
 
-@dataclass
-class DirectProof:
-    """A bound on an inner program, with the steps that prove it."""
-
-    bound: float
-    steps: tuple[Step, ...]
-    value: float
-    worst_points: list[Floats]
-    backends: set[str] = field(default_factory=set)
-
-    def proof(self, claim: float) -> tuple[Step, ...]:
-        return self.steps
-
-    def refine(self) -> None:
-        """It is as tight as it will get."""
-
-
 def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
     """A tight bound, or None if no kind suits. Where `enough` is out of reach, it may give just a point."""
+    if any(sources(inner.applied).values()):
+        return by_taylor_models(inner, enough, settings)
+    if inner.applied:  # constants, whose tiny sides say enough of them
+        found = direct_proof(replace(inner, applied=()), enough, settings)
+        if found is None or any(isinstance(step, Ends) for step in found.steps):
+            return by_taylor_models(inner, enough, settings)
+        return found
     geometry = geometry_of(inner)
     if geometry.region.empty:
         return None

@@ -5,20 +5,38 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from flint import fmpq
 
-from pysip.algebra.exact import ONE, Poly, constant, degree, float_below, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Poly,
+    constant,
+    degree,
+    float_below,
+    rational,
+    single,
+    subtract,
+    support,
+)
+from pysip.algebra.intervals import clipped
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import to_float
+from pysip.certificate.function_rules import along
 from pysip.certificate.lagrangian import term_product
-from pysip.certificate.region import Region
+from pysip.certificate.probes import probed
+from pysip.certificate.region import Fact, Region
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Cut, Step, Term, Tighten
+from pysip.certificate.steps import Cut, Probe, Step, Tangent, Term, Tighten
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
+from pysip.convex.shadow import directed_norms
+from pysip.errors import CertificateError
 from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
+from pysip.search.lines import direction_of
 
 
 @dataclass
@@ -28,6 +46,7 @@ class Bounder:
     coordinates: Coordinates
     finite: FiniteProgram
     loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    _probed: dict[tuple[int, bytes], tuple[Probe, Poly, Poly] | None] = field(default_factory=dict)
 
     def prove(
         self,
@@ -47,6 +66,7 @@ class Bounder:
         cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)
+        probes, blurs = self._take_probes(region, uses, found)
         rows, spanned = [], self.spanned(uses)
         for use, (factor, weight) in ((use, pair) for use, pair in zip(uses, found, strict=True) if pair):
             if factor >= 0 or len(spanned) or frames:  # otherwise the box does the work of a bound
@@ -54,7 +74,8 @@ class Bounder:
                 rows.append(Row((factor,), poly, weight, factor >= 0 and use.part == "equality", use.spare))
         objective = {} if contradiction else program.objective
         dual = DualProblem(region.box, objective, rows, x, self.finite.scale, frames, patient, spanned)
-        best = best_step(region, objective, dual.steps(slack), target)
+        best = best_step(region, objective, dual.steps(slack), target, blurs)
+        best = best and replace(best, step=replace(best.step, probes=probes))
         self.loose = dual.loose
         return self.closing(cuts, best, contradiction)
 
@@ -78,8 +99,15 @@ class Bounder:
                 continue
             if (key := (use.number, use.point.tobytes())) not in slacks:
                 slacks[key] = {}
-                if not region.empty and (
-                    y := self.finite.requirements[requirement].geometry.member(use.point)
+                if use.number >= len(program.blocks):
+                    norm = program.applied[use.number - len(program.blocks)]
+                    cuts.append(Tangent(norm.variable, _within_ball(use.point)))
+                    slacks[key] = subtract(single(norm.variable), along(norm, _within_ball(use.point)))
+                    region.assume(slacks[key])
+                elif (
+                    not region.empty
+                    and not program.blocks[use.number].applied
+                    and (y := self.finite.requirements[requirement].geometry.member(use.point))
                 ):
                     cuts.append(Cut(use.number, tuple(map(constant, y))))
                     known = len(region.facts)
@@ -93,12 +121,54 @@ class Bounder:
             for (use, _), poly in zip(uses, polys, strict=True)
         ]
 
+    def _take_probes(
+        self, region: Region, uses: Sequence[Use], found: list[tuple[int, float] | None]
+    ) -> tuple[tuple[Probe, ...], dict[int, Poly]]:
+        """The same for the blocks with functions, whose facts come last. Fills their places in `found`."""
+        program, probes, blurs = self.coordinates.program, list[Probe](), dict[int, Poly]()
+        for at, use in enumerate(uses):
+            if (
+                use.point is not None
+                and use.number < len(program.blocks)
+                and program.blocks[use.number].applied
+            ):
+                if (key := (use.number, use.point.tobytes())) not in self._probed:
+                    self._probed[key] = self._probe(use.number, use.point)
+                if (made := self._probed[key]) is not None:
+                    found[at] = len(region.facts), use.weight
+                    probes.append(made[0])
+                    blurs[len(region.facts)] = made[2]
+                    region.facts.append(Fact(made[1], ">="))
+        return tuple(probes), blurs
+
+    def _probe(self, number: int, point: Floats) -> tuple[Probe, Poly, Poly] | None:
+        program = self.coordinates.program
+        block, geometry = program.blocks[number], self.finite.requirements[number].geometry
+        y = geometry.member(point) if block.conditions else list(map(rational, point.tolist()))
+        if y is None:
+            return None
+        first, directions = len(block.box), []
+        for norm in directed_norms(block, program.count):
+            directions.append(_within_ball(point[first : first + len(norm.arguments)]))
+            first += len(norm.arguments)
+        own = {each.variable - program.count for each in block.applied}
+        inside = (ZERO if j in own else clipped(y[j], side) for j, side in enumerate(block.sure_box))
+        probe = Probe(number, tuple(inside), tuple(directions))
+        try:
+            return probe, *probed(program, probe)
+        except CertificateError:
+            return None
+
     @staticmethod
     def closing(cuts: tuple[Step, ...], best: Dual | None, contradiction: bool) -> StepProof:
         if best is None or (contradiction and best.bound <= 0):
             return StepProof()
         bound = math.inf if contradiction else float_below(best.bound)
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
+
+
+def _within_ball(direction: Floats) -> tuple[fmpq, ...]:
+    return direction_of(direction, least_length=1.0)
 
 
 def _tighten(program: Program, region: Region) -> tuple[Step, ...]:

@@ -26,6 +26,7 @@ from pysip.algebra.rounding import to_float
 from pysip.certificate.steps import Frame
 from pysip.convex.finite import FiniteProgram, Part
 from pysip.convex.quadratics import dense
+from pysip.convex.shadow import shadow_of
 from pysip.model.program import Program
 
 MOST_VARIABLES = 150  # the change is dense, and is made in long numbers
@@ -60,9 +61,10 @@ class Coordinates:
 
     @cached_property
     def changed(self) -> Program:
+        """The master's program."""
+        program, images = shadow_of(self.program), dict(self.frame)
         if not self.frame:
-            return self.program
-        program, images = self.program, dict(self.frame)
+            return program
         change = Substitution(images)
         return replace(
             program,
@@ -70,7 +72,12 @@ class Coordinates:
             objective=change(program.objective),
             inequalities=tuple(map(change, self.inequalities)),
             equalities=tuple(map(change, program.equalities)),
-            blocks=tuple(replace(block, excess=change(block.excess)) for block in program.blocks),
+            blocks=tuple(
+                replace(
+                    b, excess=change(b.excess), applied=tuple(f.mapped(change, f.variable) for f in b.applied)
+                )
+                for b in program.blocks
+            ),
         )
 
     def slack(self, part: Part, number: int) -> Poly:
@@ -114,9 +121,9 @@ def _is_nearly_singular(gram: Floats) -> bool:
     return bool(((shares > ROUNDING) & (shares < ILL_CONDITIONED)).any())
 
 
-def preconditioned(finite: FiniteProgram) -> Coordinates | None:
+def preconditioned(program: Program, finite: FiniteProgram) -> Coordinates | None:
     """Coordinates in which sampled rows are orthonormal. None if they would gain little."""
-    program, count = finite.program, finite.program.count
+    count = program.count
     if not 1 < count <= MOST_VARIABLES:
         return None
     curved = {v for function in finite.functions for v in function.pairs[function.curved].ravel().tolist()}

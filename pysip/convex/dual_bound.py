@@ -63,10 +63,14 @@ class DualBound:
                 if proof.bound > known.proof.bound:
                     counts.successes += 1
                     found = finite.multipliers(uses if proof.bound == math.inf else heavy)
-                    own = len(self.bounder.coordinates.program.inequalities)
+                    program = self.bounder.coordinates.program
+                    own, blocks = (
+                        found.inequalities[: len(program.inequalities)],
+                        found.blocks[: len(program.blocks)],
+                    )
                     known.proof, known.multipliers = (
                         proof,
-                        replace(found, inequalities=found.inequalities[:own]),
+                        replace(found, inequalities=own, blocks=blocks),
                     )
             return proof.bound >= target or self.settings.expired
 

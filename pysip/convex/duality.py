@@ -14,6 +14,7 @@ from pysip.algebra.intervals import Box, Interval
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import TINY
 from pysip.certificate.lagrangian import framed_box, in_frame, lagrangian_bound, minus_multiples
+from pysip.certificate.probes import Blurs
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Frame, Lagrange, Pivots, Square, Term
 from pysip.convex.curvature import clipped_squares, definite_squares, separating_frame
@@ -208,12 +209,14 @@ class DualProblem:
         return np.sort(order[np.cumsum(losses[order]) > SHARE_FOR_BOX * slack])
 
 
-def best_step(region: Region, objective: Poly, steps: Iterable[Lagrange], target: float) -> Dual | None:
+def best_step(
+    region: Region, objective: Poly, steps: Iterable[Lagrange], target: float, blurs: Blurs | None = None
+) -> Dual | None:
     """The first step that reaches the target, or else the best."""
     best = None
     for step in steps:
         with suppress(CertificateError):
-            bound = lagrangian_bound(region, objective, step)
+            bound = lagrangian_bound(region, objective, step, blurs)
             if bound is not None and (best is None or bound > best.bound):
                 best = Dual(bound, step)
         if best is not None and best.bound >= rational(target):

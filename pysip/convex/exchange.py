@@ -107,10 +107,13 @@ class Exchange(Requirement):
         earlier = self.probes()
         if not self.on_box or not len(earlier):
             return points[:0]
-        distances = np.abs(self.table.unit(points)[:, None] - self.table.unit(earlier)).max(axis=2)
-        steps = earlier[distances.argmin(axis=1)] - points
+        steps = earlier[self._distances(points, earlier).argmin(axis=1)] - points
         beside = np.vstack([points[:0], *(points + share * steps for share in NEIGHBOURS)])
         return np.clip(beside, self.geometry.low, self.geometry.high)
+
+    def _distances(self, points: Floats, others: Floats) -> Floats:
+        distances: Floats = np.abs(self.table.unit(points)[:, None] - self.table.unit(others)).max(axis=2)
+        return distances
 
     def _new(self, points: Floats) -> Floats:
         low, high = self.geometry.low, self.geometry.high
@@ -119,6 +122,9 @@ class Exchange(Requirement):
             short = np.round(points / spacing) * spacing
             points = np.where(short - spacing <= low, low, np.where(short + spacing >= high, high, short))
             points = self.geometry.completed(points)
+        return self._unseen(points)
+
+    def _unseen(self, points: Floats) -> Floats:
         fresh = []
         for at, point in enumerate(points):
             if (key := point.tobytes()) not in self._known:

@@ -15,6 +15,7 @@ from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.convex.counterparts import AffineCounterpart, QuadraticCounterpart
 from pysip.convex.exchange import Exchange
 from pysip.convex.geometry import Geometry, geometry_of, with_images
+from pysip.convex.graph_exchange import GraphExchange
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, kinds_of, table_for, vertices
 from pysip.convex.master import Cone, Master, Rows, Solution
 from pysip.convex.peaks import PeakFinder
@@ -70,8 +71,10 @@ class FiniteProgram:
         self.equalities = [Quadratic.of(p) for p in paced(program.equalities)]
         self.needs_search = False  # to prove some block at a point
         self.requirements = [
-            self._requirement(number, self._geometry(number), program.excess_parts(number))
-            for number in paced(range(len(program.blocks)))
+            self._on_graph(number)
+            if block.applied
+            else self._requirement(number, self._geometry(number), program.excess_parts(number))
+            for number, block in enumerate(paced(program.blocks))
         ]
         # The objective's constant tells nothing about x, unless it is that of a sum of squares.
         shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
@@ -196,6 +199,11 @@ class FiniteProgram:
         if len(first) > most:
             first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]
         return Exchange(table, geometry, worst, first, kind == Kind.BOX)
+
+    def _on_graph(self, number: int) -> Requirement:
+        exchange = GraphExchange(self.program, number)
+        self.needs_search |= exchange.needs_search
+        return exchange
 
     def _geometry(self, number: int) -> Geometry:
         geometry = geometry_of(self.program.index_set(self.program.blocks[number]))

@@ -8,7 +8,6 @@ import numpy as np
 from pysip.algebra.exact import rational
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
-from pysip.certificate.verify import plain_violation
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.finite import FiniteProgram
 from pysip.convex.knowledge import Context, Knowledge
@@ -67,11 +66,11 @@ def offer(
 ) -> Violations:
     """Take the point if it is better, and is proved to have no more than a harmless violation."""
     values = settle_lifted(program, x)
-    if plain_violation(program, values) > rational(harmless):
+    if program.violation_at(values) > rational(harmless):
         if search and _rounding_exceeds(program, x, context.settings.feasibility or 0.0):
             known.obstacle = LARGE_EQUALITY
         return []
-    strict = plain_violation(replace(program, equalities=()), values) == 0
+    strict = replace(program, equalities=()).violation_at(values) == 0
     proofs = []
     missed: Violations = []
     for number, block in enumerate(program.blocks):

@@ -21,7 +21,6 @@ from pysip.algebra.exact import (
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction
 from pysip.certificate.curves import check_curve, inner_programs
-from pysip.certificate.verify import plain_violation
 from pysip.convex.bounding import Bounder
 from pysip.convex.conditioning import Coordinates
 from pysip.convex.elimination import solved
@@ -89,7 +88,7 @@ def _exact_points(program: Program, context: Context) -> Iterator[list[fmpq]]:
     """Rational points near a solution that are proved to meet every constraint exactly."""
     for finite, x in _solutions(program, context):
         for point in _candidates(finite, x):
-            if point is not None and not plain_violation(program, point):
+            if point is not None and not program.violation_at(point):
                 inner = (program.inner(block, point) for block in program.blocks)
                 if all(map(context.holds, inner)):
                     yield point

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from pysip.algebra.exact import ZERO, Monomial, Poly, degree, negate
+from pysip.convex.shadow import has_shadow
 from pysip.model.program import Program
 
 HIGHEST_DEGREE = 2  # in x; convexity of a higher degree has no small proof
@@ -24,7 +25,9 @@ def may_be_convex(program: Program) -> bool:
     """Whether nothing plain to see keeps the program from being convex. Curvature is tested later."""
     if any(degree(e) > 1 for e in program.equalities) or not has_fixed_sets(program):
         return False
-    lifted = range(len(program.names), len(program.names) + len(program.lifted))
+    if program.has_functions and not has_shadow(program):
+        return False
+    lifted = range(program.first_lifted, program.first_lifted + len(program.lifted))
     if any(program.objective.get((v,), ZERO) < 0 for v in lifted):  # a maximum that gains by rising
         return False
     if degree(program.objective) > HIGHEST_DEGREE or not _curves_upward(program.objective):
@@ -40,7 +43,7 @@ def may_be_convex(program: Program) -> bool:
 
 def parameters_of(program: Program) -> tuple[int, ...] | None:
     """The fewest variables that leave the program affine in the rest once they are fixed, if that pays."""
-    if not program.blocks or program.choices or not has_fixed_sets(program):
+    if not program.blocks or program.choices or program.has_functions or not has_fixed_sets(program):
         return None
     products = {m for m in _decision_monomials(program) if len(m) > 1}
     chosen = _covering(products, ())

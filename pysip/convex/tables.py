@@ -20,6 +20,7 @@ MOST_DENSE_ENTRIES = 300_000  # of a table; a larger one is kept sparse
 MOST_PRECISE_ENTRIES = 4_000_000  # of a table that is converted again in long numbers
 MOST_CANCELLATION = 1e3  # that a conversion in floats may suffer, which leaves thirteen digits
 LONG_BITS = (256, 1024, 4096)  # tried in turn; degree 200 on a narrow range needs the last
+FEW_AXES = 4  # with more, most terms lack most of them
 GUARD_BITS = 80  # that must survive the cancellation
 
 
@@ -155,7 +156,8 @@ def chebyshev_products(z: Floats, exponents: Ints) -> Floats:
     angles = np.arccos(np.clip(z, -1.0, 1.0))
     products = np.ones((len(z), len(exponents)))
     for axis, column in enumerate(exponents.T):
-        products *= np.cos(angles[:, axis, None] * np.arange(column.max() + 1))[:, column]
+        used = np.flatnonzero(column) if exponents.shape[1] > FEW_AXES else slice(None)
+        products[:, used] *= np.cos(angles[:, axis, None] * np.arange(column.max() + 1))[:, column[used]]
     return products
 
 

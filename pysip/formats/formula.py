@@ -4,7 +4,7 @@ relations = sum (("<=" | ">=" | "==") sum)+
 sum       = product (("+" | "-") product)*
 product   = factor (("*" | "/") factor)*
 factor    = ("+" | "-")* atom ("^" factor | superscript)?
-atom      = number | name | "(" sum ")" | ("abs" | "min" | "max") "(" sum ("," sum)* ")"
+atom      = number | name | "(" sum ")" | function "(" sum ("," sum)* ")" | "pi" ["(" ")"]
 """
 
 from collections.abc import Callable
@@ -12,10 +12,12 @@ from typing import TypeVar
 
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
+from pysip.algebra.functions.catalogue import BY_NAME
 from pysip.errors import InputError, LimitError
 from pysip.formats.tokens import Tokens
 from pysip.model import arithmetic
 from pysip.model.constraints import Constraint
+from pysip.model.functions import pi
 from pysip.model.limits import MAX_NESTING, Budget
 from pysip.model.names import suggestion
 from pysip.model.numbers import read_decimal, read_number
@@ -25,7 +27,10 @@ Lookup = Callable[[str], Variable]
 """Gives the variable that a name stands for, or raises InputError."""
 
 _Parsed = TypeVar("_Parsed")
-FUNCTIONS = ("abs", "min", "max")
+_OF_SEVERAL = {"min": arithmetic.smallest, "max": arithmetic.largest, "norm": arithmetic.norm}
+FUNCTIONS = ("abs", *_OF_SEVERAL, *BY_NAME)
+PI_NAMES = ("pi", "π")
+_OTHER_NAMES = {"ln": "log", "arctan": "atan"}
 _RELATIONS = ("<=", ">=", "==")
 
 _MAXIMUM_COST = 4  # of a term under abs, min or max, in expanded terms
@@ -133,16 +138,28 @@ class _Parser:
         if tokens.kind != "name":
             raise self.unexpected("a number, a name or '('")
         name = tokens.advance()
-        return self.call(name) if tokens.kind == "(" else exact.single(self.lookup(name))
+        if tokens.kind == "(":
+            return self.call(name)
+        try:
+            return exact.single(self.lookup(name))
+        except InputError:
+            if name not in PI_NAMES:
+                raise
+            return pi.terms
 
     def call(self, name: str) -> Poly:
         tokens, position, function = self.tokens, self.blamed, name.lower()
-        if function not in FUNCTIONS:
+        function, opening = _OTHER_NAMES.get(function, function), tokens.start
+        if function not in (*FUNCTIONS, "pi"):
             raise InputError(self.not_a_function(name))
-        opening = tokens.start
         tokens.advance()
+        if function == "pi":
+            if tokens.kind != ")":
+                raise InputError(f"{name} is not a function; to multiply, write {name}*(...)")
+            tokens.advance()
+            return pi.terms
         arguments = [self.sum()]
-        while tokens.kind == "," and function != "abs":
+        while tokens.kind == "," and function in _OF_SEVERAL:
             tokens.advance()
             arguments.append(self.sum())
         self.close(opening)
@@ -150,16 +167,16 @@ class _Parser:
         self.budget.spend(_MAXIMUM_COST * sum(map(_size_when_opened, arguments)))
         if function == "abs":
             return arithmetic.absolute(arguments[0])
-        return arithmetic.largest(arguments) if function == "max" else arithmetic.smallest(arguments)
+        if function in _OF_SEVERAL:
+            return _OF_SEVERAL[function](arguments)
+        return arithmetic.apply(BY_NAME[function], arguments[0])
 
     def not_a_function(self, name: str) -> str:
         try:
             self.lookup(name)
         except InputError:
-            if name.lower() == "sqrt":
-                return "sqrt is not polynomial; for the square root of p, add a variable r >= 0 with r^2 == p"
             hint = suggestion(name, FUNCTIONS) if name.lower().startswith(FUNCTIONS) else ""
-            return f"{name:.60}(...) is not polynomial: the only functions are abs, min and max{hint}"
+            return f"{name:.60}(...) is unknown: the functions are {', '.join(FUNCTIONS)}{hint}"
         return f"{name:.60} is a variable, not a function; to multiply, write {name:.60}*(...)"
 
     def close(self, opening: int) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 from dataclasses import dataclass
 
 from pysip.errors import InputError
-from pysip.formats.formula import FUNCTIONS
+from pysip.formats.formula import FUNCTIONS, PI_NAMES
 from pysip.formats.outline import Array, Table, Text, Value
 from pysip.model.names import NAME, suggestion
 from pysip.model.numbers import DECIMAL
@@ -112,7 +112,7 @@ def _texts(value: Value) -> Iterator[str]:
 
 
 def _is_relation(text: str, variables: Set[str]) -> bool:
-    names = set(_WORD.findall(text)).difference(FUNCTIONS, [""])
+    names = set(_WORD.findall(text)).difference(FUNCTIONS, PI_NAMES, [""])
     return bool(_RELATION.search(text) and names) and names <= variables
 
 

@@ -13,7 +13,6 @@ from pysip.formats.layout import Section, items, read_section
 from pysip.formats.outline import Array, Table, Text, Value
 from pysip.formats.scope import Scope
 from pysip.formats.tokens import PLAIN_SIGNS
-from pysip.model.arithmetic import constant_value
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.entries import check_constraint_name, plain_constraints
 from pysip.model.evaluation import check_coefficients
@@ -111,7 +110,7 @@ class ProblemReader:
             return f"{infinite[1]}inf"
         try:
             if end.quoted:
-                return constant_value(parse_formula(text, _no_variable, self.budget))
+                return Polynomial(parse_formula(text, _no_variable, self.budget))
             return read_number(_DIGIT_SEPARATOR.sub("", text))
         except (InputError, LimitError) as error:
             raise type(error)(f"in the bounds of {name:.60}: {error}") from None

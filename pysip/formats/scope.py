@@ -9,7 +9,6 @@ from pysip.model.names import listing, suggestion
 from pysip.model.symbols import Variable
 
 _NOT_FINITE = ("nan", "inf", "infinity")
-_IRRATIONAL = {"pi": "3.141592653589793", "π": "3.141592653589793"}
 
 
 @dataclass
@@ -56,10 +55,8 @@ class Scope:
                 return f"{name} is an index variable of {block.title}, and cannot be used outside that block"
         if name.lower() in _NOT_FINITE:
             return f"{name} cannot stand in a formula: every number there must be finite"
-        if name.lower() in _IRRATIONAL:
-            return (
-                f"{name} is not declared; for the constant, write digits such as {_IRRATIONAL[name.lower()]}"
-            )
+        if name.lower() == "pi":
+            return f"{name} is not declared; the constant is written pi"
         known = [known_name for scope in self._visible() for known_name in scope.variables]
         products = (f"{a}*{name[len(a) :]}" for a in known if name.startswith(a) and name[len(a) :] in known)
         product = next(products, None)

@@ -7,9 +7,11 @@ from flint import fmpq
 
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
+from pysip.algebra.functions.catalogue import BY_NAME
 from pysip.errors import BackendError, InputError, LimitError
 from pysip.model import arithmetic
 from pysip.model.constraints import STRICT_INEQUALITY, Constraint
+from pysip.model.functions import pi
 from pysip.model.limits import MAX_NESTING, Budget, check_bits
 from pysip.model.names import suggestion
 from pysip.model.numbers import exact_number, is_number
@@ -19,7 +21,7 @@ _MAX_DEPTH = 2 * MAX_NESTING  # a pair of parentheses is a sum inside a product
 
 
 def from_sympy(expression: object, variables: object) -> Any:
-    """A SymPy polynomial or relation in terms of `variables`, whose names match its symbols.
+    """A SymPy formula or relation in terms of `variables`, whose names match its symbols.
 
     An expression gives a Polynomial and a relation a constraint. A list or an And gives a list,
     a dict a dict with the same keys, and a matrix an array of the same shape.
@@ -76,14 +78,28 @@ class _Converter:
             return self.atom(node)
         if node not in self.converted:
             if not isinstance(node, self.operations):
-                raise InputError(f"{node!s:.60} is not polynomial: the only functions are Abs, Min and Max")
+                raise InputError(
+                    f"{node!s:.60} is not supported: the functions are Abs, Min, Max, {', '.join(BY_NAME)}"
+                )
             self.converted[node] = self.combine(node, [self.terms(part, depth + 1) for part in node.args])
         return self.converted[node]
 
     @property
     def operations(self) -> Any:
         sympy = self.sympy
-        return sympy.Add, sympy.Mul, sympy.Pow, sympy.Abs, sympy.Min, sympy.Max
+        return (
+            sympy.Add,
+            sympy.Mul,
+            sympy.Pow,
+            sympy.Abs,
+            sympy.Min,
+            sympy.Max,
+            *(
+                getattr(sympy, name)
+                for name in BY_NAME
+                if name != "sqrt"  # which SymPy holds as a power
+            ),
+        )
 
     def combine(self, node: Any, parts: list[Poly]) -> Poly:
         if node.is_Add:
@@ -97,9 +113,9 @@ class _Converter:
             try:
                 return arithmetic.power(parts[0], parts[1], self.budget)
             except InputError as error:
-                raise (
-                    _irrational(node) if node.is_number else InputError(f"in {node!s:.60}: {error}")
-                ) from None
+                raise InputError(f"in {node!s:.60}: {error}") from None
+        if (name := type(node).__name__) in BY_NAME:
+            return arithmetic.apply(BY_NAME[name], parts[0])
         if isinstance(node, self.sympy.Abs):
             return arithmetic.absolute(parts[0])
         return arithmetic.largest(parts) if isinstance(node, self.sympy.Max) else arithmetic.smallest(parts)
@@ -117,6 +133,10 @@ class _Converter:
             node = self.sympy.Rational(node)
         if node.is_Rational:
             return exact.constant(exact_number(node))
+        if node is self.sympy.pi:
+            return pi.terms
+        if node is self.sympy.E:
+            return arithmetic.apply(BY_NAME["exp"], exact.constant(exact.ONE))
         if node.is_number and node.is_real:
             raise _irrational(node)
         raise InputError(f"{node!s:.60} is not a finite real number")

@@ -36,7 +36,7 @@ _ADVICE = {
     "=<": "write <= for =<",
     "=>": "write >= for =>",
     "|": "write abs(x) for |x|",
-    "√": "a root is not polynomial; for the square root of p, add a variable r >= 0 with r^2 == p",
+    "√": "write sqrt(x) for a square root",
     "%": "write a percentage as a fraction, such as 0.05",
 }
 _SHOWN_TOKEN = 30  # characters: enough to know a token by
@@ -77,7 +77,7 @@ class Tokens:
                     f"a comma in a number is ambiguous: write {before}.{digits[0]} for a decimal comma, "
                     "and no separator between thousands"
                 )
-            return "a comma only separates the arguments of min and max; give each constraint its own string"
+            return "a comma only separates a function's arguments; give each constraint its own string"
         if self.kind in ("name", "number", "("):
             if text in ("and", "or"):
                 return f"'{text}' is not an operator; give each constraint its own string, and all will hold"

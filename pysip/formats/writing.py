@@ -3,10 +3,11 @@
 import json
 import re
 from collections.abc import Iterable
+from unicodedata import normalize
 
 from pysip.formats.reading import NAMED_FORMAT, PLAIN_FORMAT
 from pysip.model.constraints import Constraint, ForAll, WorstOver
-from pysip.model.printing import formula_text, range_text
+from pysip.model.printing import EXACT_PI, formula_text, range_text
 from pysip.model.problem import Claim, Problem
 from pysip.model.symbols import Variable
 
@@ -32,11 +33,16 @@ def problem_text(problem: Problem) -> str:
         lines += _index_set("[worst_over]", objective)
     for block in problem.blocks:
         lines += _index_set("[[for_all]]", block) + _constraint_list("require", block.requirements)
-    return "\n".join(lines) + "\n"
+    text = "\n".join(lines) + "\n"
+    # The longer spelling is kept only where the name is also a variable's, or part of a constraint's.
+    labels = [*problem.constraint_names, *(name for names in problem.requirement_names for name in names)]
+    labels += [c.name or "" for index_set in problem.index_sets for c in index_set.where]
+    hidden = any(normalize("NFKC", v.name) == "pi" for v in problem.all_variables)
+    return text if hidden or any(EXACT_PI in label for label in labels) else text.replace(EXACT_PI, "pi")
 
 
 def _format(problem: Problem) -> int:
-    if isinstance(problem, Claim) or problem.integer_variables:
+    if isinstance(problem, Claim) or problem.integer_variables or problem.has_functions:
         return NAMED_FORMAT
     lists = [problem.constraints, *(block.requirements + block.where for block in problem.blocks)]
     if isinstance(problem.objective, WorstOver):
@@ -71,7 +77,12 @@ def _declaration(variable: Variable) -> str:
 
 
 def _needs_quotes(number: str) -> bool:
-    return "/" in number or (number.lstrip("-").isdigit() and len(number) > _TOML_INTEGER_DIGITS)
+    return (
+        "/" in number
+        or "(" in number
+        or "^" in number
+        or (number.lstrip("-").isdigit() and len(number) > _TOML_INTEGER_DIGITS)
+    )
 
 
 def _constraint_list(key: str, constraints: Iterable[Constraint]) -> list[str]:

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, Poly, Substitution, affine, float_above, float_below, rational
+from pysip.algebra.exact import ONE, ZERO, Poly, Substitution, affine, float_above, float_below, rational
 from pysip.algebra.intervals import Box
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import to_float
-from pysip.model.program import Program
+from pysip.model.program import Block, Program
 
 FAR = 4  # widths from zero; beyond it, expanding about zero loses digits with each degree
 
@@ -21,6 +21,12 @@ def float_sides(box: Box) -> tuple[Floats, Floats]:
     low = np.array([-np.inf if end is None else float_above(end) for end, _ in box])
     high = np.array([np.inf if end is None else float_below(end) for _, end in box])
     return np.minimum(low, high), np.maximum(low, high)
+
+
+def unknown_sides(scope: Program | Block, first: int = 0) -> tuple[Floats, Floats]:
+    """The box of a local search. A function's variable, numbered from `first`, is held at zero."""
+    own = {each.variable - first for each in scope.applied}
+    return float_sides([(ZERO, ZERO) if v in own else side for v, side in enumerate(scope.sure_box)])
 
 
 def middle(low: Floats, high: Floats) -> Floats:
@@ -44,8 +50,8 @@ def exact_values(program: Program, x: Floats) -> list[fmpq]:
 def settle_lifted(program: Program, x: Floats) -> list[fmpq]:
     """As `exact_values`, and correct the lifted variables in x, which local search can leave too high."""
     values = exact_values(program, x)
-    lifted = slice(len(program.names), len(program.names) + len(program.lifted))
-    x[lifted] = list(map(to_float, values[lifted]))
+    lifted = [*program.function_variables, *range(program.first_lifted, program.count - program.epigraph)]
+    x[lifted] = [to_float(values[v]) for v in lifted]
     return values
 
 
@@ -146,13 +152,17 @@ class PolyMap:
             float
         )
 
+    def entries(self, x: Floats) -> tuple[Ints, Ints, Floats]:
+        """The Jacobian's rows, columns and values."""
+        places, sources = np.unique(self.derivative.pattern.rows, return_inverse=True)
+        rows, columns = np.divmod(places, self.pattern.count)
+        return rows, columns, np.bincount(sources, self.derivative.terms(x), len(places)).astype(float)
+
     def slopes(self, x: Floats, scale: Floats) -> Floats:
         """For each row, the largest change to first order when one variable moves by its scale."""
-        entries, places = np.unique(self.derivative.pattern.rows, return_inverse=True)
-        rows, variables = np.divmod(entries, self.pattern.count)
+        rows, variables, values = self.entries(x)
         largest = np.zeros(self.pattern.height)
-        sums = np.bincount(places, self.derivative.terms(x), len(entries))
-        np.maximum.at(largest, rows, np.abs(sums) * scale[variables])
+        np.maximum.at(largest, rows, np.abs(values) * scale[variables])
         return largest
 
 

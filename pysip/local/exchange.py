@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from pysip.algebra.monomials import Floats
-from pysip.local.evaluation import Pattern, PolyMap, stacked
+from pysip.local.evaluation import Pattern, PolyMap
 from pysip.local.float_program import FloatProgram
+from pysip.local.graph import composed, joined
 from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.minimization import descend
 from pysip.local.sensitivity import tangent
@@ -116,25 +117,35 @@ def _still_useful(floating: FloatProgram, tried: list[Peak], peaks: list[Peak], 
 def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) -> Smooth:
     """The plain constraints, then a row for each fixed peak, then one for each followed one that moves."""
     plain, count = floating.plain, floating.program.count
-    parts = [plain.rows, *(_fixed_row(floating.sets[peak.block], peak.y) for peak in fixed)]
+    parts = [plain.rows]
     origins = [plain.rows.origin]
     slopes: list[Floats] = []
     offsets: list[Floats] = []
-    for peak in followed:
+    for at, peak in enumerate((*fixed, *followed)):
         part = floating.sets[peak.block]
-        slope, weights = tangent(part, peak)
-        if not part.moves and not slope.any():
+        if at >= len(fixed):
+            slope, weights = tangent(part, peak)
+            if not part.moves and not slope.any():
+                continue
+        elif part.in_functions.any():  # each such row has functions of its own
+            slope, weights = (
+                np.zeros((len(peak.y), len(part.variables))),
+                np.eye(1, part.rows.pattern.height)[0],
+            )
+        else:
+            parts.append(_fixed_row(part, peak.y))
             continue
         first = count + sum(map(len, offsets))
         numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
         pattern = part.rows.pattern
         row = Pattern(np.zeros_like(pattern.rows), numbers[pattern.factors], 1, 0)
-        parts.append(PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin))
+        terms = PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin)
+        parts.append(composed(terms, part.graph and part.graph.renumbered(numbers)))
         slopes.append(np.zeros((len(peak.y), count)))
         slopes[-1][:, part.variables] = slope
         offsets.append(peak.y - slopes[-1] @ peak.x)
         origins.append(part.rows.origin[len(part.variables) :])
-    rows = stacked(parts, np.concatenate(origins))
+    rows = joined(parts, np.concatenate(origins))
     if not slopes:
         return replace(plain, rows=rows)
     return replace(plain, rows=rows, slope=np.vstack(slopes), offset=np.concatenate(offsets))
@@ -142,6 +153,8 @@ def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) 
 
 def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:
     used, pattern = len(part.variables), part.rows.pattern
+    if part.graph:
+        y = part.graph.at(np.append(np.zeros(used), y)).points[used:]
     terms = pattern.rows == 0
     factors = pattern.factors[terms]
     values = np.concatenate([np.ones(used), y - part.rows.origin[used:], [1.0]])

@@ -1,16 +1,18 @@
 """Finds the worst points of a block's index set by sampling and local search."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.applications import sources
 from pysip.algebra.exact import negate, rename, support
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, power_of_two_above
-from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides
+from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides, unknown_sides
+from pysip.local.graph import Graph, composed
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
 from pysip.local.sampling import spread_over
@@ -26,6 +28,7 @@ SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do
 MOVING_SAMPLES = 40  # few, since they are projected again for each x
 CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
 SAMPLES = 150  # in more dimensions; the proof finds what they miss
+DENSER = 3  # times as many with functions, which no degree keeps from oscillating
 PROJECTION_STEPS = 12  # Newton steps that bring a sample onto one constraint from afar
 STEPS_PER_EQUALITY = 4  # more, since each step serves only one constraint
 LEAST_SLOPE = 1e-150  # keeps a flat constraint's distance finite
@@ -61,6 +64,8 @@ def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
     Empty unless they all have one, which no earlier equality uses.
     """
     found, used = [], set(range(program.count))
+    if any(each.in_set for each in program.blocks[number].applied):
+        return []
     for equality in program.blocks[number].equalities:
         taken = used.union(*(m for m in equality if len(m) > 1))
         if not (linear := support(equality) - taken):
@@ -70,11 +75,28 @@ def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
     return found
 
 
+class _Fixing:
+    """Puts numbers for the first variables of a map."""
+
+    def __init__(self, rows: PolyMap, used: int) -> None:
+        pattern, self._rows, self._used = rows.pattern, rows, used
+        self.x_factors = np.where(pattern.factors < used, pattern.factors, -1)
+        self.in_y = Pattern(
+            pattern.rows, np.maximum(pattern.factors - used, -1), pattern.height, pattern.count - used
+        )
+
+    def at(self, x: Floats) -> PolyMap:
+        padded = np.append(x - self._rows.origin[: self._used], 1.0)
+        coefficients = self._rows.coefficients * padded[self.x_factors].prod(axis=1)
+        return PolyMap(self.in_y, coefficients, self._rows.origin[self._used :])
+
+
 class IndexSet:
     """One block in floating point. Its rows are minus the excess, the equalities, the inequalities.
 
     `size` is that of the excess within the unit box. If it is tiny and the set is `balanced`, every excess is
     `magnified` by a factor, so that tolerances mean the same whatever the requirement's units.
+    `in_functions` marks the decision variables that its functions depend on.
     """
 
     def __init__(self, program: Program, number: int, origin: Floats, *, balanced: bool = False) -> None:
@@ -82,17 +104,22 @@ class IndexSet:
         used = program.block_variables(block)
         self.number = number
         self.variables = np.array(used, dtype=np.int64)
-        self.low, self.high = float_sides(block.box)
+        self.low, self.high = unknown_sides(block, program.count)
         self.equalities = len(block.equalities)
         conditions = [*block.equalities, *block.inequalities]
-        self.moving_rows = np.array([False, *(program.moves(p) for p in conditions)])
+        roots = sources(block.applied)
+        moved = {v for v, own in roots.items() if min(own, default=program.count) < program.count}
+        self.moving_rows = np.array(
+            [False, *(program.moves(p) or bool(moved & support(p)) for p in conditions)]
+        )
         self.moves = bool(self.moving_rows.any())
+        self.in_functions = np.isin(used, list(set().union(*roots.values())))
         self.solved_for = _solved_for(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
-        self.rows = PolyMap.of(
-            polys, np.concatenate([origin[self.variables], far_origin(self.low, self.high)])
-        )
+        origin = np.concatenate([origin[self.variables], far_origin(self.low, self.high)])
+        self.graph = Graph.of(block.applied, origin, local) if block.applied else None
+        self.rows = composed(PolyMap.of(polys, origin), self.graph)
         pattern = self.rows.pattern
         sides = np.abs(
             np.array(float_sides([*(program.box[v] for v in used), *block.box])) - self.rows.origin
@@ -103,11 +130,11 @@ class IndexSet:
             1 / power_of_two_above(self.size) if balanced and TINY < self.size < SMALL_UNITS else 1.0
         )
         self.rows.coefficients[pattern.rows == 0] *= self.magnified
-        self._x_factors = np.where(pattern.factors < len(used), pattern.factors, -1)
-        y_factors = np.maximum(pattern.factors - len(used), -1)
-        with_y = (y_factors >= 0).any(axis=1) | (pattern.rows > 0)
-        self.coupled = np.isin(np.arange(len(used)), self._x_factors[with_y])  # these can move a peak
-        self._in_y = Pattern(pattern.rows, y_factors, pattern.height, len(block.box))
+        self._in_rows = _Fixing(self.rows, len(used))
+        self._in_arguments = self.graph and _Fixing(self.graph.arguments, len(used))
+        with_y = (self._in_rows.in_y.factors >= 0).any(axis=1) | (pattern.rows > 0)
+        # These can move a peak.
+        self.coupled = np.isin(np.arange(len(used)), self._in_rows.x_factors[with_y]) | self.in_functions
         self._fixed_samples: tuple[Floats, np.ndarray] | None = None
 
     @cached_property
@@ -120,10 +147,13 @@ class IndexSet:
 
     def at(self, x: Floats) -> Smooth:
         """The problem of finding the worst y at x."""
-        used = len(self.variables)
-        padded = np.append(x[self.variables] - self.rows.origin[:used], 1.0)
-        coefficients = self.rows.coefficients * padded[self._x_factors].prod(axis=1)
-        rows = PolyMap(self._in_y, coefficients, self.rows.origin[used:])
+        own = x[self.variables]
+        rows = self._in_rows.at(own)
+        if self.graph and self._in_arguments:
+            graph = replace(
+                self.graph, variables=self.graph.variables - len(own), arguments=self._in_arguments.at(own)
+            )
+            rows = composed(rows, graph)
         return Smooth(rows, self.equalities, self.low, self.high)
 
     def terms_at(self, peak: Peak) -> float:
@@ -132,7 +162,7 @@ class IndexSet:
 
     def remember(self, y: Floats) -> None:
         """Sample a point that local search has missed, from now on."""
-        self._starts = np.vstack([self._starts, y])
+        self._starts = np.vstack([self._starts, np.clip(y, self.low, self.high)])
         self._fixed_samples = None
 
     def peaks(
@@ -141,7 +171,7 @@ class IndexSet:
         """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
         inner = self.at(x)
         samples, neighbours = self._samples(inner) if most else (np.zeros(0), np.zeros(0, dtype=int))
-        starts = list(hints)
+        starts = hints = list(map(inner.clip, hints) if self.graph else hints)
         if len(samples):
             excess = np.nan_to_num(-inner.rows.batch(samples)[:, 0], nan=-np.inf)
             around = excess[neighbours]
@@ -172,7 +202,7 @@ class IndexSet:
         """Points in or very near the set, and the nearest neighbours of each."""
         if self._fixed_samples is not None:
             return self._fixed_samples
-        count = len(self.low)
+        count = int((self.low < self.high).sum())
         points = self._starts
         if inner.rows.pattern.height > 1 and count <= MOST_DENSE:  # the projection is dense
             points = self._projected(inner, points)
@@ -189,9 +219,9 @@ class IndexSet:
 
     @cached_property
     def _starts(self) -> Floats:
-        freedom = len(self.low) - self.equalities
+        freedom = (self.low < self.high).sum() - self.equalities
         size = MOVING_SAMPLES if self.moves else CURVE_SAMPLES if freedom <= 1 else SAMPLES
-        return spread_over(self.low, self.high, size)
+        return spread_over(self.low, self.high, size * (DENSER if self.graph and not self.moves else 1))
 
     def _projected(self, inner: Smooth, points: Floats) -> Floats:
         """Newton steps towards the set, for all points at once, each on its most distant constraint."""

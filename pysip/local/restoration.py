@@ -13,9 +13,12 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.applications import Application
 from pysip.algebra.exact import ONE, ZERO, Poly, constant, derivative, evaluate, rational, single, subtract
+from pysip.algebra.intervals import clipped
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, to_float
+from pysip.local.chain_rule import pulled_back, with_functions
 from pysip.local.damped_step import Vector, damped_step
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
@@ -91,7 +94,8 @@ class Restoration:
 
     def at(self, values: Sequence[fmpq], peaks: Sequence[Peak], *, climb: bool = True) -> Iterate:
         """The point within its bounds. With `climb`, the peaks are those of another point, and follow."""
-        inside = [_clipped(value, *side) for value, side in zip(values, self.program.box, strict=True)]
+        inside = [clipped(value, side) for value, side in zip(values, self.program.sure_box, strict=True)]
+        inside = with_functions(self.program.applied, inside)
         x = np.array([to_float(value) for value in inside])
         hints: dict[int, list[Floats]] = {}
         near = [peak for peak in peaks if self.is_near(peak)]
@@ -176,16 +180,17 @@ class Restoration:
     def _plain_rows(self, values: list[fmpq], x: Floats) -> Iterator[Row]:
         program, plain = self.program, self.floating.plain
         for number, equality in enumerate(program.equalities):
-            yield Row(("equality", number), *linearised(equality, values, len(x)))
+            yield Row(("equality", number), *linearised(equality, values, len(x), program.applied))
         if program.inequalities:
             reach = plain.rows.slopes(x, self.scale) + plain.least_units
             # Where large terms cancel, a row that is broken can look slack in floats.
             terms = np.bincount(plain.rows.pattern.rows, np.abs(plain.rows.terms(x)), len(reach))
             near = ~(plain.values(x) > NEAR * reach + DATA_ROUNDING * terms)[1 + plain.equalities :]
             for number in np.flatnonzero(near).tolist():
-                yield Row(("inequality", number), *linearised(program.inequalities[number], values, len(x)))
+                row = linearised(program.inequalities[number], values, len(x), program.applied)
+                yield Row(("inequality", number), *row)
         for v in np.flatnonzero(np.minimum(x - plain.low, plain.high - x) <= NEAR * self.scale).tolist():
-            low, high = program.box[v]
+            low, high = (None, None) if v in program.function_variables else program.sure_box[v]
             if low is not None:
                 yield Row(("low", v), *linearised(subtract(single(v), constant(low)), values, len(x)))
             if high is not None:
@@ -217,17 +222,17 @@ class Restoration:
             inner = Restoration(FloatProgram(self.program.inner(block, values)), peak.y, self.deadline)
             inside = inner.limit(inner.at(y, ()))[0]
             y, peak = inside.values, replace(peak, y=inside.x)
-        elif not block.conditions:
+        elif not block.conditions and not block.applied:
             y = self._summit(self.program.inner(block, values), y, peak)
         weights = tangent(part, peak)[1] / part.magnified if block.conditions else np.ones(1)
         weights[0] = -1.0
-        joint = [*values, *y]
+        joint = with_functions(block.applied, [*values, *y])
         row = Row(("block", peak.block), ZERO, {}, part.size, peak)
         for weight, p in zip(
             weights.tolist(), (block.excess, *block.equalities, *block.inequalities), strict=True
         ):
             if weight and math.isfinite(weight):
-                value, normal, terms = linearised(p, joint, len(values))
+                value, normal, terms = linearised(p, joint, len(values), block.applied)
                 for v, c in normal.items():
                     row.normal[v] = row.normal.get(v, ZERO) + rational(weight) * c
                 row = replace(
@@ -236,8 +241,13 @@ class Restoration:
         return row
 
 
-def linearised(p: Poly, values: Sequence[fmpq], count: int) -> tuple[fmpq, Vector, float]:
+def linearised(
+    p: Poly, values: Sequence[fmpq], count: int, applied: Sequence[Application] = ()
+) -> tuple[fmpq, Vector, float]:
     """The value, the gradient in the first `count` variables, and the sum of the sizes of the terms."""
+    if applied:
+        value, normal, terms = linearised(p, values, len(values))
+        return value, {v: c for v, c in pulled_back(applied, values, normal).items() if v < count}, terms
     total = size = ZERO
     gradient: Vector = {}
     for monomial, coefficient in p.items():
@@ -268,10 +278,6 @@ def _to_limit(steps: Sequence[Floats]) -> list[float] | None:
         steady = (np.abs(ratios - before) < STEADY * (1 - ratios)) & (ratios > LEAST_RATIO)
         factors: list[float] = np.where(steady, SHORT_OF_LIMIT / (1 - ratios), 1.0).tolist()
     return factors if steady[np.abs(third).argmax()] else None
-
-
-def _clipped(value: fmpq, low: fmpq | None, high: fmpq | None) -> fmpq:
-    return low if low is not None and value < low else high if high is not None and value > high else value
 
 
 def _shortened(value: fmpq) -> fmpq:

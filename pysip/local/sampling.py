@@ -13,6 +13,11 @@ STRETCH = 4  # samples of a side without bounds reach about 14, and most stay ne
 
 def spread_over(low: Floats, high: Floats, size: int) -> Floats:
     """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
+    if 0 < (count := int((low < high).sum())) < len(low):
+        sample = spread_over(low[low < high], high[low < high], size)
+        points = np.tile(low, (len(sample), 1))
+        points[:, low < high] = sample
+        return points
     count = len(low)
     random = np.random.default_rng(0)
     if count == 1:

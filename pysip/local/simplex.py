@@ -6,13 +6,15 @@ import time
 import numpy as np
 
 from pysip.algebra.monomials import Floats
+from pysip.local.graph import graph_of
 from pysip.local.smooth import Smooth
 
 TOLERANCE = 1e-10  # the finest that HiGHS accepts
 
 
 def is_linear(smooth: Smooth) -> bool:
-    return smooth.slope is None and (smooth.rows.pattern.factors >= 0).sum(axis=1).max(initial=0) <= 1
+    plain = smooth.slope is None and graph_of(smooth.rows) is None
+    return plain and (smooth.rows.pattern.factors >= 0).sum(axis=1).max(initial=0) <= 1
 
 
 def simplex(smooth: Smooth, start: Floats, deadline: float) -> Floats | None:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.monomials import Floats
-from pysip.local.evaluation import PolyMap, far_origin, float_sides
+from pysip.local.evaluation import PolyMap, far_origin, unknown_sides
+from pysip.local.graph import map_of
 from pysip.model.program import Program
 
 INSIDE = 1e-9  # the distance, in units of a side, within which a point counts as in a set
@@ -34,9 +35,9 @@ class Smooth:
     @classmethod
     def of(cls, program: Program) -> "Smooth":
         """A program without its blocks."""
-        low, high = float_sides(program.box)
+        low, high = unknown_sides(program)
         polys = [program.objective, *program.equalities, *program.inequalities]
-        return cls(PolyMap.of(polys, far_origin(low, high)), len(program.equalities), low, high)
+        return cls(map_of(polys, program.applied, far_origin(low, high)), len(program.equalities), low, high)
 
     def extended(self, x: Floats) -> Floats:
         return (

@@ -7,7 +7,6 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.exact import degree, evaluate, rational
-from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import exact_values
 from pysip.local.float_program import FloatProgram
 from pysip.local.restoration import DATA_ROUNDING
@@ -35,13 +34,13 @@ def confirmed(program: Program, point: Point, settings: Settings) -> Point:
     ):
         values = exact_values(program, point.x)
         if (nearby := exact_point_near(program, values, np.maximum(np.abs(point.x), 1.0))) is not None:
-            candidate = Candidate(point.x, values, plain_violation(program, values), nearby, settled=False)
+            candidate = Candidate(point.x, values, program.violation_at(values), nearby, settled=False)
             found = incumbents.proved(candidate, inner)
             if found is not None and found.is_exact and found.agrees_with_nearby(settings):
                 return found
         elif _only_rounding_of_equalities(program, values):
             # The route's multipliers have shown that such a violation cannot be what the value rests on.
-            candidate = Candidate(point.x, values, plain_violation(program, values), settled=True)
+            candidate = Candidate(point.x, values, program.violation_at(values), settled=True)
             return incumbents.proved(candidate, inner) or replace(point, settled=False)
     incumbents.offer(point.x)
     return incumbents.points[0] if incumbents.points else replace(point, settled=False)
@@ -49,7 +48,7 @@ def confirmed(program: Program, point: Point, settings: Settings) -> Point:
 
 def _only_rounding_of_equalities(program: Program, values: Sequence[fmpq]) -> bool:
     """Whether all that is violated is many affine equalities, too many to solve exactly, and by rounding."""
-    if len(program.equalities) < MANY_EQUALITIES or plain_violation(replace(program, equalities=()), values):
+    if len(program.equalities) < MANY_EQUALITIES or replace(program, equalities=()).violation_at(values):
         return False
     sizes = list(map(abs, values))
     return all(

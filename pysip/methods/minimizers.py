@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pysip.algebra.exact import evaluate, float_above
+from pysip.algebra.exact import float_above
 from pysip.algebra.monomials import Floats
-from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import exact_values
 from pysip.local.minimization import polish
 from pysip.model.program import Program
@@ -53,9 +52,9 @@ def _objection(program: Program, point: Floats, bound: float, gap: float) -> str
     if not np.isfinite(point).all():
         return "is not finite"
     values = exact_values(program, point)
-    if (violation := float_above(plain_violation(program, values))) > FEASIBILITY:
+    if (violation := float_above(program.violation_at(values))) > FEASIBILITY:
         return f"breaks a constraint by {violation:.2g}"
-    objective = float_above(evaluate(program.objective, values))
+    objective = float_above(program.objective_at(values))
     if not abs(objective - bound) <= gap * max(1.0, abs(objective)):
         return f"misses the bound by {abs(objective - bound):.2g}"
     return ""

@@ -14,6 +14,7 @@ from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import TINY
 from pysip.local.evaluation import PolyMap, settle_lifted
 from pysip.local.float_program import FloatProgram
+from pysip.local.graph import graph_of, map_of
 from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.sensitivity import tangent
 from pysip.model.program import Program
@@ -151,7 +152,7 @@ def _linearised(floating: FloatProgram, x: Floats, peaks: Sequence[Peak], radius
     parts = [_triplets(plain.rows, x), *(_peak_row(floating.sets[peak.block], peak) for peak in peaks)]
     if program.choices:
         chosen = floating.piece_at(x).program.equalities[len(program.equalities) :]
-        parts.append(_triplets(PolyMap.of(chosen, plain.rows.origin), x))
+        parts.append(_triplets(map_of(chosen, program.applied, plain.rows.origin), x))
     firsts = np.cumsum([0, *(len(part[0]) for part in parts)])
     values, _, columns, entries = map(np.concatenate, zip(*parts, strict=True))
     rows = np.concatenate([part[1] + first for part, first in zip(parts, firsts, strict=False)])
@@ -179,6 +180,8 @@ def _linearised(floating: FloatProgram, x: Floats, peaks: Sequence[Peak], radius
 
 def _gradient(rows: PolyMap, x: Floats) -> Floats:
     """That of the first row."""
+    if graph_of(rows):
+        return rows.gradient(x, np.eye(1, rows.pattern.height)[0])
     places, terms = rows.derivative.pattern.rows, rows.derivative.terms(x)
     first = places < len(x)
     gradient = np.bincount(places[first], terms[first], len(x)).astype(float)
@@ -188,9 +191,7 @@ def _gradient(rows: PolyMap, x: Floats) -> Floats:
 
 def _triplets(rows: PolyMap, x: Floats) -> tuple[Floats, Ints, Ints, Floats]:
     """The values, and the rows, columns and entries of the Jacobian."""
-    places, sources = np.unique(rows.derivative.pattern.rows, return_inverse=True)
-    entries = np.bincount(sources, rows.derivative.terms(x), len(places)).astype(float)
-    return rows(x), places // len(x), places % len(x), entries
+    return rows(x), *rows.entries(x)
 
 
 def _peak_row(part: IndexSet, peak: Peak) -> tuple[Floats, Ints, Ints, Floats]:

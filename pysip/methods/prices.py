@@ -45,6 +45,6 @@ def _gains(problem: Problem, program: Program, multipliers: Multipliers) -> Iter
         yield name, -next(equalities) if constraint.equality else max(next(inequalities), 0.0)
     required = origins(problem)
     for block, multiplier in zip(program.blocks, multipliers.blocks.tolist(), strict=True):
-        if not program.is_objective(block):
+        if not program.is_objective(block) and not block.domain:
             name, side = required[block.origin]
             yield name, side * max(multiplier, 0.0)

@@ -106,13 +106,21 @@ def summarise(program: Program, sign: int, proofs: Sequence[WorstCaseProof]) -> 
     """One entry for each requirement, from the proofs of the blocks that it was split into."""
     groups: list[list[WorstCaseProof]] = [[] for _ in range(program.requirements + program.epigraph)]
     for block, proof in zip(program.blocks, proofs, strict=True):
-        groups[block.origin].append(proof)
+        if not block.domain:
+            groups[block.origin].append(proof)
+        elif (
+            proof.bound < 0
+        ):  # a requirement that may be undefined has no bound, and one that is has no value
+            places = proof.worst_points if proof.value < 0 else []
+            groups[block.origin].append(
+                _Unproved(value=-math.inf if places else math.inf, worst_points=places)
+            )
     index_names = {block.origin: [name for name in block.names if name] for block in program.blocks}
     cases = []
     for origin, group in enumerate(groups):
         group.sort(key=lambda proof: proof.value)
         least, names = group[0].value, index_names[origin]
-        tied = [proof for proof in group if proof.value <= least + TIE * max(1.0, abs(least))]
+        tied = [p for p in group if p.value == least or p.value <= least + TIE * max(1.0, abs(least))]
         points: list[Floats] = []
         for own in (y[: len(names)] for proof in tied for y in proof.worst_points):
             if not any(np.allclose(own, y, TIE, TIE) for y in points):

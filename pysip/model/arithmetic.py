@@ -7,9 +7,14 @@ from flint import fmpq, fmpq_poly, fmpz
 
 from pysip.algebra import exact
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly
-from pysip.errors import InputError
-from pysip.model.limits import MAX_BITS, Budget, check_bits, check_degree
-from pysip.model.symbols import Maximum, degree_of
+from pysip.algebra.functions.base import Function
+from pysip.algebra.functions.exp import EXP
+from pysip.algebra.functions.log import LOG
+from pysip.algebra.functions.norm import NORM
+from pysip.algebra.functions.power import RECIPROCAL, SQRT, Power
+from pysip.errors import InputError, LimitError
+from pysip.model.limits import MAX_BITS, MAX_EXPONENT, Budget, check_bits, check_degree
+from pysip.model.symbols import Applied, Maximum, degree_of
 
 COPY_COST = 0.5  # of a term that is copied or scaled, where one that is formed costs 1
 
@@ -152,15 +157,39 @@ def _square_terms(p: Poly) -> Iterator[tuple[Monomial, fmpq]]:
             yield tuple(sorted(m + n)), twice * b
 
 
+def apply(function: Function, p: Poly) -> Poly:
+    """The function at p. At a number it must be defined, and is worked out if it is rational."""
+    if (number := constant_value(p)) is not None:
+        if not function.is_defined((number, number)):
+            raise InputError(
+                f"{function.name} is undefined at {number!s:.40}"
+                if function != RECIPROCAL
+                else "division by zero"
+            )
+        if (value := function.exact(number)) is not None:
+            return checked(exact.constant(value))
+    return exact.single(Applied(function, (p,)))
+
+
+def norm(arguments: Iterable[Poly]) -> Poly:
+    """The Euclidean norm."""
+    entries = tuple(filter(None, arguments))
+    if len(entries) <= 1:
+        return absolute(total(entries))
+    if not any(map(exact.degree, entries)):
+        return apply(SQRT, total(expanded_product(p, p) for p in entries))
+    return exact.single(Applied(NORM, entries))
+
+
+def vector_norm(entries: list[Poly], order: object) -> Poly:
+    """The order is 1 or 2, or else stands for infinity."""
+    if order == 2:
+        return norm(entries)
+    return total(map(absolute, entries)) if order == 1 else largest(map(absolute, entries))
+
+
 def reciprocal(p: Poly) -> Poly:
-    divisor = constant_value(p)
-    if divisor is None:
-        raise InputError(
-            "division by a variable is not polynomial; multiply through by the divisor if its sign is known"
-        )
-    if not divisor:
-        raise InputError("division by zero")
-    return {(): 1 / divisor}
+    return {(): 1 / divisor} if (divisor := constant_value(p)) else apply(RECIPROCAL, p)
 
 
 def divide(p: Poly, q: Poly, budget: Budget) -> Poly:
@@ -169,22 +198,18 @@ def divide(p: Poly, q: Poly, budget: Budget) -> Poly:
 
 def power(base: Poly, exponent: Poly, budget: Budget) -> Poly:
     value = constant_value(exponent)
-    if value is None:
-        raise InputError("a variable in an exponent is not polynomial; exponents are whole numbers")
-    if value.q != 1:
-        raise InputError(
-            "a fractional power is not polynomial; for the square root of p, "
-            "add a variable r >= 0 with r^2 == p"
-        )
-    times = int(value.p)
     number = constant_value(base)
-    if number is not None:
+    if value is None:
+        if number is not None and number <= 0:
+            raise InputError(f"the base of a power that varies must be positive, and {number!s:.40} is not")
+        return apply(EXP, multiply(exponent, apply(LOG, base), budget))
+    times = int(value.p)
+    if number is not None and value.q == 1:
         return exact.constant(_number_power(number, times))
-    if times < 0:
-        raise InputError(
-            "a negative power divides by a variable, which is not polynomial; "
-            "multiply through by the divisor if its sign is known"
-        )
+    if value.q != 1 or times < 0:
+        if abs(value) > MAX_EXPONENT:
+            raise LimitError(f"the size of an exponent is above the limit of {MAX_EXPONENT}")
+        return apply(Power(value), base)
     check_degree(degree_of(base) * times)
     if len(base) == 1:
         return {tuple(sorted(m * times)): _number_power(c, times) for m, c in base.items()}

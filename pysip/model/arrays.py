@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pysip.algebra.functions.catalogue import BY_NUMPY_NAME
+from pysip.algebra.functions.power import RECIPROCAL
 from pysip.algebra.matrices import objects
 from pysip.errors import InputError
 from pysip.model import arithmetic, deferred
@@ -28,7 +30,10 @@ _ON_FORMS = {
 }
 _ARITHMETIC = {*_ON_FORMS, np.negative, np.positive, np.square, np.absolute, np.matmul}
 _EXTREMES = {np.maximum: arithmetic.largest, np.minimum: arithmetic.smallest}
-_SYNONYMS = {np.conjugate: np.positive, np.fabs: np.absolute}
+_FUNCTIONS = {getattr(np, name): function for name, function in BY_NUMPY_NAME.items()} | {
+    np.reciprocal: RECIPROCAL
+}
+_SYNONYMS = {np.float_power: np.power, np.conjugate: np.positive, np.fabs: np.absolute}
 _SIGNS = {np.add: 1, np.subtract: -1}
 _NUMERIC_KINDS = "biuf"
 
@@ -44,6 +49,8 @@ class Vector(np.ndarray[Any, np.dtype[Any]]):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function is np.dot and not options and (product := _matrix_product(*arguments)) is not None:
             return product
+        if function is np.linalg.norm:
+            return _norm(*arguments, **options)
         result = super().__array_function__(function, types, arguments, options)
         return result.view(Vector) if isinstance(result, np.ndarray) and result.dtype == object else result
 
@@ -63,9 +70,10 @@ def as_vector(values: object) -> Vector:
 def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """What a NumPy function does when a polynomial or a Vector is among its operands."""
     ufunc = _SYNONYMS.get(ufunc, ufunc)
-    if ufunc not in _ARITHMETIC and ufunc not in _COMPARISONS and ufunc not in _EXTREMES:
+    if not any(ufunc in known for known in (_ARITHMETIC, _COMPARISONS, _EXTREMES, _FUNCTIONS, [np.hypot])):
         raise InputError(
-            f"numpy.{ufunc.__name__} is not polynomial; use + - * / **, abs, pysip.minimum and pysip.maximum"
+            f"numpy.{ufunc.__name__} is not supported; use + - * / **, abs, minimum, maximum, hypot, "
+            f"{', '.join(BY_NUMPY_NAME)}"
         )
     if ufunc is np.matmul and not options and (product := _matrix_product(*inputs)) is not None:
         return product
@@ -97,9 +105,36 @@ def _entrywise(ufunc: Any, kind: Any, is_call: bool) -> Any:
         return _binary(partial(_relate, _RELATIONS[ufunc]))
     if kind and ufunc in _EXTREMES:
         return _binary(lambda p, q: kind(_EXTREMES[ufunc]([as_terms(p), as_terms(q)])))
+    if kind and ufunc in _FUNCTIONS:
+        return np.frompyfunc(lambda p: kind(arithmetic.apply(_FUNCTIONS[ufunc], as_terms(p))), 1, 1)
+    if kind and ufunc is np.hypot:
+        return _binary(lambda p, q: kind(arithmetic.norm([as_terms(p), as_terms(q)])))
     if kind and is_call and (operation := _ON_FORMS.get(ufunc)):
         return _binary(lambda p, q: kind(operation(as_form(p), as_form(q))))
     return ufunc
+
+
+def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
+    entries = np.asarray(x, dtype=object)
+    whole = axis is None and ord in (None, "fro")
+    if (kind := _class_of_entries(entries)) is None:
+        return np.linalg.norm(entries.astype(float), ord, axis, keepdims)
+    if not whole and (ord not in (None, 1, 2, np.inf) or (axis is None and entries.ndim > 1)):
+        raise InputError(
+            "only the 1, 2 and infinity norms of a vector and the Frobenius norm are supported; "
+            "bound the spectral norm with a matrix inequality"
+        )
+    rows = entries.reshape(-1) if axis is None else np.moveaxis(entries, axis, -1)
+    order = 2 if whole or ord is None else ord
+    norms = objects(
+        [
+            kind(arithmetic.vector_norm(list(map(as_terms, row)), order))
+            for row in rows.reshape(-1, rows.shape[-1])
+        ]
+    ).reshape(rows.shape[:-1])
+    if keepdims:
+        norms = norms.reshape((1,) * entries.ndim) if axis is None else np.expand_dims(norms, axis)
+    return norms.view(Vector) if norms.ndim else norms.item()
 
 
 def _relate(relation: str, left: object, right: object) -> Constraint | bool:

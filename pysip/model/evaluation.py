@@ -1,4 +1,4 @@
-"""Looking through the maxima in a model's terms: which variables they hold, and what value they take."""
+"""Looking through the maxima and functions in a model's terms, for their variables and their values."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,14 +8,16 @@ from typing import Any
 from flint import fmpq
 
 from pysip.algebra import exact
+from pysip.algebra.applications import Application
 from pysip.algebra.exact import ZERO, Monomial, Poly
+from pysip.algebra.intervals import Interval, enclosure, largest_of
 from pysip.algebra.rounding import nearest_float
 from pysip.errors import InputError
 from pysip.model.arithmetic import longest_bits
 from pysip.model.limits import SAFE_BITS, check_magnitude
 from pysip.model.names import listing
 from pysip.model.numbers import exact_number, is_number
-from pysip.model.symbols import Maximum, Symbol, Variable, symbols_of
+from pysip.model.symbols import Applied, Compound, Maximum, Symbol, Variable, symbols_of
 
 
 def symbols_in(*polynomials: Poly) -> set[Symbol]:
@@ -43,17 +45,15 @@ def check_coefficients(*polynomials: Poly) -> set[Symbol]:
 
 
 def _arguments(symbols: Iterable[Symbol]) -> Iterator[Poly]:
-    return (p for symbol in symbols if isinstance(symbol, Maximum) for p in symbol.arguments)
+    return (p for symbol in symbols if isinstance(symbol, Compound) for p in symbol.arguments)
 
 
 def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:
     """The value at a point whose entries may be arrays, which are broadcast together.
 
-    It is right to about its own rounding, however the terms cancel.
+    It is right to about its own rounding, however the terms cancel. In arrays, a function is rounded first.
     """
     import numpy as np
-
-    from pysip.algebra.grids import values_at
 
     if not isinstance(point, Mapping):
         raise InputError(f"a point is a mapping from variable name to value, not {point!r:.60}")
@@ -75,6 +75,39 @@ def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:
         shape = np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError(f"values of shapes {listing(map(str, sorted(shapes)))} do not broadcast") from None
+    for symbol in symbols:
+        if isinstance(symbol, Applied):
+            _put_value(symbol, numbers, arrays, shape)
+    return _value(terms, symbols, numbers, arrays, shape)
+
+
+def _put_value(symbol: Applied, numbers: dict[int, fmpq], arrays: dict[int, Any], shape: Any) -> None:
+    """In an array, a function is NaN where it is undefined, as NumPy's are."""
+    import numpy as np
+
+    function, inside = symbol.function, sorted(symbols_in(*symbol.arguments))
+    if arrays.keys().isdisjoint(inside):
+        _maxima_left(inside, numbers)
+        known = tuple(_with_numbers(p, numbers) for p in symbol.arguments)
+        side = Application(symbol, function, known).argument_range({})
+        low, high = (function.is_defined(side) and function.image(side)) or (None, None)
+        if low is None or high is None:
+            cause = "too large" if function.is_defined(side) else "undefined"
+            raise InputError(f"{function.name} is {cause} at {nearest_float(side[0] or ZERO):g}")
+        numbers[symbol] = (low + high) / 2
+        return
+    values = np.array([_value(p, inside, numbers, arrays, shape) for p in symbol.arguments])
+    with np.errstate(all="ignore"):
+        arrays[symbol] = function.plain_floats((values**2).sum(axis=0) if len(values) > 1 else values[0])
+
+
+def _value(
+    terms: Poly, symbols: list[Symbol], numbers: dict[int, fmpq], arrays: dict[int, Any], shape: Any
+) -> Any:
+    import numpy as np
+
+    from pysip.algebra.grids import values_at
+
     maxima = _maxima_left(symbols, numbers)
     terms = _with_numbers(terms, numbers)
     if not arrays:
@@ -123,3 +156,19 @@ def _real_array(name: str, point: Mapping[str, Any]) -> Any:
         return array.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"the value of {name} is not a real number or an array of them") from None
+
+
+def constant_range(terms: Poly) -> Interval | None:
+    """A tiny interval round a formula without variables. None if it has any, or may be undefined."""
+    sides: dict[int, Interval] = {}
+    for symbol in sorted(symbols_in(terms)):
+        if isinstance(symbol, Applied):
+            side = Application(symbol, symbol.function, symbol.arguments).argument_range(sides)
+            if not symbol.function.is_defined(side) or (image := symbol.function.image(side)) is None:
+                return None
+            sides[symbol] = image
+        elif isinstance(symbol, Maximum):
+            sides[symbol] = largest_of([enclosure(p, sides) for p in symbol.arguments])
+        else:
+            return None
+    return enclosure(terms, sides)

@@ -1,4 +1,4 @@
-"""Rewrites a problem in normal form, with abs, min and max lifted out of it.
+"""Rewrites a problem in normal form, with abs, min, max and the other functions lifted out of it.
 
 Every feasible point of the problem, completed with the true values of the lifted variables, is
 feasible in the normal form at the same objective. So a bound on the one is a bound on the other.
@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
+from pysip.algebra.applications import with_ranges
 from pysip.algebra.clock import paced
 from pysip.algebra.exact import (
     ONE,
@@ -27,12 +28,21 @@ from pysip.algebra.exact import (
 )
 from pysip.algebra.exact import rational as exact
 from pysip.algebra.factoring import square_root
-from pysip.algebra.intervals import Interval, enclosure
+from pysip.algebra.intervals import Interval, enclosure, largest_of
 from pysip.model.cases import MOST_INEQUALITIES, MOST_RELAXED, split_cases
 from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.function_lifting import (
+    domain_requirement,
+    functions_in,
+    is_always_defined,
+    number_functions,
+    sign_conditions,
+)
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
+from pysip.model.rewriting import rewritten
 from pysip.model.symbols import Maximum, Variable
+from pysip.model.variables import sure_side
 
 MOST_SHIFTED_TERMS = 100_000  # beyond this, moving the origin costs more than a tighter range is worth
 MOST_SQUARE_TERMS = 200  # of a condition whose root is sought; a longer one is seldom a square
@@ -49,6 +59,7 @@ class _CaseRules(NamedTuple):
     decisions: int
     compact: bool
     most_rows: int
+    functions: bool
 
 
 def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
@@ -57,25 +68,31 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     Without `compact` a sum of maxima in an index set is multiplied out, and a square there stays a square,
     as certificate format 1 has it.
     """
+    problem = rewritten(problem) if problem.has_functions else problem
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
     goal = scale(goal, exact(problem.sign))
-    quantified: list[ForAll | WorstOver] = [*problem.blocks, *([worst] if worst else [])]
     rows = [*problem.constraints, *(row for block in problem.blocks for row in block.requirements)]
     rigid = [row.excess for row in paced(rows) if row.equality] + [
-        c.excess for q in quantified for c in q.where
+        c.excess for q in problem.index_sets for c in q.where
     ]
     pushed_down = [goal, *(row.excess for row in paced(rows) if not row.equality)]
 
     numbering: Numbering = {variable: at for at, variable in enumerate(problem.variables)}
     maxima = _maxima([*pushed_down, *rigid], numbering)
     outer = _free_of_indices(maxima, numbering)
-    lifted = _number(outer, maxima, numbering, len(problem.variables))
+    shared = [*numbering, *outer]  # with the blocks, each of which has its own functions
+    plain = [*([] if worst else [goal]), *(c.excess for c in problem.constraints)] * problem.has_functions
+    applied = number_functions(functions_in(plain), numbering, len(numbering), _spelling)
+    outer.update(_maxima(plain, numbering))
+    lifted = _number(outer, maxima, numbering, len(problem.variables) + len(applied))
     tight = {numbering[m] for m in _needing_equality(maxima, pushed_down, rigid) if m in outer}
 
     box: list[Interval] = [(variable.low, variable.high) for variable in problem.variables]
     inequalities = [negate(rename(c.excess, numbering)) for c in problem.constraints if not c.equality]
     equalities = [rename(c.excess, numbering) for c in problem.constraints if c.equality]
+    box = with_ranges(box + [(None, None)] * len(applied), applied)
+    inequalities += sign_conditions(applied, box)
     choices: list[Arguments] = []
     for arguments in lifted:
         above = [subtract(single(len(box)), argument) for argument in arguments]
@@ -91,16 +108,18 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
         0 if only_cases else len(box),
         compact and not only_cases,
         MOST_RELAXED if only_cases else MOST_INEQUALITIES,
+        problem.has_functions,
     )
+    known = {symbol: numbering[symbol] for symbol in shared}
     for block in problem.blocks:
         for row in block.requirements:
             for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
-                blocks += _blocks(block, excess, origin, numbering, len(box), rules)
+                blocks += _blocks(block, excess, origin, known, box, rules)
                 origin += 1
     objective = single(len(box) - 1) if worst else rename(goal, numbering)
     if worst:
-        pieces = _blocks(worst, goal, origin, numbering, len(box), rules)
-        blocks += [replace(piece, excess=subtract(piece.excess, objective)) for piece in pieces]
+        pieces = _blocks(worst, goal, origin, known, box, rules)
+        blocks += [b if b.domain else replace(b, excess=subtract(b.excess, objective)) for b in pieces]
     names = tuple(variable.name for variable in problem.variables)
     return Program(
         names,
@@ -114,7 +133,13 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
         tuple(lifted),
         worst is not None,
         integers=_integers(problem.variables),
+        applied=applied,
+        core=_core(problem.variables),
     )
+
+
+def _core(variables: Sequence[Variable]) -> tuple[Interval, ...] | None:
+    return tuple(map(sure_side, variables)) if any(any(v.formulas) for v in variables) else None
 
 
 def _integers(variables: Sequence[Variable]) -> frozenset[int]:
@@ -180,11 +205,9 @@ def _needing_equality(maxima: Iterable[Maximum], pushed_down: list[Poly], rigid:
 
 def _range_of_maximum(arguments: Arguments, box: Sequence[Interval]) -> Interval:
     ranges = [_centred_range(argument, box) for argument in arguments]
-    lows = [low for low, _ in ranges if low is not None]
-    highs = [high for _, high in ranges if high is not None]
     if len(arguments) == 2 and arguments[0] == negate(arguments[1]):
-        lows.append(ZERO)
-    return max(lows, default=None), max(highs) if len(highs) == len(ranges) else None
+        ranges.append((ZERO, ranges[0][1]))
+    return largest_of(ranges)
 
 
 def _centred_range(p: Poly, box: Sequence[Interval]) -> Interval:
@@ -204,24 +227,42 @@ def _centred_range(p: Poly, box: Sequence[Interval]) -> Interval:
 
 
 def _blocks(
-    scope: ForAll | WorstOver, excess: Poly, origin: int, outer: Numbering, count: int, rules: _CaseRules
+    scope: ForAll | WorstOver,
+    excess: Poly,
+    origin: int,
+    outer: Numbering,
+    decisions: Sequence[Interval],
+    rules: _CaseRules,
+    domain: str = "",
 ) -> list[Block]:
+    """The cases of one requirement, and then the blocks that keep its functions defined."""
     indices: Sequence[Variable] = scope.variables
     where: Sequence[Constraint] = scope.where
-    polys = [excess, *(condition.excess for condition in where)]
+    count, polys = len(decisions), [excess, *(condition.excess for condition in where)]
     maxima = _maxima(polys, outer)
-    used = set().union(*map(support, [*polys, *(a for m in maxima for a in m.arguments)]))
+    functions = functions_in(polys) if rules.functions else []
+    used = set().union(*map(support, [*polys, *(a for s in (*maxima, *functions) for a in s.arguments)]))
     numbering = {s: outer[s] for s in used if s in outer} | {v: count + j for j, v in enumerate(indices)}
-    first = count + len(indices)
+    in_set = functions_in(polys[1:]) if functions else []
+    applied = number_functions(functions, numbering, count + len(indices), _spelling, in_set)
+    sides: list[Interval] = [(variable.low, variable.high) for variable in indices]
+    joint = with_ranges([*decisions, *sides, *[(None, None)] * len(applied)], applied) if applied else []
+    first = count + len(indices) + len(applied)
     table = _number(maxima, maxima, numbering, first)
     whole = Block(
-        tuple(variable.name for variable in indices),
-        tuple((variable.low, variable.high) for variable in indices),
-        tuple(negate(rename(c.excess, numbering)) for c in where if not c.equality),
+        (*(variable.name for variable in indices), *[""] * len(applied)),
+        tuple(joint[count:] or sides),
+        (
+            *(negate(rename(c.excess, numbering)) for c in where if not c.equality),
+            *sign_conditions((each for each in applied if each.in_set), joint),
+        ),
         tuple(rename(c.excess, numbering) for c in where if c.equality),
         rename(excess, numbering),
         origin,
         integers=_integers(indices),
+        applied=applied,
+        core=_core(indices),
+        domain=domain,
     )
     whole = _without_squares(whole) if rules.compact else whole
     numbered = dict(enumerate(table, first))
@@ -231,9 +272,23 @@ def _blocks(
         for symbol, arguments in numbered.items()
         if all(count <= v < first for argument in arguments for v in support(argument))
     }
-    return split_cases(
+    blocks = split_cases(
         _without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None, rules.most_rows
     )
+    for each, symbol in zip(applied, sorted(functions, key=numbering.__getitem__), strict=True):
+        if not (domain or each.in_set or is_always_defined(each, applied, joint)):
+            outside, conditions = domain_requirement(symbol)
+            narrower = replace(scope, where=(*where, *conditions, *_irrational_bounds(indices)))
+            blocks += _blocks(narrower, outside, origin, outer, decisions, rules, each.function.name)
+    return blocks
+
+
+def _irrational_bounds(variables: Sequence[Variable]) -> Iterator[Constraint]:
+    """A domain can end just where such a bound does, and then the box round it will not do."""
+    for variable in variables:
+        for formula, relation in zip(variable.formulas, (">=", "<="), strict=True):
+            if formula:
+                yield Constraint.between(single(variable), relation, formula)
 
 
 def _without_squares(block: Block) -> Block:

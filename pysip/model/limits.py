@@ -6,8 +6,9 @@ from pysip.errors import LimitError
 
 MAX_FILE_BYTES = 16 * 2**20  # read within about a minute
 MAX_NESTING = 100  # parentheses, calls and towers of powers in a formula; brackets in a file
-MAX_MAXIMUM_NESTING = 50  # abs, min and max inside one another
+MAX_MAXIMUM_NESTING = 50  # abs, min, max and other functions inside one another
 MAX_DEGREE = 402  # admits the square of a polynomial of degree 200 with unknown coefficients
+MAX_EXPONENT = MAX_DEGREE  # the size of one that is negative or not whole
 MAX_DIGITS = 5_000  # of a numerator or a denominator
 MAX_MAGNITUDE_EXPONENT = 300  # coefficients and bounds must fit the floats of the numerical layers
 MAX_EXPANDED_TERMS = 500_000  # formed, before like ones are collected, by multiplying out

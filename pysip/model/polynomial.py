@@ -6,19 +6,20 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from pysip.algebra import exact
 from pysip.algebra.exact import Poly
+from pysip.algebra.functions.catalogue import BY_NUMPY_NAME
 from pysip.errors import InputError
 from pysip.model import arithmetic, deferred
 from pysip.model.constraints import STRICT_INEQUALITY, Constraint
-from pysip.model.evaluation import evaluate_on_arrays, symbols_in, variables_in
+from pysip.model.derivatives import derivative
+from pysip.model.evaluation import constant_range, evaluate_on_arrays
 from pysip.model.expansion import terms_of
 from pysip.model.expression import Expression, as_form, as_terms, refuse_foreign
 from pysip.model.forms import Form
 from pysip.model.limits import MAX_NESTING
 from pysip.model.numbers import is_number
 from pysip.model.printing import formula_text
-from pysip.model.symbols import Maximum, Variable, degree_of
+from pysip.model.symbols import Variable, degree_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -27,7 +28,7 @@ _LEAVES = (Expression, Constraint, Variable, str, bytes)
 
 
 class Polynomial(Expression):
-    """A polynomial with exact coefficients, which may also hold abs, minimum and maximum terms.
+    """A polynomial with exact coefficients, whose factors may also be maxima and functions.
 
     Make one by arithmetic on variables, or with `from_arrays`. Comparisons make constraints.
     """
@@ -44,16 +45,15 @@ class Polynomial(Expression):
 
     @property
     def degree(self) -> int:
-        """The total degree. An abs, minimum or maximum counts as much as its highest argument."""
+        """The total degree. An abs, minimum or maximum counts as much as its highest argument.
+
+        Any other function counts as a variable.
+        """
         return degree_of(self.terms)
 
     def diff(self, variable: Polynomial) -> Polynomial:
         """The partial derivative."""
-        symbol = _as_variable(variable)
-        inner = (p for s in symbols_in(self.terms) if isinstance(s, Maximum) for p in s.arguments)
-        if symbol in variables_in(*inner):
-            raise InputError(f"abs, minimum and maximum have no polynomial derivative in {symbol.name}")
-        return Polynomial(exact.derivative(self.terms, symbol))
+        return Polynomial(derivative(self.terms, _as_variable(variable)))
 
     def __call__(self, point: Mapping[str, Any]) -> Any:
         """The value at a mapping from name to number, or to arrays, which are broadcast together."""
@@ -124,10 +124,21 @@ class Polynomial(Expression):
     __rxor__ = __xor__
 
     def __float__(self) -> float:
-        number = arithmetic.constant_value(self.terms)
-        if number is None:
-            raise InputError(f"{self} is not a number, and functions such as sin or sqrt are not polynomial")
-        return float(number)
+        low, high = constant_range(self.terms) or (None, None)
+        if low is None or high is None:
+            raise InputError(
+                f"{self} is not a number. For a function of it, use pysip.sin, pysip.sqrt and the like, "
+                "or NumPy's, and not those of the math module"
+            )
+        return float((low + high) / 2)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """On a plain array of objects, numpy.sin calls the method of that name."""
+            if name not in BY_NUMPY_NAME:
+                raise AttributeError(f"a Polynomial has no attribute {name!r}")
+            return lambda: Polynomial(arithmetic.apply(BY_NUMPY_NAME[name], self.terms))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         from pysip.model.arrays import apply_ufunc

@@ -6,10 +6,14 @@ from itertools import islice
 from flint import fmpq
 
 from pysip.algebra.exact import ONE, Monomial, Poly, negate, powers
+from pysip.algebra.functions.norm import NORM
+from pysip.algebra.functions.pi import PI
+from pysip.algebra.functions.power import RECIPROCAL, SQRT, Power
 from pysip.model.limits import MAX_FILE_BYTES
 from pysip.model.numbers import read_number
-from pysip.model.symbols import Maximum, Variable
+from pysip.model.symbols import Applied, Maximum, Variable
 
+EXACT_PI = "pi()"  # means the constant even where a variable has that name
 _SHORT_DIGITS = 17  # as many as a float needs
 _SHOWN_CHARACTERS = 600  # of a printed formula: a few lines
 _FLOAT_BITS = 1000  # a number whose size is within so many bits of 1 fits a float
@@ -42,7 +46,8 @@ def number_text(value: fmpq, *, exact: bool) -> str:
 def range_text(variable: Variable, *, exact: bool) -> tuple[str, str]:
     low = "-inf" if variable.low is None else number_text(variable.low, exact=exact)
     high = "inf" if variable.high is None else number_text(variable.high, exact=exact)
-    return low, high
+    first, second = (formula and formula_text(formula, exact=exact) for formula in variable.formulas)
+    return first or low, second or high
 
 
 def formula_text(terms: Poly, *, exact: bool) -> str:
@@ -69,7 +74,14 @@ def _term(monomial: Monomial, coefficient: fmpq, exact: bool, room: int) -> tupl
     negative = coefficient < 0
     factors = [] if monomial and abs(coefficient) == ONE else [number_text(abs(coefficient), exact=exact)]
     for symbol, exponent in powers(monomial):
-        if not isinstance(symbol, Maximum):
+        if isinstance(symbol, Applied):
+            text = _application(symbol, exact, room)
+            if symbol.function == RECIPROCAL and exponent == 1 and factors:
+                factors[-1] += text.removeprefix("1")
+                room -= len(text)
+                continue
+            text = f"({text})" if exponent > 1 and _is_operator(symbol) else text
+        elif not isinstance(symbol, Maximum):
             text = repr(symbol)
         elif symbol.is_absolute_value:
             text = _call("abs", symbol.arguments[:1], exact, room)
@@ -81,6 +93,26 @@ def _term(monomial: Monomial, coefficient: fmpq, exact: bool, room: int) -> tupl
         factors.append(text if exponent == 1 else f"{text}^{exponent}")
         room -= len(text)
     return negative, "*".join(factors)
+
+
+def _is_operator(symbol: Applied) -> bool:
+    return isinstance(symbol.function, Power) and symbol.function not in (SQRT, NORM)
+
+
+def _application(symbol: Applied, exact: bool, room: int) -> str:
+    function = symbol.function
+    if function == PI:
+        return EXACT_PI if exact else "pi"
+    if not isinstance(function, Power) or not _is_operator(symbol):
+        return _call(function.name, symbol.arguments, exact, room)
+    base = _bracketed(_sum(symbol.arguments[0], exact, room))
+    if function == RECIPROCAL:
+        return f"1/{base}"
+    return f"{base}^{_bracketed(number_text(function.exponent, exact=exact))}"
+
+
+def _bracketed(text: str) -> str:
+    return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
 
 
 def _call(function: str, arguments: tuple[Poly, ...], exact: bool, room: int) -> str:

@@ -20,7 +20,7 @@ from pysip.model.names import listing, suggestion
 from pysip.model.numbers import exact_number
 from pysip.model.polynomial import as_variables, check_distinct_names
 from pysip.model.printing import Printable, formula_text
-from pysip.model.symbols import Variable
+from pysip.model.symbols import Applied, Variable
 
 
 class _Scope(NamedTuple):
@@ -44,6 +44,7 @@ class Problem(Printable):
     objective: Poly | WorstOver
     constraints: tuple[Constraint, ...]
     blocks: tuple[ForAll, ...]
+    has_functions: bool = False  # beyond abs, min and max, in a formula or in a bound
 
     def __init__(
         self,
@@ -60,7 +61,9 @@ class Problem(Printable):
         objective = _objective(minimize if maximize is None else maximize)
         constraints, blocks = constraints_and_blocks(subject_to, "subject_to")
         scopes = _scopes(objective, constraints, blocks)
-        decisions = _decision_variables(scopes, None if variables is None else as_variables(variables))
+        decisions, functions = _decision_variables(
+            scopes, None if variables is None else as_variables(variables)
+        )
         self._check_decisions(decisions, blocks)
         self.__dict__.update(
             variables=decisions,
@@ -69,6 +72,7 @@ class Problem(Printable):
             constraints=constraints,
             blocks=blocks,
         )
+        self.__dict__["has_functions"] = functions or any(any(v.formulas) for v in self.all_variables)
         check_distinct(chain(self.constraint_names, *self.requirement_names))
 
     @staticmethod
@@ -87,12 +91,18 @@ class Problem(Printable):
         """The same for the requirements of each of `blocks`."""
         return tuple(_names(block.requirements, f"for_all[{at}]") for at, block in enumerate(self.blocks))
 
+    @property
+    def index_sets(self) -> list[ForAll | WorstOver]:
+        return [*self.blocks, *([self.objective] if isinstance(self.objective, WorstOver) else [])]
+
+    @property
+    def all_variables(self) -> tuple[Variable, ...]:
+        """The decision variables and then the index variables."""
+        return tuple(dict.fromkeys(chain(self.variables, *(each.variables for each in self.index_sets))))
+
     @cached_property
     def integer_variables(self) -> tuple[Variable, ...]:
-        """The decision variables and then the index variables that take only whole values."""
-        sets = [*self.blocks, *([self.objective] if isinstance(self.objective, WorstOver) else [])]
-        every = chain(self.variables, *(each.variables for each in sets))
-        return tuple(dict.fromkeys(variable for variable in every if variable.integer))
+        return tuple(variable for variable in self.all_variables if variable.integer)
 
     def point(self, values: Mapping[str, object]) -> dict[Variable, fmpq]:
         """The exact point that a mapping from name to number stands for."""
@@ -202,7 +212,11 @@ def _scopes(
     return scopes
 
 
-def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | None) -> tuple[Variable, ...]:
+def _decision_variables(
+    scopes: list[_Scope], declared: tuple[Variable, ...] | None
+) -> tuple[tuple[Variable, ...], bool]:
+    """Also gives whether a function was met on the way."""
+    functions = False
     owners = {variable: scope.place for scope in reversed(scopes) for variable in scope.index_variables}
     used: set[Variable] = set()
     # The scopes that quantify nothing are read at once, since many rows may share their monomials.
@@ -218,6 +232,7 @@ def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | N
                 "outside that block; quantify it there too, or use another variable"
             )
         used |= free
+        functions = functions or any(isinstance(symbol, Applied) for symbol in symbols)
     variables = tuple(sorted(used)) if declared is None else declared
     check_distinct_names(variables)
     if unlisted := sorted(used.difference(variables)):
@@ -228,4 +243,4 @@ def _decision_variables(scopes: list[_Scope], declared: tuple[Variable, ...] | N
             raise InputError(
                 f"{variable.name} names both a decision variable and an index variable of {place}; rename one"
             )
-    return variables
+    return variables, functions

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from flint import fmpq
 
+from pysip.algebra.applications import Application, with_ranges
 from pysip.algebra.exact import (
     ONE,
     ZERO,
@@ -19,11 +20,13 @@ from pysip.algebra.exact import (
     negate,
     scale,
     single,
+    subtract,
     support,
 )
-from pysip.algebra.intervals import Interval
+from pysip.algebra.intervals import Interval, enclosure, is_bounded, largest_of
 from pysip.algebra.work import cost_of_number, spend
 
+NO_VALUE = fmpq(2) ** 1020  # stands for a value or a violation where there is none; it still fits a float
 MOST_COMMON_BITS = 8_192  # a longer common denominator would lengthen the short terms more than it saves
 
 
@@ -35,6 +38,8 @@ class Block:
     becomes several blocks, which share its number in `origin`, or gains nameless index variables.
     `compact` says that its set has a sum of maxima lifted or a square replaced, unlike certificate format 1.
     `integers` are the index variables that take only whole values, counted from the block's first.
+    `applied` defines the nameless index variables that are functions. `core` is as for a program.
+    A block with a `domain` says that this function is defined, and must hold without any tolerance.
     """
 
     names: tuple[str, ...]
@@ -45,6 +50,17 @@ class Block:
     origin: int
     compact: bool = False
     integers: frozenset[int] = frozenset()
+    applied: tuple[Application, ...] = ()
+    core: tuple[Interval, ...] | None = None
+    domain: str = ""
+
+    @property
+    def sure_box(self) -> tuple[Interval, ...]:
+        return self.box if self.core is None else self.core + self.box[len(self.core) :]
+
+    @property
+    def polynomials(self) -> tuple[Poly, ...]:
+        return (self.excess, *self.conditions, *(p for each in self.applied for p in each.arguments))
 
     @property
     def conditions(self) -> tuple[Poly, ...]:
@@ -58,9 +74,12 @@ class Program:
     In each of `choices`, at least one polynomial is zero. The variables in `integers` take only whole
     values, and the ends of their sides are whole.
 
-    First come the user's variables, which have `names`. Then comes one for each entry of `lifted`,
-    which stands for the largest of that entry's polynomials. If `epigraph` is set, the objective is one
-    last variable, which the blocks of origin `requirements` hold above a worst case.
+    First come the user's variables, which have `names`. Then come those that `applied` defines, and one for
+    each entry of `lifted`, which stands for the largest of that entry's polynomials. If `epigraph` is set,
+    the objective is one last variable, which the blocks of origin `requirements` hold above a worst case.
+
+    A point at which a function is undefined is not feasible. Where a bound is irrational the box is a hair
+    too large, and `core` has sides for the first variables that are a hair too small.
     """
 
     names: tuple[str, ...]
@@ -74,6 +93,20 @@ class Program:
     lifted: tuple[tuple[Poly, ...], ...] = ()
     epigraph: bool = False
     integers: frozenset[int] = frozenset()
+    applied: tuple[Application, ...] = ()
+    core: tuple[Interval, ...] | None = None
+
+    @property
+    def sure_box(self) -> tuple[Interval, ...]:
+        return self.box if self.core is None else self.core + self.box[len(self.core) :]
+
+    @property
+    def first_lifted(self) -> int:
+        return self.count - self.epigraph - len(self.lifted)
+
+    @property
+    def has_functions(self) -> bool:
+        return bool(self.applied) or any(block.applied for block in self.blocks)
 
     @property
     def count(self) -> int:
@@ -84,22 +117,86 @@ class Program:
         return any(block.compact for block in self.blocks)
 
     def complete(self, point: Sequence[fmpq]) -> list[fmpq]:
-        """All variables from the user's: the lifted ones at their true values, the epigraph at zero."""
+        """All variables from the user's: the lifted ones at their true values, the epigraph at zero.
+
+        The value of a function is right only to many digits, and zero where it has none.
+        """
+        if self.applied:
+            return [ZERO if a is None or b is None else (a + b) / 2 for a, b in self.sides_at(point)]
         values = list(point)
         for arguments in self.lifted:
             values.append(max(evaluate(argument, values) for argument in arguments))
         return values + [ZERO] * self.epigraph
 
+    def sides_at(self, point: Sequence[fmpq]) -> list[Interval]:
+        """The same as tiny intervals. A function that may be undefined, or is huge, has no bounds."""
+        sides: list[Interval] = [(value, value) for value in point[: len(self.names)]]
+        sides += [(ZERO, ZERO)] * (self.count - len(sides))
+        for each in self.applied:
+            side = each.argument_range(sides)
+            sides[each.variable] = (each.function.is_defined(side) and each.function.image(side)) or (
+                None,
+                None,
+            )
+        for v, arguments in enumerate(self.lifted, self.first_lifted):
+            sides[v] = largest_of([enclosure(argument, sides) for argument in arguments])
+        return sides
+
+    def objective_at(self, values: Sequence[fmpq]) -> fmpq:
+        """At a complete point. With functions it is a number just above, which is huge if there is none."""
+        if not self.applied:
+            return evaluate(self.objective, values)
+        most = enclosure(self.objective, self.sides_at(values))[1]
+        return NO_VALUE if most is None else most
+
+    def violation_at(self, values: Sequence[fmpq]) -> fmpq:
+        """The largest excess of a bound or a plain constraint at a complete point, and at least zero.
+
+        It is NO_VALUE where a function may be undefined, or an integer variable is not whole.
+        """
+        if any(values[v].q != 1 for v in self.integers):
+            return NO_VALUE
+        if self.applied:
+            sides = self.sides_at(values)
+            rows = (*self._stated, *self.equalities, *map(negate, self.equalities))
+            lows = [enclosure(p, sides)[0] for p in rows] if all(map(is_bounded, sides)) else [None]
+            excesses = [NO_VALUE if low is None else -low for low in lows]
+        else:
+            excesses = [-evaluate(p, values) for p in self.inequalities]
+            excesses += [abs(evaluate(p, values)) for p in self.equalities]
+        for v, (low, high) in enumerate(self.sure_box[: len(self.names)]):
+            if v not in self.function_variables:
+                excesses += [
+                    ZERO if low is None else low - values[v],
+                    ZERO if high is None else values[v] - high,
+                ]
+        return min(max([ZERO, *excesses]), NO_VALUE) if self.applied else max([ZERO, *excesses])
+
+    @cached_property
+    def function_variables(self) -> dict[int, Application]:
+        return {each.variable: each for each in self.applied}
+
+    @cached_property
+    def _stated(self) -> list[Poly]:
+        """The inequalities but for those that hold a maximum above its arguments, which intervals doubt."""
+        lifted = enumerate(self.lifted, self.first_lifted)
+        above = [subtract(single(v), argument) for v, arguments in lifted for argument in arguments]
+        return [p for p in self.inequalities if p not in above]
+
     def is_objective(self, block: Block) -> bool:
-        return block.origin == self.requirements
+        return block.origin == self.requirements and not block.domain
 
     def moves(self, condition: Poly) -> bool:
         """Whether a block's condition has a decision variable."""
         return any(v < self.count for v in support(condition))
 
+    def set_moves(self, block: Block) -> bool:
+        in_set = (p for each in block.applied if each.in_set for p in each.arguments)
+        return any(map(self.moves, (*block.conditions, *in_set)))
+
     def block_variables(self, block: Block) -> list[int]:
         """The decision variables that a block uses."""
-        used = set().union(*map(support, (block.excess, *block.conditions)))
+        used = set().union(*map(support, block.polynomials))
         return sorted(v for v in used if v < self.count)
 
     def inner(self, block: Block, values: Sequence[fmpq]) -> "Program":
@@ -114,11 +211,22 @@ class Program:
             tuple(map(fixed, rows)) for rows in (block.inequalities, block.equalities)
         )
         objective = negate(fixed(block.excess))
-        return Program(block.names, block.box, objective, inequalities, equalities, integers=block.integers)
+        applied = tuple(each.mapped(fixed, each.variable - self.count) for each in block.applied)
+        box = tuple(with_ranges(block.box, applied)) if applied else block.box
+        return Program(
+            block.names,
+            box,
+            objective,
+            inequalities,
+            equalities,
+            integers=block.integers,
+            applied=applied,
+            core=block.core,
+        )
 
     def index_set(self, block: Block) -> "Program":
-        """A set that does not move, as a program without an objective."""
-        return self.inner(replace(block, excess={}), ())
+        """A set that does not move and has no function, as a program without an objective."""
+        return self.inner(replace(block, box=block.sure_box, excess={}, applied=()), ())
 
     def excess_parts(self, number: int) -> dict[Monomial, Poly]:
         """A block's excess, as the coefficient of each monomial in its index variables."""

@@ -1,4 +1,4 @@
-"""The factors of a model's monomials: variables, and maxima of polynomials.
+"""The factors of a model's monomials: variables, and maxima and functions of polynomials.
 
 A symbol is an int, so the exact algebra sorts, hashes and compares it at full speed.
 """
@@ -12,6 +12,7 @@ from typing import Any, Self
 from flint import fmpq
 
 from pysip.algebra.exact import Monomial, Poly, negate
+from pysip.algebra.functions.base import Function
 from pysip.errors import LimitError
 from pysip.model.limits import MAX_MAXIMUM_NESTING
 
@@ -30,7 +31,7 @@ class Symbol(int):
 
     rank: int
     degree = 1
-    depth = 0  # of maxima within maxima
+    depth = 0  # of maxima and functions within others
 
     @classmethod
     def _create(cls, rank: int, tag: bytes) -> Self:
@@ -53,6 +54,8 @@ class Variable(Symbol):
     name: str
     low: fmpq | None
     high: fmpq | None
+    # An irrational bound, as a formula. `low` or `high` is then a fraction just beyond it.
+    formulas: tuple[Poly | None, Poly | None] = (None, None)
     integer = False  # if set, it takes only whole values, and its bounds are whole
 
     def __new__(
@@ -66,22 +69,47 @@ class Variable(Symbol):
         return self.name
 
 
-class Maximum(Symbol):
-    """The largest of some polynomials.
+class Compound(Symbol):
+    """A maximum or a function of some polynomials.
 
     Its identity is a digest of its arguments, so abs(x) typed twice is one symbol. Its rank depends on
-    names alone, and so survives saving and loading; it sorts after variables and the maxima inside it.
+    names alone, and so survives saving and loading; it sorts after variables and the symbols inside it.
     """
 
     arguments: tuple[Poly, ...]
 
-    def __new__(cls, arguments: tuple[Poly, ...]) -> Self:
+    @classmethod
+    def _of(cls, arguments: tuple[Poly, ...], kind: str = "") -> Self:
         depth = 1 + max((symbol.depth for p in arguments for symbol in symbols_of(p)), default=0)
         if depth > MAX_MAXIMUM_NESTING:
-            raise LimitError(f"abs, min and max are nested deeper than the limit of {MAX_MAXIMUM_NESTING}")
-        rank = depth << _RANK_BITS | int.from_bytes(_digest(arguments, _portable_label, _RANK_BYTES))
-        maximum = cls._create(rank, _digest(arguments, hex, _TAG_BYTES))
-        maximum.arguments, maximum.depth = arguments, depth
+            raise LimitError(
+                f"abs, min, max and other functions are nested deeper than the limit of {MAX_MAXIMUM_NESTING}"
+            )
+        rank = depth << _RANK_BITS | int.from_bytes(_digest(kind, arguments, _portable_label, _RANK_BYTES))
+        symbol = cls._create(rank, _digest(kind, arguments, hex, _TAG_BYTES))
+        symbol.arguments, symbol.depth = arguments, depth
+        return symbol
+
+
+class Applied(Compound):
+    """A function at its one argument, or the norm of several."""
+
+    function: Function
+
+    def __new__(cls, function: Function, arguments: tuple[Poly, ...]) -> Self:
+        applied = cls._of(arguments, repr(function))
+        applied.function = function
+        return applied
+
+    def __repr__(self) -> str:
+        return f"<{self.function.name} of {len(self.arguments)} polynomials>"
+
+
+class Maximum(Compound):
+    """The largest of some polynomials."""
+
+    def __new__(cls, arguments: tuple[Poly, ...]) -> Self:
+        maximum = cls._of(arguments)
         maximum.degree = max(map(degree_of, arguments))
         return maximum
 
@@ -103,7 +131,7 @@ def degree_of(terms: Poly) -> int:
     highest = 0
     for monomial in terms:
         degree = len(monomial)
-        if monomial and isinstance(monomial[-1], Maximum):  # maxima sort last
+        if monomial and isinstance(monomial[-1], Compound):  # these sort last
             degree += sum(symbol.degree - 1 for symbol in monomial if isinstance(symbol, Maximum))
         if degree > highest:
             highest = degree
@@ -114,10 +142,10 @@ def _portable_label(symbol: Symbol) -> str:
     return symbol.name if isinstance(symbol, Variable) else hex(symbol.rank)
 
 
-def _digest(arguments: tuple[Poly, ...], label: Callable[[Symbol], str], size: int) -> bytes:
+def _digest(kind: str, arguments: tuple[Poly, ...], label: Callable[[Symbol], str], size: int) -> bytes:
     from hashlib import blake2b
 
-    digest = blake2b(digest_size=size)
+    digest = blake2b(kind.encode(), digest_size=size)
     for p in arguments:
         labels: dict[int, str] = {symbol: label(symbol) for symbol in symbols_of(p)}
         terms = sorted(" ".join([str(c), *sorted([labels[s] for s in m])]) for m, c in p.items())

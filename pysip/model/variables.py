@@ -9,8 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
-from pysip.algebra.exact import single
+from pysip.algebra.applications import LARGEST_SIDE, SIDE_BITS
+from pysip.algebra.balls import widened
+from pysip.algebra.exact import Poly, single
+from pysip.algebra.intervals import Interval, holds
 from pysip.errors import InputError, LimitError
+from pysip.model.arithmetic import constant_value
+from pysip.model.evaluation import constant_range
 from pysip.model.limits import MAX_VECTOR_LENGTH, check_magnitude
 from pysip.model.names import check_name
 from pysip.model.numbers import exact_number, read_number
@@ -63,6 +68,8 @@ def declare(name: str, low: object, high: object, *, integer: bool = False) -> V
     check_name(name)
     try:
         symbol = Variable(str(name), _bound(low, -math.inf), _bound(high, math.inf))
+        if isinstance(low, Polynomial) or isinstance(high, Polynomial):
+            symbol.formulas = _formula(low), _formula(high)
     except (InputError, LimitError) as error:
         raise type(error)(f"in the bounds of {name}: {error}") from None
     if symbol.low is not None and symbol.high is not None and symbol.low > symbol.high:
@@ -80,7 +87,33 @@ def _whole(symbol: Variable) -> Variable:
     if low is not None and high is not None and low > high:
         first, second = range_text(symbol, exact=False)
         raise InputError(f"{symbol.name} is an integer, but no whole number lies from {first} to {second}")
+    if symbol.formulas != (None, None) and not all(
+        end is None or holds(sure_side(symbol), end) for end in (low, high)
+    ):
+        raise InputError(
+            f"a bound of the integer {symbol.name} is too near a whole number; write that instead"
+        )
     return Variable(symbol.name, low, high, integer=True)
+
+
+def sure_side(symbol: Variable) -> Interval:
+    """The bounds, with a fraction just inside each that is irrational."""
+    low, high = (formula and _round_range(formula) for formula in symbol.formulas)
+    return low[1] if low else symbol.low, high[0] if high else symbol.high
+
+
+def _formula(value: object) -> Poly | None:
+    return value.terms if isinstance(value, Polynomial) and constant_value(value.terms) is None else None
+
+
+def _round_range(formula: Poly) -> Interval:
+    side = widened(constant_range(formula) or (None, None), SIDE_BITS, LARGEST_SIDE)
+    if None in side:
+        raise InputError(
+            f"{Polynomial(formula)!r:.60} is not a finite number; "
+            "state a bound that depends on a variable as a constraint"
+        )
+    return side
 
 
 def check_index_variable(symbol: Variable) -> None:
@@ -91,6 +124,10 @@ def check_index_variable(symbol: Variable) -> None:
 def _bound(value: object, open_end: float) -> fmpq | None:
     if value is None:
         return None
+    if isinstance(value, Polynomial):
+        if formula := _formula(value):
+            return _round_range(formula)[open_end > 0]
+        value = constant_value(value.terms)
     if isinstance(value, str) and value.strip().lower() in ("inf", "+inf", "-inf"):
         value = float(value)
     if issubclass(type(value), Number) and value in (-math.inf, math.inf):

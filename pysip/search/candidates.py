@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, affine, evaluate, rational, substitute
+from pysip.algebra.exact import ZERO, Poly, affine, constant, rational, substitute
 from pysip.algebra.intervals import unit_range
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction, power_of_two_above, to_float
-from pysip.certificate.verify import plain_violation
 from pysip.local.evaluation import settle_lifted
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
@@ -58,7 +57,7 @@ class Candidate:
 
 def as_it_is(program: Program, x: Floats, *, settled: bool) -> Candidate:
     values = settle_lifted(program, x)
-    return Candidate(x, values, plain_violation(program, values), settled=settled)
+    return Candidate(x, values, program.violation_at(values), settled=settled)
 
 
 def candidates(
@@ -106,6 +105,7 @@ def rounding_box(program: Program, x: Floats, values: Sequence[fmpq]) -> list[Po
         affine(value, rational(ROUNDING_BOX * size), v)
         for v, (value, size) in enumerate(zip(values[: len(program.names)], sizes, strict=False))
     ]
+    images += [constant(values[v]) for v in program.function_variables]  # which no block has
     for arguments in program.lifted:
         ends = [unit_range(substitute(argument, dict(enumerate(images)))) for argument in arguments]
         low, high = max(low for low, _ in ends), max(high for _, high in ends)
@@ -169,7 +169,7 @@ def _inward(
 def _value(floating: FloatProgram, point: Iterate, peaks: Sequence[Peak]) -> float:
     program = floating.program
     if not program.epigraph:
-        return to_float(evaluate(program.objective, point.values))
+        return to_float(program.objective_at(point.values))
     own = [peak for peak in peaks if program.is_objective(program.blocks[peak.block])]
     climbed = (top for peak in own for top in floating.sets[peak.block].peaks(point.x, [peak.y], most=0))
     return max((peak.excess + point.x[-1] for peak in climbed), default=0.0)
@@ -183,7 +183,7 @@ def _rounded(
     x = floating.plain.clip(np.append(point.x[:-1], given[-1]) if program.epigraph else point.x)
     values = settle_lifted(program, x)
     nearby = None
-    if violation := plain_violation(program, values):
+    if violation := program.violation_at(values):
         if not program.equalities and not program.blocks and (short := _on_coarser_grid(program, x)):
             return replace(short, loss=loss)
         held = [

@@ -115,7 +115,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
         y = y - np.nan_to_num(inverse @ part.rows(point)[1 : 1 + part.equalities])
 
     coordinates: list[Poly] = []
-    for j, (low, high) in enumerate(block.box):
+    for j, (low, high) in enumerate(block.sure_box):
         end = low if at_low[j] else high if at_high[j] else None
         coordinate = constant(_short(y[j], POINT_ERROR * part.scale[j]) if end is None else end)
         if index_map.slope is not None:
@@ -125,7 +125,9 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
             if len(coordinate) > 1 and not part.equalities:
                 coordinate = collect((coordinate | {(): _short(offset, MAP_ERROR * part.scale[j])}).items())
         coordinates.append(coordinate)
-    images = dict(enumerate(coordinates, program.count))
+    functions = {each.variable for each in block.applied}  # whose coordinates count for nothing
+    coordinates = [{} if v in functions else y for v, y in enumerate(coordinates, program.count)]
+    images = {v: y for v, y in enumerate(coordinates, program.count) if v not in functions}
     for (j, coefficient), equality in zip(defined_coordinates(part, peak), block.equalities, strict=False):
         correction = scale(substitute(equality, images), -1 / coefficient)
         coordinates[j] = images[program.count + j] = add(coordinates[j], correction)

@@ -204,7 +204,7 @@ class MapDesign:
         """
         part, used = self.part, len(radius)
         rows = active_set(part, self.peak)[0]
-        if len(rows) != 1 or used * (used + len(self.peak.y)) ** 2 > MOST_DERIVATIVES:
+        if len(rows) != 1 or part.graph or used * (used + len(self.peak.y)) ** 2 > MOST_DERIVATIVES:
             return None
         steps = SLOPE_STEP * np.minimum(
             np.where(radius > 0, radius, 1.0), np.maximum(np.abs(self._anchor), 1.0)

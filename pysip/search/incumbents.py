@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import evaluate, float_above, rational
+from pysip.algebra.exact import float_above, rational
 from pysip.algebra.monomials import Floats
 from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.float_program import FloatProgram
 from pysip.local.index_sets import Peak
 from pysip.local.minimization import MOST_DENSE, descend
+from pysip.model.program import NO_VALUE
 from pysip.search.candidates import Candidate, as_it_is, candidates, limit_of
 from pysip.search.findings import WorstCaseProof
 from pysip.search.settings import Settings
@@ -30,6 +31,7 @@ VIOLATION_NOISE = 1e-13  # and may add this much violation
 SAME_POINT = 1e-5  # of a variable's scale; local searches that end this near have found one minimiser
 DISTINCT_POINTS = 0.1  # farther apart than this, points are both reported even if a valley joins them
 BETWEEN = 0.382  # of the way; not the middle, where a third minimiser is likeliest
+OFF_EDGE = 2.0**-50  # of a variable's scale; so short a step changes no value that matters
 VALLEY_VIOLATION = 1e-6  # a chord of a curved valley cannot be exactly feasible
 
 
@@ -152,6 +154,8 @@ class Incumbents:
             self.runaway = x
             return False
         given = as_it_is(program, x, settled=True)
+        if given.violation >= NO_VALUE:
+            given = self._off_the_edge(given)
         if not self._is_of_interest(given, self._margin_loss):
             return False
         point, loss = self._best_near(given)
@@ -170,6 +174,20 @@ class Incumbents:
             self.points.append(point)
         return True
 
+    def _off_the_edge(self, given: Candidate) -> Candidate:
+        """A local search can end where a function just ceases to be defined, as a logarithm does at zero."""
+        plain = self.floating.plain
+        inward = np.sign(middle(plain.low, plain.high) - given.x) + (
+            np.isinf(plain.high) & (given.x == plain.low)
+        )
+        inward[list(self.floating.program.integers)] = 0.0
+        moved = as_it_is(
+            self.floating.program,
+            plain.clip(given.x + OFF_EDGE * plain.scale(given.x) * inward),
+            settled=True,
+        )
+        return moved if moved.violation < NO_VALUE else given
+
     def is_known(self, x: Floats) -> bool:
         return any(self._same(point.x, x) for point in self.points)
 
@@ -179,11 +197,12 @@ class Incumbents:
     def _is_of_interest(self, candidate: Candidate, discount: float) -> bool:
         """`discount` is what the incumbent has paid for margins, and the candidate has not."""
         program = self.floating.program
-        value = (
-            candidate.x[-1]
-            if program.epigraph
-            else float_above(evaluate(program.objective, candidate.values))
-        )
+        if program.epigraph:
+            value = candidate.x[-1]
+        elif candidate.violation >= NO_VALUE:
+            value = self.floating.plain.values(candidate.x)[0]
+        else:
+            value = float_above(program.objective_at(candidate.values))
         return self._is_better(value, discount) or (value <= self.cutoff and not self.is_known(candidate.x))
 
     def _best_near(self, given: Candidate) -> tuple[Point | None, float]:
@@ -218,7 +237,9 @@ class Incumbents:
         )
 
     def proved(self, candidate: Candidate, known: Sequence[WorstCaseProof] = ()) -> Point | None:
-        objective = evaluate(self.floating.program.objective, candidate.values)
+        objective = self.floating.program.objective_at(candidate.values)
+        if candidate.violation >= NO_VALUE:
+            return None
         settled = candidate.settled or candidate.is_exact
         return Point(candidate.x, objective, candidate.violation, nearby=candidate.nearby, settled=settled)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
+from pysip.algebra.scaled import Scaled
 from pysip.moments.relaxed import Relaxed
 from pysip.search.subproblem import Subproblem
 
@@ -55,8 +56,8 @@ class NodeRelaxation:
         )
 
     @cached_property
-    def _curvature(self) -> tuple[Floats, float]:
-        """The Lagrangian's nonlinear terms: their size in each variable, and the size of those left out."""
+    def _weighted_rows(self) -> list[tuple[float, Scaled]]:
+        """The terms of the Lagrangian."""
         subproblem, relaxed = self.subproblem, self.relaxed
         weights = (
             [1.0] * len(subproblem.inequalities)
@@ -67,8 +68,22 @@ class NodeRelaxation:
         # On a flat optimum the multipliers vanish, and only the mean shows which constraints it breaks.
         weights = [1.0, *(w + size for w, size in zip(weights, self._mean_violations, strict=True))]
         rows = [subproblem.objective, *(scaled for _, scaled in subproblem.constraints)]
+        return list(zip(weights, rows, strict=True))
+
+    @cached_property
+    def influence(self) -> Floats:
+        """The size of the Lagrangian's terms in each variable."""
+        sizes = np.zeros(len(self.subproblem.unit.box) + 1)
+        for weight, scaled in self._weighted_rows:
+            np.add.at(sizes, scaled.arrays.factors, weight * np.abs(scaled.arrays.coefficients)[:, None])
+        return sizes[:-1]
+
+    @cached_property
+    def _curvature(self) -> tuple[Floats, float]:
+        """The Lagrangian's nonlinear terms: their size in each variable, and the size of those left out."""
+        subproblem = self.subproblem
         curvature, tail = np.zeros(len(subproblem.unit.box) + 1), 0.0
-        for weight, scaled in zip(weights, rows, strict=True):
+        for weight, scaled in self._weighted_rows:
             if len(scaled.norms) > 2:
                 sizes = weight * np.abs(scaled.arrays.coefficients) * (scaled.degrees > 1)
                 np.add.at(curvature, scaled.arrays.factors, sizes[:, None])

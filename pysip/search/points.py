@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, evaluate, rational
+from pysip.algebra.exact import ZERO, Poly, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.emptiness import is_refuted
-from pysip.certificate.verify import plain_violation
 from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
 from pysip.local.evaluation import settle_lifted
@@ -131,13 +130,13 @@ def with_bounds(
         return None
     violation = required_violation(program, values, inner)
     if not program.epigraph:
-        return RobustPoint(x, evaluate(program.objective, values), violation, tuple(inner))
+        return RobustPoint(x, program.objective_at(values), violation, tuple(inner))
     worst = _excesses(program, inner, objective=True)
     return RobustPoint(x, max(worst), violation, tuple(inner)) if worst else None
 
 
 def required_violation(program: Program, values: Sequence[fmpq], inner: Sequence[WorstCaseProof]) -> fmpq:
-    return max([plain_violation(program, values), *_excesses(program, inner, objective=False)])
+    return max([program.violation_at(values), *_excesses(program, inner, objective=False)])
 
 
 def _excesses(program: Program, inner: Sequence[WorstCaseProof], *, objective: bool) -> list[fmpq]:
@@ -209,7 +208,7 @@ class RobustIncumbents(Incumbents):
         x = self.floating.plain.clip(x)
         if not np.isfinite(x).all():
             return False
-        if program.lifted:
+        if program.lifted or program.applied:
             settle_lifted(program, x)
         x = self._with_level(x)
         allowed = max(self._allowed, RESTORABLE)
@@ -279,10 +278,7 @@ class RobustIncumbents(Incumbents):
         program = self.floating.program
         return all(
             proof.bound == math.inf
-            or (
-                any(map(program.moves, block.conditions))
-                and is_refuted(program.inner(block, candidate.values))
-            )
+            or (program.set_moves(block) and is_refuted(program.inner(block, candidate.values)))
             for block, proof in zip(program.blocks, inner, strict=True)
             if program.is_objective(block)
         )
@@ -332,11 +328,7 @@ class RobustIncumbents(Incumbents):
         }
         settled = candidate.settled
         for number, block in enumerate(program.blocks):
-            if (
-                settled
-                and any(map(program.moves, block.conditions))
-                and (candidate.violation or broken - {number})
-            ):
+            if settled and program.set_moves(block) and (candidate.violation or broken - {number}):
                 proof = self._proof_over(
                     number, candidate, rounding_box(program, candidate.x, candidate.values), strict=False
                 )
@@ -363,7 +355,8 @@ class RobustIncumbents(Incumbents):
         )
         spare = np.zeros(inner.count - len(part.low))
         starts = [np.append(peak.y, spare) for peak in self._peaks_at(x) if peak.block == number]
-        allowed = self.cutoff if own else 0.0 if candidate.tight else self._allowed / part.magnified
+        exact = candidate.tight or program.blocks[number].domain
+        allowed = self.cutoff if own else 0.0 if exact else self._allowed / part.magnified
         limit = allowed if own or not candidate.settled else min(allowed, OVERLOOKED / part.magnified)
         nodes = 0 if candidate.tight and not own else MOST_INNER_NODES
         proof = prove_inner(

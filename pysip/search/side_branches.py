@@ -11,6 +11,7 @@ from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Exclude, Refute, Step
 from pysip.errors import CertificateError
 from pysip.model.program import Program
+from pysip.search.enclosures import stated
 from pysip.search.opposites import opposite
 from pysip.search.propagation import propagate
 from pysip.search.relaxer import CHEAP, Relaxer
@@ -23,10 +24,11 @@ CENTRE_GRID = 1000  # a centre of few digits keeps the exact expansion short, an
 def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Floats, target: float) -> bool:
     """Apply the cut if each branch in which its point leaves the index set can be closed at once."""
     try:
-        *sides, main = branches(program, node.region.copy(), cut)
+        step = stated(program, node.region, cut)
+        *sides, main = branches(program, node.region.copy(), step)
     except CertificateError:
         return False
-    steps: list[Step] = [cut]
+    steps: list[Step] = [step]
     ceiling = node.ceiling
     for region in sides:
         if not region.empty:

@@ -1,7 +1,7 @@
 """The search tree: each node's region, what is proved about it, and the steps that prove it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from pysip.algebra.exact import Poly, rational
@@ -40,6 +40,8 @@ class Node:
     incumbent_version: int = 0  # the one whose active index points have been cut here
     index_points: dict[int, tuple[int, Floats]] = field(default_factory=dict)  # by fact: its block and y
     settled_choices: frozenset[int] = frozenset()
+    # By what is enclosed: the facts that do so, and the widths of its variables when they were made.
+    enclosures: dict[Hashable, tuple[range, Floats]] = field(default_factory=dict)
     steps: list[Step] = field(default_factory=list)
     closing: Closing | None = None
     children: list["Node"] | None = None
@@ -106,6 +108,7 @@ class Node:
             self.incumbent_version,
             dict(self.index_points),
             self.settled_choices,
+            dict(self.enclosures),
         )
 
     def branch(self, program: Program, step: Step) -> None:

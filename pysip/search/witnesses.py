@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
 from pysip.algebra.exact import ZERO, Poly, Substitution, degree, evaluate, rational, support
+from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, power_of_two_above, to_float
 from pysip.certificate.steps import Spread
 from pysip.certificate.witness import check_plain, images_of
 from pysip.errors import CertificateError
+from pysip.local.chain_rule import with_functions
 from pysip.local.evaluation import float_sides
 from pysip.local.restoration import linearised
 from pysip.model.program import Program
@@ -48,18 +51,20 @@ def exact_point_near(
     """Affine equalities are solved exactly, with those of `held` that are affine. The rest get spreads."""
     own = len(program.names)
     centre, rows = list(values[:own]), _without_lifted(program, values, [*program.equalities, *held])
-    affine = [p for p in rows if degree(p) == 1]
-    curved = {k: p for k, p in enumerate(rows[: len(program.equalities)]) if degree(p) > 1}
+    is_affine = [degree(p) == 1 and program.function_variables.keys().isdisjoint(support(p)) for p in rows]
+    affine = list(compress(rows, is_affine))
+    curved = {k: p for k, p in enumerate(rows[: len(program.equalities)]) if degree(p) and not is_affine[k]}
     weights = _weights(program, centre, scale[:own])
     if not _solve_affine(affine, centre, weights):
         return None
     spreads: tuple[Spread, ...] | None = ()
-    if any(evaluate(p, centre) for p in curved.values()):
-        spreads = _spreads(affine, curved, centre, weights)
+    sides = program.sides_at(centre)
+    if any(enclosure(p, sides) != (ZERO, ZERO) for p in curved.values()):
+        spreads = _spreads(program, affine, curved, centre, weights)
     if spreads is None:
         return None
-    images = images_of(program, centre, spreads)
     try:
+        images = images_of(program, centre, spreads)
         return Nearby(tuple(centre), spreads, images, check_plain(program, images, spreads))
     except CertificateError:
         return None
@@ -68,7 +73,7 @@ def exact_point_near(
 def _without_lifted(program: Program, values: Sequence[fmpq], polys: list[Poly]) -> list[Poly]:
     images: dict[int, Poly] = {}
     put = Substitution(images)
-    for v, arguments in enumerate(program.lifted, len(program.names)):
+    for v, arguments in enumerate(program.lifted, program.first_lifted):
         images[v] = put(max(arguments, key=lambda argument: evaluate(argument, values)))
     return [put(p) for p in polys] if images else polys
 
@@ -79,6 +84,7 @@ def _weights(program: Program, centre: Sequence[fmpq], scale: Floats) -> Floats:
     x = np.array([to_float(value) for value in centre])
     room = np.minimum(np.minimum(x - low, high - x), scale)
     short = np.array([value.height_bits() <= SHORT_BITS for value in centre])
+    room[list(program.integers)] = 0.0
     return np.where(room > LEAST_ROOM * scale, room, 0.0) * np.where(short, SHORT_WEIGHT, 1.0)
 
 
@@ -197,15 +203,16 @@ def _solved(
 
 
 def _spreads(
-    affine: Sequence[Poly], curved: dict[int, Poly], centre: Sequence[fmpq], weights: Floats
+    program: Program, affine: Sequence[Poly], curved: dict[int, Poly], centre: Sequence[fmpq], weights: Floats
 ) -> tuple[Spread, ...] | None:
     """Each direction changes one curved equality, and leaves the affine ones exactly as they are."""
     if len(curved) > MOST_SPREADS:
         return None
     numbers = dict(enumerate(curved, len(affine)))
     normals, residuals = list(map(_normal, affine)), [ZERO] * len(affine)
+    values = with_functions(program.applied, [*centre, *[ZERO] * len(program.applied)])
     for p in curved.values():
-        residual, normal, _ = linearised(p, centre, len(centre))
+        residual, normal, _ = linearised(p, values, len(centre), program.applied)
         normals.append({v: rational(to_float(c)) for v, c in normal.items()})
         residuals.append(residual)
     kept, pivots = _square_part(normals, weights, first=len(affine))

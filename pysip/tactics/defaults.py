@@ -20,10 +20,12 @@ from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
 from pysip.tactics.presolve.vanishing_squares import VanishingSquares
 from pysip.tactics.propagate.bound_tightening import BoundTightening
+from pysip.tactics.propagate.function_ranges import FunctionRanges
 from pysip.tactics.propagate.horner import Horner
 from pysip.tactics.propagate.intervals import Intervals
 from pysip.tactics.propagate.strict_facts import StrictFacts
 from pysip.tactics.relax.coefficient_bound import CoefficientBound
+from pysip.tactics.relax.enclosures import Enclosures
 from pysip.tactics.relax.exact_squares import ExactSquares
 from pysip.tactics.relax.higher_order import HigherOrder
 from pysip.tactics.relax.moments import Moments
@@ -31,6 +33,7 @@ from pysip.tactics.separate.first_cuts import FirstCuts
 from pysip.tactics.separate.following_cuts import FollowingCuts
 from pysip.tactics.separate.incumbent_cuts import IncumbentCuts
 from pysip.tactics.separate.index_cuts import IndexCuts
+from pysip.tactics.separate.tangents import Tangents
 
 TACTICS: Tactics = (
     # At the start. The first sets the horizon beyond which the others' points count as running away.
@@ -40,8 +43,10 @@ TACTICS: Tactics = (
     CentreStart,
     # On entering a node.
     Intervals,
+    FunctionRanges,
     VanishingSquares,
     ExactSides,
+    Enclosures,
     IncumbentCuts,
     # Then, if variables lack bounds.
     FirstCuts,
@@ -60,6 +65,7 @@ TACTICS: Tactics = (
     # and strengthen the relaxation.
     StrictFacts,
     WideSides,
+    Tangents,
     IndexCuts,
     BoundTightening,
     HigherOrder,

@@ -8,7 +8,6 @@ from flint import fmpq
 
 import pysip
 from pysip.algebra.exact import ONE, ZERO, evaluate, support
-from pysip.certificate.verify import plain_violation
 from pysip.model import cases
 from pysip.model.constraints import WorstOver
 from pysip.model.lifting import normal_form
@@ -74,7 +73,7 @@ def test_the_normal_form_agrees_with_the_formulas_at_every_point(seed):
     program = normal_form(problem)
     for point in random.Random(seed).sample(list(product(GRID, repeat=2)), 8):
         x, values = dict(zip(problem.variables, point, strict=True)), program.complete(point)
-        assert plain_violation(program, values) == max(0, *(excess(c, x) for c in problem.constraints))
+        assert program.violation_at(values) == max(0, *(excess(c, x) for c in problem.constraints))
         assert all(
             low is None or low <= v <= high for v, (low, high) in zip(values, program.box, strict=True)
         )
@@ -86,7 +85,7 @@ def test_the_normal_form_agrees_with_the_formulas_at_every_point(seed):
         inner = [(block.origin, program.inner(block, values)) for block in program.blocks]
         for y in GRID:
             points = [(origin, case, with_maxima(case, y)) for origin, case in inner]
-            inside = [(origin, case, at) for origin, case, at in points if plain_violation(case, at) == 0]
+            inside = [(origin, case, at) for origin, case, at in points if case.violation_at(at) == 0]
             for number, typed in enumerate(typed_excesses(problem, x, y)):
                 found = (-evaluate(case.objective, at) for origin, case, at in inside if origin == number)
                 assert max(found, default=None) == typed

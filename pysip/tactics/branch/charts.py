@@ -15,5 +15,11 @@ class Charts(Tactic):
         node, program = visit.node, visit.program
         if len(node.region.charts) >= MOST_NESTED or not (variables := open_variables(program, node)):
             return Outcome.DID_NOT_RUN
+        if program.has_functions and all(
+            v >= len(program.names) or v in program.function_variables for v in variables
+        ):
+            return (
+                Outcome.DID_NOT_RUN
+            )  # a chart would cut these off from their arguments, whose splits bound them
         known = [] if node.region.charts else [point.x for point in visit.incumbents.points]
         return visit.branch(outside_step(program, node, variables, known))

@@ -6,9 +6,10 @@ from contextlib import suppress
 from pysip.algebra.exact import evaluate, negate, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.cuts import implication
-from pysip.certificate.steps import Cut
+from pysip.certificate.steps import Cut, Sample
 from pysip.errors import CertificateError
 from pysip.search.cutting import exact_cut
+from pysip.search.enclosures import stated
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 
@@ -37,11 +38,12 @@ class Disjunction(Tactic):
         if index_map is not None and share >= LEAST_REMOVED:
             cut = exact_cut(visit.program, sets[index_map.peak.block], index_map)
             with suppress(CertificateError):  # the exact rule may refuse what the samples allowed
-                return visit.branch(cut if _makes_progress(visit, cut, index_map.peak.x) else None)
+                step = stated(visit.program, node.region, cut)
+                return visit.branch(step if _makes_progress(visit, step, index_map.peak.x) else None)
         return Outcome.NOTHING_FOUND
 
 
-def _makes_progress(visit: Visit, cut: Cut, x: Floats) -> bool:
+def _makes_progress(visit: Visit, cut: Cut | Sample, x: Floats) -> bool:
     """A branch must not be the node over again: by a fact that it has, or by too wide a spread."""
     region = visit.node.region
     conditions, consequence = implication(visit.program, region, cut)
@@ -49,4 +51,5 @@ def _makes_progress(visit: Visit, cut: Cut, x: Floats) -> bool:
     if any(fact.poly in outcomes for fact in region.facts):
         return False
     values = [rational(entry) for entry in x.tolist()]
-    return not cut.spreads or bool(region.charts) or all(evaluate(p, values) <= 0 for p in outcomes)
+    exact = isinstance(cut, Cut) and not cut.spreads
+    return exact or bool(region.charts) or all(evaluate(p, values) <= 0 for p in outcomes)

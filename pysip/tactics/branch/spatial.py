@@ -7,12 +7,16 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
 from pysip.certificate.steps import Split
+from pysip.local.graph import graph_of
+from pysip.search.function_errors import onto_arguments, shares_at
+from pysip.search.relaxer import WIDTH_WEIGHT
 from pysip.search.splits import split_near
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 from pysip.unbounded.far import chart_split
 
 THINNEST = 1e-14  # of its centre; a thinner side has no float inside to split at
+AT_POLE = 1e-15  # of its first width; a side so thin that still has no bound is taken to hold a pole
 MOST_OFF_CENTRE = 0.5  # radii; so each child is at most three quarters of the box
 DEVIATIONS = 3  # so many round the mean hold the moments
 LEAST_MARGIN = 1 / 16  # radii; a thinner slice could miss the minimiser
@@ -33,12 +37,21 @@ class Spatial(Tactic):
 def _scores(visit: Visit) -> Floats:
     relaxation = visit.round.relaxation
     errors, widths = relaxation.variable_errors, visit.relaxer.width_scores(relaxation)
+    if (graph := graph_of(visit.incumbents.floating.plain.rows)) and not visit.node.region.charts:
+        errors = onto_arguments(graph, relaxation, errors)
+        widths[graph.variables] = 0.0
     scores: Floats = errors / max(errors.max(initial=0.0), TINY) + widths
     for peak in visit.round.violated:
         part = visit.incumbents.floating.sets[peak.block]
         if part.moves:  # its cuts are only as good as these sides are short
             own = widths[part.variables]
             scores[part.variables] += own / max(own.max(), TINY)
+        elif part.in_functions.any() and not visit.node.region.charts:
+            scores[part.variables] += shares_at(part, peak, relaxation.subproblem.unit) / len(
+                visit.round.violated
+            )
+    if visit.program.has_functions and visit.node.bound == -math.inf:
+        scores[widths < AT_POLE * WIDTH_WEIGHT] = 0.0
     return scores
 
 

@@ -24,6 +24,7 @@ class WideSides(Tactic):
         unit, best = relaxation.subproblem.unit, points[0].x if points else relaxation.mean
         size = np.maximum(np.maximum(np.abs(relaxation.mean), np.abs(best)), 1.0)
         reach = np.maximum(-unit.low, unit.high) * (unit.radius > 0) * (relaxation.variable_errors > 0)
+        reach[list(visit.program.function_variables)] = 0.0
         variable = int(np.nan_to_num(reach / size).argmax())
         if not reach[variable] > WIDE * size[variable] or relaxation.relaxed.variance[variable] < SETTLED:
             return Outcome.DID_NOT_RUN

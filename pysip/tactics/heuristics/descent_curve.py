@@ -10,6 +10,8 @@ class DescentCurve(Tactic):
     stages = (Stage.START, Stage.ITERATION)
 
     def run(self, visit: Visit) -> Outcome:
+        if visit.program.has_functions:
+            return Outcome.DID_NOT_RUN
         if visit.stage is Stage.START:
             self._curves = DescentSearch(visit.search)
         elif self._curves.has_lead:

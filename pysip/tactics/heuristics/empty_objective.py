@@ -30,6 +30,8 @@ class EmptyObjective(Tactic):
         own = [block for block in program.blocks if program.is_objective(block)]
         if not own or not all(block.conditions for block in own) or outer.descent is not None:
             return Outcome.DID_NOT_RUN
+        if program.has_functions:  # which no curve may have
+            return Outcome.DID_NOT_RUN
         if incumbents.vacancy is None:
             if self._finished or outer.nodes < HEAD_START or outer.bound > -math.inf:
                 return Outcome.DID_NOT_RUN

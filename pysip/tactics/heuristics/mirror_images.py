@@ -19,9 +19,10 @@ class MirrorImages(Heuristic):
         incumbents, plain = visit.incumbents, visit.incumbents.floating.plain
         pending, tries = [point.x for point in incumbents.points], incumbents.most_extra_tries
         flips = 1 - 2 * np.eye(len(visit.program.names), visit.program.count)
+        unknowns = [v for v in range(visit.program.count) if v not in visit.program.function_variables]
         while pending and tries > 0 and not visit.settings.expired:
             images = pending.pop() * flips + 0.0
-            images = images[(plain.clip(images) == images).all(axis=1)]
+            images = images[(plain.clip(images) == images)[:, unknowns].all(axis=1)]
             for x in images[plain.rows.batch(images)[:, 0] <= incumbents.cutoff]:
                 if not incumbents.is_known(x):
                     tries -= 1

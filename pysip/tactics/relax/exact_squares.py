@@ -19,7 +19,7 @@ class ExactSquares(Tactic):
         if visit.stage is Stage.FINISH:
             return self._find_minimisers(visit)
         node, before, steps = visit.node, visit.node.bound, len(visit.node.steps)
-        if node.region.charts or not open_variables(visit.program, node):
+        if node.region.charts or visit.program.has_functions or not open_variables(visit.program, node):
             return Outcome.DID_NOT_RUN
         self._squares = self._squares or FarSquares(visit.incumbents, visit.relaxer.backends)
         thorough = visit.restarted and visit.stage is Stage.PROPAGATE

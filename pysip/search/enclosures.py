@@ -1,0 +1,78 @@
+"""Polynomials that stand in for formulas with functions on a node's box."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from flint import fmpq
+
+from pysip.algebra.applications import Application, sources
+from pysip.algebra.balls import rounded_up
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, substitute, support
+from pysip.algebra.intervals import Interval
+from pysip.algebra.taylor import Models, NoModelError
+from pysip.certificate.cuts import box_of_sample, placed
+from pysip.certificate.function_rules import models_on
+from pysip.certificate.region import Region
+from pysip.certificate.steps import Cut, Sample
+from pysip.errors import CertificateError
+from pysip.model.program import Program
+
+FEW_VARIABLES = 4  # with no more, a relaxation of the second order is cheap, and can use a quartic model
+HIGH_ORDER, LOW_ORDER = 4, 2
+MOST_QUADRATIC = 40  # variables; with more, a model is linear
+COEFFICIENT_BITS = 60  # a few more than a float has
+ERROR_BITS = 12  # so that a checker with other roundings agrees too
+FAINT = TWO**-8  # of the error; a smaller term is left out
+NOISE = TWO**-62  # of the model's size, likewise
+
+
+def order_for(polys: Sequence[Poly], applied: Sequence[Application]) -> int:
+    """One that keeps each polynomial factor of a function whole, if the number of variables allows."""
+    roots = sources(applied)
+    terms = [m for p in polys for m in p if not roots.keys().isdisjoint(m)]
+    count = len({root for m in terms for v in m for root in roots.get(v, (v,))})
+    factors = max((sum(v not in roots for v in m) for m in terms), default=0)
+    if count <= FEW_VARIABLES:
+        return max(HIGH_ORDER, min(factors, 2 * HIGH_ORDER))
+    return LOW_ORDER if count <= MOST_QUADRATIC else max(1, min(factors, LOW_ORDER))
+
+
+def model_of(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly, fmpq]:
+    """A polynomial without these variables, in short numbers, and its error. Raises NoModelError."""
+    curved = {m: c for m, c in p.items() if any(v in functions for v in m)}
+    unit, error = models.enclose(curved)
+    size = sum(map(abs, unit.values()), ZERO)
+    least, short = max(FAINT * error, NOISE * size), {}
+    centres, radii = _centres_and_radii(models.box, support(unit))
+    for m, c in unit.items():
+        reach = ONE
+        for v in m:
+            reach *= radii[v]
+        if abs(c) > least:
+            short[m] = rounded_up(c / reach, COEFFICIENT_BITS)
+        error += abs(short.get(m, ZERO) * reach - c)
+    shifted = substitute(short, {v: affine(-centre, ONE, v) for v, centre in centres.items()})
+    error = rounded_up((error + NOISE**2 * size) * (1 + TWO**-ERROR_BITS), ERROR_BITS)
+    return add({m: c for m, c in p.items() if m not in curved}, shifted), error
+
+
+def _centres_and_radii(
+    box: Mapping[int, Interval], variables: set[int]
+) -> tuple[dict[int, fmpq], dict[int, fmpq]]:
+    ends = {v: (box[v][0] or ZERO, box[v][1] or ZERO) for v in variables}
+    return {v: (a + b) / 2 for v, (a, b) in ends.items()}, {v: (b - a) / 2 for v, (a, b) in ends.items()}
+
+
+def stated(program: Program, region: Region, cut: Cut) -> Cut | Sample:
+    """The step for a cut: in a block with functions, with their models. Raises if they have none."""
+    if not program.blocks[cut.block].applied:
+        return cut
+    _, rows, applied = placed(program, cut)
+    functions = {each.variable for each in applied}
+    curved = [row for row in rows if not functions.isdisjoint(support(row))]
+    order = order_for(curved, applied)
+    models = models_on(box_of_sample(region, len(cut.spreads), len(applied)), applied, order)
+    try:
+        found = tuple(model_of(row, models, functions) for row in curved)
+    except NoModelError:
+        raise CertificateError("a function has no model on the box") from None
+    return Sample(cut.block, cut.point, cut.spreads, order, found)
