@@ -23,12 +23,14 @@ class Application:
     """The variable is the function of its one argument, or else the norm of all of them.
 
     Its arguments hold only earlier variables. `in_set` says that it is part of an index set's conditions.
+    A block's function of the decision variables alone may have a `twin`: the program's variable for the same.
     """
 
     variable: int
     function: Function
     arguments: tuple[Poly, ...]
     in_set: bool = False
+    twin: int | None = None
 
     @property
     def is_norm(self) -> bool:

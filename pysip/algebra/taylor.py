@@ -7,7 +7,7 @@ lies in the model's, taken in ball arithmetic. Whatever is left out is added to 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
-from flint import arb, ctx, fmpq
+from flint import arb, arb_poly, ctx, fmpq
 
 from pysip.algebra.applications import Application
 from pysip.algebra.balls import PRECISION, ball_of, ends_of, exact_value, upper_end
@@ -19,7 +19,7 @@ from pysip.algebra.work import spend
 MOST_ORDER = 60  # twice this must fit a field of a key
 _FIELD = 8  # bits of a key for the degree, and then for the exponent of each coordinate
 _MASK = (1 << _FIELD) - 1
-_PRODUCTS_PER_UNIT = 2  # of work
+_PRODUCTS_PER_UNIT = 8  # of work
 _UNIT_BALL = arb(0, 1)
 _NEGLIGIBLE = arb(2) ** -PRECISION  # of a model's size; a smaller coefficient is not written out
 
@@ -38,6 +38,7 @@ class Models:
         self._applied = {each.variable: each for each in applied}
         self._coordinates: list[int] = []
         self._monomials: dict[Monomial, Model] = {(): {0: arb(1)}}
+        self._factors: dict[int, _Factor] = {}
         self._arguments: dict[int, Interval] = {}
 
     def enclose(self, p: Poly) -> tuple[Poly, fmpq]:
@@ -91,7 +92,9 @@ class Models:
             if (variable,) not in known:
                 known[variable,] = self._of_variable(variable)
             if length > 1:
-                known[monomial[:length]] = self._product(known[monomial[: length - 1]], known[variable,])
+                if variable not in self._factors:
+                    self._factors[variable] = _Factor(known[variable,], self.order)
+                known[monomial[:length]] = self._factors[variable].times(known[monomial[: length - 1]])
         return known[monomial]
 
     def _of_variable(self, variable: int) -> Model:
@@ -121,7 +124,7 @@ class Models:
         with suppress(NoModelError):
             parts, total = list(map(self._of, each.arguments)), Model()
             for part in parts:
-                _accumulate(total, arb(1), self._product(part, part) if each.is_norm else part)
+                _accumulate(total, arb(1), _Factor(part, self.order).times(part) if each.is_norm else part)
             model, side = total, intersection(side, _range(total)) or side
         self._arguments[variable] = side
         image = each.function.image(side) or WHOLE_LINE
@@ -147,31 +150,40 @@ class Models:
         else:
             last = function.series(ball_of(low, high), self.order + 2)[-1]
             remainder = _UNIT_BALL * last * radius ** (self.order + 1)
-        offset = {
-            key: c for key, c in (argument | {0: argument.get(0, 0) - centre}).items() if c != 0 or c.rad()
-        }
-        total, power = {0: series[0] + remainder}, offset
-        for k, coefficient in enumerate(series[1:], 1):
-            power = self._product(power, offset) if k > 1 else offset
+        # The argument's constant moves the series, so that the powers of the rest have few terms.
+        shift = arb_poly([argument.get(0, 0) - centre, 1])
+        coefficients = arb_poly([series[0] + remainder, *series[1:]])(shift).coeffs() or [arb(0)]
+        total, offset = {0: coefficients[0]}, {key: ball for key, ball in argument.items() if key}
+        power, factor = offset, _Factor(offset, self.order)
+        for k, coefficient in enumerate(coefficients[1:]):
+            power = factor.times(power) if k else power
             _accumulate(total, coefficient, power)
         return total
 
-    def _product(self, left: Model, right: Model) -> Model:
-        spend(1 + len(left) * len(right) // _PRODUCTS_PER_UNIT)
+
+class _Factor:
+    """A model, ready to multiply others without passing the order."""
+
+    def __init__(self, model: Model, order: int) -> None:
+        terms = sorted(model.items(), key=lambda term: term[0] & _MASK)
+        self._parts: list[tuple[list[tuple[int, arb]], arb | None]] = []  # by the degree of the other term
+        lost = None
+        for room in range(order, -1, -1):
+            while terms and terms[-1][0] & _MASK > room:
+                lost = _UNIT_BALL * terms[-1][1] + (0 if lost is None else lost)
+                terms = terms[:-1]
+            self._parts.append((terms, lost))
+
+    def times(self, other: Model) -> Model:
+        spend(1 + len(other) * len(self._parts[0][0]) // _PRODUCTS_PER_UNIT)
         total: Model = {}
-        beyond: dict[int, tuple[list[tuple[int, arb]], arb]] = {}  # by the degree that is left
-        for key, a in left.items():
-            room = self.order - (key & _MASK)
-            if room not in beyond:
-                kept = [term for term in right.items() if term[0] & _MASK <= room]
-                rest = (b for other, b in right.items() if other & _MASK > room)
-                beyond[room] = kept, _UNIT_BALL * _size(rest) if len(kept) < len(right) else arb(0)
-            kept, lost = beyond[room]
-            for other, b in kept:
-                other += key
-                total[other] = total[other] + a * b if other in total else a * b
-            if len(kept) < len(right):
-                total[0] = total.get(0, 0) + a * lost
+        for key, a in other.items():
+            kept, lost = self._parts[key & _MASK]
+            for own, b in kept:
+                own += key
+                total[own] = total[own] + a * b if own in total else a * b
+            if lost is not None:
+                total[0] = total[0] + a * lost if 0 in total else a * lost
         return total
 
 

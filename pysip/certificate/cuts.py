@@ -49,7 +49,20 @@ def implication(program: Program, region: Region, cut: Cut | Sample) -> tuple[li
     check_member(block, count, point, sure=False)
     errors = [ZERO] * len(rows)
     if isinstance(cut, Sample):
-        _put_models(region, cut, applied, rows, errors)
+        _put_models(program, region, cut, applied, rows, errors)
+    return implied(program, region, cut, point, rows, errors)
+
+
+def implied(
+    program: Program,
+    region: Region,
+    cut: Cut | Sample,
+    point: dict[int, Poly],
+    rows: list[Poly],
+    errors: list[fmpq],
+) -> tuple[list[Poly], Poly]:
+    """The rest of `implication`, for rows that have no function left and are right to within the errors."""
+    count, block = program.count, program.blocks[cut.block]
     below = [subtract(row, constant(error)) for row, error in zip(rows, errors, strict=True)]
     first_equality = 1 + len(block.inequalities)
     conditions = below[1:first_equality]
@@ -83,6 +96,11 @@ def implication(program: Program, region: Region, cut: Cut | Sample) -> tuple[li
     return [without_spread(condition, for_all=True) for condition in conditions], consequence
 
 
+def cut_branches(region: Region, conditions: list[Poly], consequence: Poly) -> list[Region]:
+    doubtful = [p for p in conditions if support(p) or p.get((), ZERO) < 0]
+    return [*(region.copy().assume(negate(p), ">") for p in doubtful), region.assume(consequence)]
+
+
 def block_at(program: Program, number: int, *points: Sized) -> Block:
     if not 0 <= number < len(program.blocks):
         raise CertificateError(f"there is no block {number}")
@@ -102,7 +120,8 @@ def check_member(block: Block, count: int, point: Mapping[int, Poly], *, sure: b
 def placed(program: Program, cut: Cut | Sample) -> tuple[dict[int, Poly], list[Poly], list[Application]]:
     """The index point, and there the excess, the inequalities, the equalities and the functions.
 
-    The spreads are numbered on from the program's variables, and then come the functions.
+    The spreads are numbered on from the program's variables, and then come the functions. One
+    that has a twin among the program's variables gives way to that.
     """
     count, block = program.count, program.blocks[cut.block]
     moved = {each.variable: v for v, each in enumerate(block.applied, count + len(cut.spreads))}
@@ -113,28 +132,39 @@ def placed(program: Program, cut: Cut | Sample) -> tuple[dict[int, Poly], list[P
         for j, y in enumerate(cut.point)
         if count + j not in moved
     }
+    moved |= {each.variable: each.twin for each in block.applied if each.twin is not None}
     at_point = Substitution(point | {old: single(new) for old, new in moved.items()})
     rows = [at_point(p) for p in (block.excess, *block.conditions)]
-    return point, rows, [each.mapped(at_point, moved[each.variable]) for each in block.applied]
+    return (
+        point,
+        rows,
+        [each.mapped(at_point, moved[each.variable]) for each in block.applied if each.twin is None],
+    )
 
 
-def box_of_sample(region: Region, spreads: int, functions: int) -> list[Interval]:
-    return [*region.box, *[(-ONE, ONE)] * spreads, *[(None, None)] * functions]
+def box_of_sample(program: Program, region: Region, cut: Cut | Sample) -> list[Interval]:
+    functions = len(program.blocks[cut.block].applied)
+    return [*region.box, *[(-ONE, ONE)] * len(cut.spreads), *[(None, None)] * functions]
 
 
 def _put_models(
-    region: Region, cut: Sample, applied: list[Application], rows: list[Poly], errors: list[fmpq]
+    program: Program,
+    region: Region,
+    cut: Sample,
+    applied: list[Application],
+    rows: list[Poly],
+    errors: list[fmpq],
 ) -> None:
     """Replace each row that has a function by its stated polynomial, once its error is confirmed."""
-    first = applied[0].variable
-    curved = [at for at, row in enumerate(rows) if max(support(row), default=0) >= first]
+    first = program.count + len(cut.spreads)
+    curved = [at for at, row in enumerate(rows) if max(support(row), default=-1) >= first]
     if region.charts or len(curved) != len(cut.models):
         raise CertificateError("a sample needs a model for each row with a function, and no chart")
-    models = models_on(box_of_sample(region, len(cut.spreads), len(applied)), applied, cut.order)
+    models = models_on(box_of_sample(program, region, cut), applied, cut.order)
     if not all(models.is_defined(each) for each in applied if each.in_set):
         raise CertificateError("a function in the index set's conditions is not shown to be defined")
     for at, (poly, error) in zip(curved, cut.models, strict=True):
-        if max(support(poly), default=0) >= first:
+        if max(support(poly), default=-1) >= first:
             raise CertificateError("a model has a variable that is no decision and no spread")
         if (distance := models.largest_size(subtract(rows[at], poly))) is None or distance > error:
             raise CertificateError("a row is not shown to be within its error of its model")

@@ -9,12 +9,13 @@ from flint import fmpq
 
 from pysip.algebra.exact import Poly
 from pysip.certificate.encoding import decode, encode
+from pysip.certificate.reduction import Elimination
 from pysip.certificate.steps import FirstFormatStep, Spread, Step
 from pysip.errors import CertificateError, InputError, LimitError
 from pysip.files import path_text, write_atomically
 
 FORMATS = (1, 2)
-_SECOND_FORMAT_KEYS = ("compact", "by_powers", "witness")
+_SECOND_FORMAT_KEYS = ("compact", "by_powers", "witness", "presolve")
 MOST_BYTES = 256 * 2**20
 MOST_BRACKETS = 16_000_000  # once parsed, an empty list takes twenty times its text
 
@@ -48,7 +49,8 @@ class Certificate:
     `blocks` proves the violation at x, `steps` the bound or infeasibility, and `curve` with
     `curve_blocks` unboundedness. `compact` says which normal form the proofs are about, and
     `by_powers` that each block is proved along the curve one power of its parameter at a time.
-    `witness` proves an exactly feasible point where x has a violation.
+    `witness` proves an exactly feasible point where x has a violation. `steps` are about the program that
+    `presolve` leaves.
     """
 
     x: dict[str, fmpq] | None = None
@@ -63,6 +65,7 @@ class Certificate:
     compact: bool = False
     by_powers: bool = False
     witness: Witness | None = None
+    presolve: tuple[Elimination, ...] = ()
 
     def __repr__(self) -> str:
         made = {"a point": self.x is not None, "a bound": self.bound is not None}
@@ -72,7 +75,7 @@ class Certificate:
     def to_dict(self) -> dict[str, Any]:
         data = {"format": self._least_format(), **encode(self)}
         for key in _SECOND_FORMAT_KEYS:
-            if key in data and (data[key] is False or data[key] is None):
+            if key in data and (data[key] is False or data[key] is None or data[key] == []):
                 del data[key]
         if isinstance(self.x, dict):
             data["x"] = {name: encode(value) for name, value in self.x.items()}
@@ -86,6 +89,7 @@ class Certificate:
             not self.compact
             and not self.by_powers
             and self.witness is None
+            and not self.presolve
             and all(isinstance(s, FirstFormatStep) for s in steps)
         )
         return FORMATS[0] if plain else FORMATS[1]

@@ -14,6 +14,7 @@ from pysip.certificate.steps import (
     Bound,
     Contradict,
     Cut,
+    Deduce,
     Derive,
     Enclose,
     Exclude,
@@ -64,7 +65,8 @@ class WorkAccount:
 
     def before(self, step: Step, region: Region) -> None:
         probes = len(step.probes) if isinstance(step, Lagrange) else 0
-        allow(self._share + probes * self._probe + _own_share(step, region))
+        shares = len(step.facts) if isinstance(step, Deduce) else 1
+        allow(shares * self._share + probes * self._probe + _own_share(step, region))
         self._known = 0 if isinstance(step, Outside) else len(region.facts)
         self._sides = tuple(region.box) if isinstance(step, Tighten) else ()
 
@@ -78,8 +80,12 @@ class WorkAccount:
                 cost_of_number(end.height_bits()) for side in moved for end in side if end is not None
             )
             self._held.append(held)
-        if held > MOST_HELD + self._share:
-            raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} terms")
+        check_held(held, self._share)
+
+
+def check_held(terms: int, share: int) -> None:
+    if terms > MOST_HELD + share:
+        raise LimitError(f"the open regions pass the limit of {MOST_HELD:,} terms")
 
 
 def _own_share(step: Step, region: Region) -> int:
@@ -94,6 +100,8 @@ def _own_share(step: Step, region: Region) -> int:
         case Derive(identity=identity) | Contradict(identity) | Bound(identity) | Exclude(identity=identity):
             multipliers = sum(len(multiple.multiplier) for multiple in identity.multiples)
             return PER_NUMBER * (_numbers(identity.squares) + multipliers)
+        case Deduce(facts):
+            return sum(_own_share(Derive(*fact), region) for fact in facts)
         case Lagrange(terms, frames, squares):
             used = {j for term in terms for j in term.factors if 0 <= j < len(region.facts)}
             held = sum(len(region.facts[j].poly) for j in used)

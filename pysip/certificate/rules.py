@@ -1,12 +1,13 @@
 """The rules of proof. Each turns a region into regions that hold a counterexample to the claim if it does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from flint import fmpq
 
 from pysip.algebra.exact import (
     ONE,
     ZERO,
+    Poly,
     add,
     affine,
     constant,
@@ -20,7 +21,7 @@ from pysip.algebra.exact import (
 )
 from pysip.algebra.intervals import enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
-from pysip.certificate.cuts import implication
+from pysip.certificate.cuts import cut_branches, implication
 from pysip.certificate.function_rules import after_function_step
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.lagrangian import lagrangian_bound
@@ -32,11 +33,13 @@ from pysip.certificate.steps import (
     Choose,
     Contradict,
     Cut,
+    Deduce,
     Derive,
     Ends,
     Exclude,
     Factor,
     FunctionStep,
+    Identity,
     Lagrange,
     Level,
     Narrow,
@@ -112,11 +115,9 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
         case Narrow():
             return [_narrow(region, step)]
         case Derive(poly, identity):
-            check_variables(region, support(poly))
-            least = lower_bound(region, poly, identity)
-            if least is None or least < 0:
-                raise CertificateError("the identity does not prove the new fact")
-            return [region.assume(poly)]
+            return [_deduced(region, [(poly, identity)])]
+        case Deduce(facts):
+            return [_deduced(region, facts)]
         case Split(poly):
             check_variables(region, support(poly))
             return [region.copy().assume(negate(poly)), region.assume(poly)]
@@ -130,9 +131,7 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
                 raise CertificateError(f"there is no choice {choice}")
             return [region.copy().assume(region.charted(p), "==") for p in program.choices[choice]]
         case Cut() | Sample():
-            conditions, consequence = implication(program, region, step)
-            doubtful = [p for p in conditions if support(p) or p.get((), ZERO) < 0]
-            return [*(region.copy().assume(negate(p), ">") for p in doubtful), region.assume(consequence)]
+            return cut_branches(region, *implication(program, region, step))
         case Outside():
             return _outside(region, step)
         case Refute(fact, lead, anchor):
@@ -162,6 +161,17 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
                 raise CertificateError("the terms show no contradiction")
             return []
     raise CertificateError("this step has no branches")
+
+
+def _deduced(region: Region, facts: Sequence[tuple[Poly, Identity]]) -> Region:
+    for poly, identity in facts:
+        check_variables(region, support(poly))
+        least = lower_bound(region, poly, identity)
+        if least is None or least < 0:
+            raise CertificateError("the identity does not prove the new fact")
+    for poly, _ in facts:
+        region.assume(poly)
+    return region
 
 
 def _narrow(region: Region, step: Narrow) -> Region:

@@ -63,6 +63,13 @@ class Derive:
 
 
 @dataclass(frozen=True)
+class Deduce:
+    """Learn several facts as `Derive` would, all from the region as it is before the first of them."""
+
+    facts: tuple[tuple[Poly, Identity], ...]
+
+
+@dataclass(frozen=True)
 class Split:
     """Branch on poly <= 0 and poly >= 0."""
 
@@ -289,4 +296,4 @@ FunctionStep = Relate | Image | Preimage | Envelope | Tangent | Enclose
 FirstFormatStep = (
     Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
 )
-Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude | FunctionStep | Sample
+Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude | Deduce | FunctionStep | Sample

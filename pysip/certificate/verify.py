@@ -16,6 +16,7 @@ from pysip.certificate import limits
 from pysip.certificate.curves import check_curve, inner_programs
 from pysip.certificate.document import BlockProof, Certificate, Witness
 from pysip.certificate.emptiness import is_empty
+from pysip.certificate.reduction import reduced
 from pysip.certificate.rules import check_proof
 from pysip.certificate.witness import check_plain, drift, images_of, inner_over
 from pysip.errors import CertificateError, InputError, LimitError
@@ -98,10 +99,10 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
                 raise CertificateError(f"x: {_NO_VALUE}")
         if claims.infeasible:  # which implies any bound
             with _proving("infeasibility", program):
-                check_proof(program, claims.steps, None)
+                check_proof(reduced(program, claims.presolve), claims.steps, None)
         elif claims.bound is not None:
             with _proving("the bound", program):
-                check_proof(program, claims.steps, sign * claims.bound)
+                check_proof(reduced(program, claims.presolve), claims.steps, sign * claims.bound)
         if claims.unbounded:
             with _proving("unboundedness", program):
                 whole = check_curve(program, claims.curve)

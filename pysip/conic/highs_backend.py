@@ -18,6 +18,7 @@ _INTERIOR_NONZEROS = 600_000  # From here the simplex method's time grows faster
 _CROSSOVER_ERROR = 1e-4  # Crossover finds the exact vertex from here, which saves the dearest iterations.
 _FEW_COSTS = 0.01  # With a smaller share of columns in the cost, the dual simplex method meets many ties,
 _SPARSE_COLUMN = 20  # and the primal one is quicker, unless the columns average more nonzeros than this.
+_ITERATIONS_PER_LINE = 100  # For each row and column. With more, rounding has made the simplex method cycle.
 _OPTIONS: _Options = {
     "output_flag": False,
     "threads": 1,
@@ -59,6 +60,8 @@ class LinearSolver:
             return without_iterate(program, "failed", "highs")
         for side in ("primal", "dual"):
             highs.setOptionValue(f"{side}_feasibility_tolerance", max(effort.tolerance, _LEAST_TOLERANCE))
+        most = _ITERATIONS_PER_LINE * (len(program.rhs) + len(program.cost))
+        highs.setOptionValue("simplex_iteration_limit", min(most, np.iinfo(np.int32).max))
         highs.setCallback(_interrupt_on_request, stop)
         for kind in _INTERRUPTS:
             highs.startCallback(kind)

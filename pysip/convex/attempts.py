@@ -29,7 +29,9 @@ def solve_convex(program: Program, context: Context, known: Knowledge) -> None:
         counts.successes += 1
     if settings.start is not None and context.cutoff is None:
         _try_start(program, own, settings.start, context, known)
-    for change in (True, False) if looks_ill_conditioned(own) else (False, True):
+    # Signs hold the variables in place however alike their rows are, and new coordinates would spoil them.
+    signed = bool(((own.low == 0) | (own.high == 0)).all())
+    for change in (True, False) if not signed and looks_ill_conditioned(own) else (False, True):
         coordinates = preconditioned(program, own) if change else plain
         if coordinates is None:
             continue

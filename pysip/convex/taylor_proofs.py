@@ -1,14 +1,16 @@
 """Bounds a formula with functions on a box: a Taylor model for each piece, and its Bernstein form."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, Poly, affine, constant, rational, subtract
-from pysip.algebra.intervals import Interval, unit_range
+from pysip.algebra.exact import ONE, ZERO, Poly, affine, constant, degree, rational, subtract
+from pysip.algebra.functions.kink import Kink
+from pysip.algebra.intervals import Interval, holds, unit_range
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, nearest_float
 from pysip.algebra.taylor import NoModelError
@@ -24,7 +26,8 @@ from pysip.local.smooth import Smooth
 from pysip.model.program import Program
 from pysip.search.settings import Settings
 
-ORDERS = (18, 7, 5, 4)  # for one to four axes; a higher one saves pieces, and makes each dearer
+ORDERS = (16, 7, 5, 4)  # for one to four axes; a higher one saves pieces, and makes each dearer
+FIRST_ORDER = 2  # closes most pieces that are far from a peak
 MOST_PIECES = 6_000  # some ten seconds; a ridge takes more, and is left to the search
 MOST_DEPTH = 70  # halvings of one axis; a piece that needs more holds a pole
 SAMPLES = 100  # of a piece, which show whether its model can do
@@ -66,8 +69,8 @@ class _Prover:
         self.slack = min(
             self.slack, max(SHARE_OF_GAP * self.settings.gap * self._spread, FINEST * self.size, TINY)
         )
-        holds = may_touch and self.value - self.slack < 0 <= self.value + FINEST * self.size
-        self.target = min(self.target, 0.0 if holds else self.value - self.slack)
+        touches = may_touch and self.value - self.slack < 0 <= self.value + FINEST * self.size
+        self.target = min(self.target, 0.0 if touches else self.value - self.slack)
 
     @cached_property
     def _spread(self) -> float:
@@ -95,20 +98,26 @@ class _Prover:
             low, high = box[v]
             if depths[v] > MOST_DEPTH or low is None or high is None:
                 return DirectProof(-math.inf, (), self.value, list(self.points))
-            middle, deeper = (low + high) / 2, depths + (np.arange(len(depths)) == v)
+            v, middle = next(self._kinks(box), (v, (low + high) / 2))
+            low, high = box[v]
+            deeper = depths + (np.arange(len(depths)) == v)
             steps.append(Split(affine(-middle, ONE, v)))
             pending += [([*box[:v], half, *box[v + 1 :]], deeper) for half in ((middle, high), (low, middle))]
         return DirectProof(self.target, tuple(steps), self.value, list(self.points))
 
     def _close(self, box: list[Interval]) -> Subdivide | dict[int, float]:
         """The step for a piece, or else how much each axis is to blame for its model's error."""
-        try:
-            model, error = models_on(box, self.inner.applied, self.order).enclose(self.inner.objective)
-        except NoModelError:
-            return {}
-        below = subtract(model, constant(error))
-        if unit_range(below)[0] >= rational(self.target):
-            return self._claim((PIECE,))
+        for order in (FIRST_ORDER, self.order):
+            try:
+                model, error = models_on(box, self.inner.applied, order).enclose(self.inner.objective)
+            except NoModelError:
+                return {}
+            below = subtract(model, constant(error))
+            least, most = unit_range(below)
+            if least >= rational(self.target):
+                return replace(self._claim((PIECE,)), order=order)
+            if error > most - least and error > most - rational(self.target) and error > rational(self.slack):
+                return _blame(model, error)  # the series do not converge yet
         values = PolyMap.of([below], np.zeros(len(box))).batch(self.samples)[:, 0]
         weakest: Subdivide | Floats | None = self.samples[values.argmin()]
         if values.min() >= self.target:
@@ -119,6 +128,15 @@ class _Prover:
         if isinstance(weakest, np.ndarray):
             self._look_at(box, weakest, fine=nearest_float(error) < self.slack / LOPSIDED)
         return _blame(model, error)
+
+    def _kinks(self, box: list[Interval]) -> Iterator[tuple[int, fmpq]]:
+        """The planes inside the box across which a maximum changes its case."""
+        for each in self.inner.applied:
+            if isinstance(each.function, Kink) and len(each.inputs) == 1 == degree(each.argument):
+                (v,) = each.inputs
+                place = -each.argument.get((), ZERO) / each.argument[v,]
+                if v in self.axes and holds(box[v], place) and place not in box[v]:
+                    yield v, place
 
     def _claim(self, splits: tuple[int, ...]) -> Subdivide:
         bits = SPARE_BITS - math.frexp(min(self.slack, FINEST * self.size or self.slack))[1]

@@ -96,7 +96,8 @@ class IndexSet:
 
     `size` is that of the excess within the unit box. If it is tiny and the set is `balanced`, every excess is
     `magnified` by a factor, so that tolerances mean the same whatever the requirement's units.
-    `in_functions` marks the decision variables that its functions depend on.
+    `in_functions` marks the decision variables that its functions depend on. It `is_modelled` if a cut
+    needs a Taylor model of such a function.
     """
 
     def __init__(self, program: Program, number: int, origin: Floats, *, balanced: bool = False) -> None:
@@ -114,6 +115,7 @@ class IndexSet:
         )
         self.moves = bool(self.moving_rows.any())
         self.in_functions = np.isin(used, list(set().union(*roots.values())))
+        self.is_modelled = any(each.twin is None and each.variable in moved for each in block.applied)
         self.solved_for = _solved_for(program, number) if self.moves else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]

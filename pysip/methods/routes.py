@@ -7,19 +7,23 @@ from dataclasses import replace
 
 from pysip.convex.entry import prove_directly, try_convex_route
 from pysip.convex.knowledge import Context, Knowledge, StepProof
+from pysip.convex.recognition import may_be_convex
 from pysip.errors import BackendError, LimitError
 from pysip.local.float_program import FloatProgram
 from pysip.methods.confirming import confirmed
 from pysip.methods.global_method import global_method
 from pysip.methods.options import Options
+from pysip.methods.presolving import restored
 from pysip.methods.progress import Progress
 from pysip.methods.rounded_data import as_meant, has_rounded_data, near_miss
+from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.incumbents import Point
 from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, incumbents_for, search_inner
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
+from pysip.tactics.presolve.substitution import presolved
 from pysip.unbounded.curves import described
 
 MOST_INNER_NODES = 400  # for one block at one point; after them a wider margin is the better way
@@ -32,7 +36,7 @@ MOST_SEARCHED = 30  # variables: with more, a tree will not narrow a gap that th
 
 def best_route(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
     settings = replace(settings, direct_proof=prove_directly)
-    findings = _by_structure_or_search(program, options, settings, progress)
+    findings = _after_presolve(program, options, settings, progress)
     if findings.stop_reason != "converged" or findings.proof is None or findings.descent is not None:
         return findings
     point = next((point for point in findings.points if point.settled), None)
@@ -45,7 +49,7 @@ def best_route(program: Program, options: Options, settings: Settings, progress:
             return findings
         # The first proof may rest on the very digits that disagree, and so say nothing of what was meant.
         progress = Progress(replace(options, callback=None), sign=1, began=0.0)
-        again = _by_structure_or_search(meant, options, replace(settings, keep_proof=False), progress)
+        again = _after_presolve(meant, options, replace(settings, keep_proof=False), progress)
         return _as_meant(program, settings, findings, point, again)
     except KeyboardInterrupt:
         return replace(findings, points=[replace(point, settled=False) for point in findings.points])
@@ -63,6 +67,20 @@ def _as_meant(
     bound = min(exact.proof.bound, -math.inf if meant.proof is None or meant.descent else meant.proof.bound)
     proof = StepProof(bound, exact.proof.proof(bound) if settings.keep_proof and bound > -math.inf else ())
     return replace(exact, stop_reason=meant.stop_reason, points=[point], proof=proof, multipliers=None)
+
+
+def _after_presolve(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
+    """The convex route has its own ways with equalities, which keep a large program sparse."""
+    with CollectorPause():
+        reduction = None if program.core or may_be_convex(program) else presolved(program)
+    if reduction is None or not reduction.steps:
+        return _by_structure_or_search(program, options, settings, progress)
+    smaller = _by_structure_or_search(reduction.program, options, settings, progress)
+    findings = restored(program, reduction, smaller, settings)
+    lost = smaller.points and (not findings.points or findings.points[0].settled < smaller.points[0].settled)
+    if lost and smaller.stop_reason == "converged" and not smaller.descent:
+        return _by_structure_or_search(program, options, settings, progress)
+    return findings
 
 
 def _by_structure_or_search(

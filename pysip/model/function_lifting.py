@@ -1,16 +1,18 @@
 """Gives each function in a problem a variable, and states where it must be defined."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 from pysip.algebra.applications import Application, sources
 from pysip.algebra.exact import ONE, Poly, constant, negate, rename, single
 from pysip.algebra.functions.base import WHOLE_LINE, Domain
+from pysip.algebra.functions.norm import NORM
 from pysip.algebra.functions.sine import COS
 from pysip.algebra.intervals import Box, Interval, is_bounded
-from pysip.model.constraints import Constraint
-from pysip.model.evaluation import symbols_in
+from pysip.model.constraints import Constraint, WorstOver
+from pysip.model.evaluation import symbols_in, variables_in
+from pysip.model.problem import Problem
 from pysip.model.symbols import Applied
 
 MOST_PIECES = 200  # that are tried, to show that a function is defined on a whole box
@@ -20,12 +22,26 @@ def functions_in(polys: Iterable[Poly]) -> list[Applied]:
     return sorted(symbol for symbol in symbols_in(*polys) if isinstance(symbol, Applied))
 
 
+def outer_functions(problem: Problem, plain: Iterable[Poly]) -> list[Applied]:
+    """Those in the plain formulas, and those of the decisions alone that a requirement surely needs."""
+    found = set(functions_in(plain))
+    for scope in problem.index_sets:
+        rows = [scope.expression] if isinstance(scope, WorstOver) else [c.excess for c in scope.requirements]
+        for symbol in functions_in(rows):
+            inside, used = functions_in([single(symbol)]), variables_in(single(symbol))
+            needed = not scope.where or all(s.function.domain is Domain.ALL for s in inside)
+            if needed and used and used.isdisjoint(scope.variables) and symbol.function != NORM:
+                found.update(inside)
+    return sorted(found)
+
+
 def number_functions(
     symbols: Iterable[Applied],
     numbering: dict[int, int],
     first: int,
     spelling: Callable[[Poly], Any],
     in_set: Iterable[Applied] = (),
+    twins: Mapping[int, int] | None = None,
 ) -> tuple[Application, ...]:
     """Number them by depth, then by function and then by arguments."""
     found: list[Application] = []
@@ -34,7 +50,9 @@ def number_functions(
         renamed = {s: tuple(rename(p, numbering) for p in s.arguments) for s in level}
         for s in sorted(renamed, key=lambda s: (repr(s.function), list(map(spelling, renamed[s])))):
             numbering[s] = first + len(found)
-            found.append(Application(numbering[s], s.function, renamed[s], s in conditions))
+            found.append(
+                Application(numbering[s], s.function, renamed[s], s in conditions, (twins or {}).get(s))
+            )
     return tuple(found)
 
 

@@ -31,11 +31,13 @@ from pysip.algebra.factoring import square_root
 from pysip.algebra.intervals import Interval, enclosure, largest_of
 from pysip.model.cases import MOST_INEQUALITIES, MOST_RELAXED, split_cases
 from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.evaluation import variables_in
 from pysip.model.function_lifting import (
     domain_requirement,
     functions_in,
     is_always_defined,
     number_functions,
+    outer_functions,
     sign_conditions,
 )
 from pysip.model.problem import Problem
@@ -59,7 +61,7 @@ class _CaseRules(NamedTuple):
     decisions: int
     compact: bool
     most_rows: int
-    functions: bool
+    functions: Numbering | None  # the program's own, or None if the problem has none at all
 
 
 def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
@@ -83,7 +85,8 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     outer = _free_of_indices(maxima, numbering)
     shared = [*numbering, *outer]  # with the blocks, each of which has its own functions
     plain = [*([] if worst else [goal]), *(c.excess for c in problem.constraints)] * problem.has_functions
-    applied = number_functions(functions_in(plain), numbering, len(numbering), _spelling)
+    functions = outer_functions(problem, plain) if problem.has_functions else []
+    applied = number_functions(functions, numbering, len(numbering), _spelling)
     outer.update(_maxima(plain, numbering))
     lifted = _number(outer, maxima, numbering, len(problem.variables) + len(applied))
     tight = {numbering[m] for m in _needing_equality(maxima, pushed_down, rigid) if m in outer}
@@ -108,7 +111,7 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
         0 if only_cases else len(box),
         compact and not only_cases,
         MOST_RELAXED if only_cases else MOST_INEQUALITIES,
-        problem.has_functions,
+        {s: numbering[s] for s in functions if variables_in(single(s))} if problem.has_functions else None,
     )
     known = {symbol: numbering[symbol] for symbol in shared}
     for block in problem.blocks:
@@ -240,11 +243,11 @@ def _blocks(
     where: Sequence[Constraint] = scope.where
     count, polys = len(decisions), [excess, *(condition.excess for condition in where)]
     maxima = _maxima(polys, outer)
-    functions = functions_in(polys) if rules.functions else []
+    functions = functions_in(polys) if rules.functions is not None else []
     used = set().union(*map(support, [*polys, *(a for s in (*maxima, *functions) for a in s.arguments)]))
     numbering = {s: outer[s] for s in used if s in outer} | {v: count + j for j, v in enumerate(indices)}
     in_set = functions_in(polys[1:]) if functions else []
-    applied = number_functions(functions, numbering, count + len(indices), _spelling, in_set)
+    applied = number_functions(functions, numbering, count + len(indices), _spelling, in_set, rules.functions)
     sides: list[Interval] = [(variable.low, variable.high) for variable in indices]
     joint = with_ranges([*decisions, *sides, *[(None, None)] * len(applied)], applied) if applied else []
     first = count + len(indices) + len(applied)

@@ -8,10 +8,12 @@ from pysip.algebra import exact
 from pysip.algebra.exact import ZERO, Poly, single
 from pysip.algebra.factoring import quotient
 from pysip.algebra.functions.entropy import ENTROPY
+from pysip.algebra.functions.identity import IDENTITY
 from pysip.algebra.functions.kink import ABSOLUTE, RAMP
 from pysip.algebra.functions.log import LOG
 from pysip.algebra.functions.norm import NORM
 from pysip.model.constraints import Constraint, WorstOver
+from pysip.model.evaluation import variables_in
 from pysip.model.problem import Problem
 from pysip.model.symbols import Applied, Compound, Maximum, symbols_of
 
@@ -19,7 +21,10 @@ MOST_DIVIDED_TERMS = 200  # of a logarithm's coefficient; a longer one is seldom
 
 
 def rewritten(problem: Problem) -> Problem:
-    """No function has a maximum in its argument, u log(u) is one function, and a set's ball is a quadric."""
+    """No function has a maximum in its argument, u log(u) is one function, and a set's ball is a quadric.
+
+    Outside the blocks, the products with functions in one row are one function too.
+    """
     rewriter = _Rewriter()
 
     def rows(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:
@@ -33,8 +38,10 @@ def rewritten(problem: Problem) -> Problem:
         goal = replace(goal, expression=rewriter.formula(goal.expression), where=where(goal.where))
     changed = copy.copy(problem)
     vars(changed).update(
-        objective=goal if isinstance(goal, WorstOver) else rewriter.formula(goal),
-        constraints=rows(problem.constraints),
+        objective=goal if isinstance(goal, WorstOver) else _linear_in_functions(rewriter.formula(goal)),
+        constraints=tuple(
+            replace(c, excess=_linear_in_functions(c.excess)) for c in rows(problem.constraints)
+        ),
         blocks=tuple(
             replace(b, requirements=rows(b.requirements), where=where(b.where)) for b in problem.blocks
         ),
@@ -94,6 +101,19 @@ def _with_entropies(p: Poly) -> Poly:
             joined = exact.multiply(rest, single(Applied(ENTROPY, (argument,))))
             p = exact.add(exact.subtract(p, exact.multiply(factor, single(symbol))), joined)
     return p
+
+
+def _linear_in_functions(p: Poly) -> Poly:
+    varying = {s for s in symbols_of(p) if isinstance(s, Applied) and variables_in(single(s))}
+    maxima = {s for s in symbols_of(p) if isinstance(s, Maximum)}
+    products = {
+        m: c for m, c in p.items() if len(m) > 1 and not varying.isdisjoint(m) and maxima.isdisjoint(m)
+    }
+    if not products:
+        return p
+    lead = max(map(abs, products.values())) * (1 if sum(products.values(), ZERO) >= 0 else -1)
+    whole = Applied(IDENTITY, (exact.scale(products, 1 / lead),))
+    return {m: c for m, c in p.items() if m not in products} | {(whole,): lead}
 
 
 def _without_norm(condition: Constraint) -> Constraint:

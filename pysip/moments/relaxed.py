@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysip.algebra.monomials import Floats
+from pysip.algebra.monomials import Floats, Ints
 from pysip.conic.program import ConicSolution
 from pysip.moments.assembly import Assembly
 from pysip.moments.bound import Proof
@@ -70,6 +70,9 @@ class Relaxed:
     def axes(self, most: int) -> Floats:
         """At most that many main axes of the covariance, as rows scaled by their standard deviations."""
         return self.measure.axes(most)
+
+    def local_axis(self, variables: Ints) -> Floats:
+        return self.measure.local_axis(variables)
 
     def atoms(self) -> Extraction:
         """The points on which the moments sit, if the ranks are flat."""

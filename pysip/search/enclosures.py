@@ -9,7 +9,7 @@ from pysip.algebra.balls import rounded_up
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, substitute, support
 from pysip.algebra.intervals import Interval
 from pysip.algebra.taylor import Models, NoModelError
-from pysip.certificate.cuts import box_of_sample, placed
+from pysip.certificate.cuts import box_of_sample, check_member, implication, implied, placed
 from pysip.certificate.function_rules import models_on
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Cut, Sample
@@ -62,17 +62,23 @@ def _centres_and_radii(
     return {v: (a + b) / 2 for v, (a, b) in ends.items()}, {v: (b - a) / 2 for v, (a, b) in ends.items()}
 
 
-def stated(program: Program, region: Region, cut: Cut) -> Cut | Sample:
-    """The step for a cut: in a block with functions, with their models. Raises if they have none."""
-    if not program.blocks[cut.block].applied:
-        return cut
-    _, rows, applied = placed(program, cut)
-    functions = {each.variable for each in applied}
-    curved = [row for row in rows if not functions.isdisjoint(support(row))]
-    order = order_for(curved, applied)
-    models = models_on(box_of_sample(region, len(cut.spreads), len(applied)), applied, order)
+def stated(program: Program, region: Region, cut: Cut) -> tuple[Cut | Sample, list[Poly], Poly]:
+    """The step for a cut, with its conditions and consequence. Raises CertificateError if there is none."""
+    block = program.blocks[cut.block]
+    if not block.applied:
+        return cut, *implication(program, region, cut)
+    point, rows, applied = placed(program, cut)
+    check_member(block, program.count, point, sure=False)
+    functions, errors = {each.variable for each in applied}, [ZERO] * len(rows)
+    curved = [at for at, row in enumerate(rows) if not functions.isdisjoint(support(row))]
+    order = order_for([rows[at] for at in curved], applied)
+    models = models_on(box_of_sample(program, region, cut), applied, order)
+    if region.charts or not all(models.is_defined(each) for each in applied if each.in_set):
+        raise CertificateError("a function may be undefined on the box")
     try:
-        found = tuple(model_of(row, models, functions) for row in curved)
+        for at in curved:
+            rows[at], errors[at] = model_of(rows[at], models, functions)
     except NoModelError:
         raise CertificateError("a function has no model on the box") from None
-    return Sample(cut.block, cut.point, cut.spreads, order, found)
+    step = Sample(cut.block, cut.point, cut.spreads, order, tuple((rows[at], errors[at]) for at in curved))
+    return step, *implied(program, region, step, point, rows, errors)

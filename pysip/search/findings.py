@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 if TYPE_CHECKING:
     from pysip.algebra.exact import Poly
     from pysip.algebra.monomials import Floats
+    from pysip.certificate.reduction import Elimination
     from pysip.certificate.steps import Step
     from pysip.search.incumbents import Point
 
@@ -82,3 +83,4 @@ class Findings:
     backends: set[str] = field(default_factory=set)
     statistics: dict[str, TacticStatistics] = field(default_factory=dict)
     multipliers: Multipliers | None = None
+    presolve: tuple[Elimination, ...] = ()  # the proof is about the program that these leave

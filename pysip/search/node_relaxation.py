@@ -10,6 +10,7 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
 from pysip.algebra.scaled import Scaled
 from pysip.moments.relaxed import Relaxed
+from pysip.search.linear_relaxation import LinearRelaxed
 from pysip.search.subproblem import Subproblem
 
 NO_SPREAD = 1e-6  # a variance on the unit box below this is the back end's noise
@@ -23,9 +24,11 @@ MAIN_AXES = 2  # further ones seldom lead to another minimiser
 
 @dataclass(frozen=True, eq=False)
 class NodeRelaxation:
+    """The linear relaxation has order 0."""
+
     subproblem: Subproblem
     order: int
-    relaxed: Relaxed
+    relaxed: Relaxed | LinearRelaxed
     work: float
 
     @cached_property
@@ -93,6 +96,8 @@ class NodeRelaxation:
     @cached_property
     def variable_errors(self) -> Floats:
         """How much of the relaxation's error each variable may carry."""
+        if isinstance(self.relaxed, LinearRelaxed) and not self.relaxed.failed:
+            return self.relaxed.by_variable(self.relaxed.misfit)
         curvature, tail = self._curvature
         deviation = 0.0 if self.relaxed.failed else np.sqrt(np.maximum(self.relaxed.variance, 0.0))
         errors: Floats = curvature * (
@@ -103,6 +108,8 @@ class NodeRelaxation:
     @property
     def error(self) -> float:
         """Roughly how far the relaxation is from its own problem, in the units of the scaled objective."""
+        if isinstance(self.relaxed, LinearRelaxed):
+            return float(self.relaxed.misfit.sum())
         curvature, tail = self._curvature
         return float(curvature @ np.maximum(self.relaxed.variance, 0.0)) + tail
 
@@ -113,7 +120,7 @@ class NodeRelaxation:
 
     def suggestions(self) -> list[Floats]:
         """Points that the moments may sit on: the atoms, or else steps from the mean along the main axes."""
-        if self.relaxed.failed or self.relaxed.variance.max(initial=0.0) < NO_SPREAD:
+        if not self.order or self.relaxed.failed or self.relaxed.variance.max(initial=0.0) < NO_SPREAD:
             return []
         points = self.relaxed.atoms().points
         if not len(points):

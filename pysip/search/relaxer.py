@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import fmpq
@@ -14,11 +16,17 @@ from pysip.conic.program import ConicSolution
 from pysip.errors import LimitError
 from pysip.model.program import Program
 from pysip.moments.plan import Plan
+from pysip.moments.relaxed import Relaxed
 from pysip.search.node_relaxation import NodeRelaxation
 from pysip.search.settings import Settings
 from pysip.search.subproblem import Subproblem, UnitBox
 from pysip.search.tree import Node
 
+if TYPE_CHECKING:
+    from pysip.search.linear_relaxer import LinearRelaxer
+
+DEAR = 0.015  # estimated seconds; a dearer moment relaxation gets a linear one before it
+MOST_CHEAP_VARIABLES = 7  # in products; with more, that is so without asking
 CHEAP = 0.025  # estimated seconds; a relaxation this quick is always worth its full order
 AFFORDABLE = (
     100.0  # estimated seconds; a dearer first relaxation would leave the user with no bound for too long
@@ -58,6 +66,7 @@ class Relaxer:
     _unit: UnitBox | None = None
     _objective: Scaled | None = None
     _latest: tuple[object, Subproblem] | None = None
+    _is_dear: bool | None = None
     _widest: Floats | None = None
     _starts: dict[int, ConicSolution] = field(default_factory=dict)  # the latest of each order, for SCS
 
@@ -66,22 +75,51 @@ class Relaxer:
             self._unit, self._objective = UnitBox(node.region), None
         return self._unit
 
-    def subproblem(self, node: Node) -> Subproblem:
-        """The node's own problem. In a chart, or with a free objective, it only asks for a point."""
-        unit = self.unit(node)
-        key = node, unit, node.level_fact, tuple(node.active)
+    def subproblem(self, node: Node, *, whole: bool = False) -> Subproblem:
+        """The node's own problem. In a chart, or with a free objective, it only asks for a point.
+
+        Unless `whole`, it leaves out products of functions that have models, which would swell the moments.
+        """
+        unit, active = self.unit(node), node.active if whole else self._without_products(node)
+        key = node, unit, node.level_fact, tuple(active)
         if self._latest is None or self._latest[0] != key:
-            self._latest = key, self._subproblem(node, unit)
+            self._latest = key, self._subproblem(node, unit, active)
         return self._latest[1]
 
-    def _subproblem(self, node: Node, unit: UnitBox) -> Subproblem:
+    @staticmethod
+    def _without_products(node: Node) -> list[int]:
+        if not node.modelled:
+            return node.active
+        facts = node.region.facts
+        return [
+            j for j in node.active if all(len(m) < 2 or node.modelled.isdisjoint(m) for m in facts[j].poly)
+        ]
+
+    def _subproblem(self, node: Node, unit: UnitBox, active: list[int]) -> Subproblem:
         if not self.can_bound(node):
-            return Subproblem.of(unit, node.region, unit.objective({}), node.active)
+            return Subproblem.of(unit, node.region, unit.objective({}), active)
         if self._objective is None:
             self._objective = unit.objective(self.program.objective)
-        return Subproblem.of(
-            unit, node.region, self._objective, [j for j in node.active if j != node.level_fact]
-        )
+        return Subproblem.of(unit, node.region, self._objective, [j for j in active if j != node.level_fact])
+
+    @cached_property
+    def linear(self) -> "LinearRelaxer":
+        from pysip.search.linear_relaxer import LinearRelaxer  # late, since small problems never need HiGHS
+
+        return LinearRelaxer(self)
+
+    def starts_linear(self, node: Node) -> bool:
+        """Whether this search bounds its nodes by a linear relaxation first. Its first node decides."""
+        program = self.program
+        if node.region.charts or self.settings.backend != "auto" or (program.blocks and not program.integers):
+            return False
+        if self._is_dear is None:
+            subproblem = self.subproblem(node)
+            order = (max(len(s.norms) for s in subproblem.rows_scaled)) // 2
+            many = len(subproblem.curved_variables) > MOST_CHEAP_VARIABLES
+            self._is_dear = many or self.cost(subproblem, max(order, 1)) > DEAR
+            self._is_dear &= len(subproblem.curved_variables) > FEW_FOR_OBJECTIVE + 1 or not order > 1
+        return self._is_dear
 
     def can_bound(self, node: Node) -> bool:
         free = self.unit(node).free
@@ -91,14 +129,21 @@ class Relaxer:
 
     def screen(self, node: Node) -> None:
         """What the sizes of the coefficients prove by themselves."""
-        subproblem = self.subproblem(node)
+        subproblem = self.subproblem(node, whole=bool(self._is_dear))
         contradiction = subproblem.plain_contradiction()
         if contradiction is not None:
             node.close(math.inf, Contradict(contradiction))
         elif self.can_bound(node):
             node.close(subproblem.objective.restored(subproblem.objective.span[0]), Bound(Identity()))
 
-    def first_order(self, subproblem: Subproblem, open_gap: float, budget: float = AFFORDABLE) -> int:
+    def first_order(
+        self,
+        subproblem: Subproblem,
+        open_gap: float,
+        budget: float = AFFORDABLE,
+        *,
+        objective_alone: bool = False,
+    ) -> int:
         """The least order that leaves out only terms too small to matter, unless that one costs too much."""
         objective = subproblem.objective
         negligible = (
@@ -111,9 +156,9 @@ class Relaxer:
             (scaled.degree_that_matters(negligible / CONSTRAINT_CAUTION) + 1) // 2
             for _, scaled in subproblem.constraints
         ]
-        order = max(1, own, *others)
+        order = max(1, own, *others * (not objective_alone))
         # With few variables, splitting soon makes the high terms negligible. With many it never does.
-        count = int(np.count_nonzero(subproblem.unit.radius))
+        count = int(np.count_nonzero(subproblem.unit.radius)) - len(self.program.applied)
         while order > 1:
             few = FEW_FOR_OBJECTIVE if order <= own else FEW_FOR_CONSTRAINTS
             limit = CHEAP * BRANCHING_GROWTH ** min(max(count - few, 0), MOST_GROWTHS)
@@ -157,6 +202,7 @@ class Relaxer:
         relaxation = self.solve(
             subproblem, order, min(max(needed, FINEST_TOLERANCE), COARSEST_TOLERANCE), self._starts.get(order)
         )
+        assert isinstance(relaxation.relaxed, Relaxed)
         self._starts[order] = relaxation.relaxed.solution
         if relaxation.relaxed.empty:
             node.close(math.inf, Contradict(self.identity(relaxation)))
@@ -169,7 +215,9 @@ class Relaxer:
 
     def side_subproblem(self, node: Node, variable: int, sign: fmpq = ONE) -> Subproblem:
         unit = self.unit(node)
-        return Subproblem.of(unit, node.region, unit.objective({(variable,): sign}), node.active)
+        return Subproblem.of(
+            unit, node.region, unit.objective({(variable,): sign}), self._without_products(node)
+        )
 
     def width_scores(self, relaxation: NodeRelaxation) -> Floats:
         """A small score for each side, by its share of the widest that it has been. It breaks ties."""
@@ -178,4 +226,5 @@ class Relaxer:
         return WIDTH_WEIGHT * (radius / np.where(self._widest > 0, self._widest, 1.0))
 
     def identity(self, relaxation: NodeRelaxation) -> Identity:
+        assert isinstance(relaxation.relaxed, Relaxed)
         return relaxation.subproblem.identity(relaxation.relaxed) if self.settings.keep_proof else Identity()

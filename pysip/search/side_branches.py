@@ -6,8 +6,8 @@ from flint import fmpq
 
 from pysip.algebra.exact import degree, support
 from pysip.algebra.monomials import Floats
+from pysip.certificate.cuts import cut_branches
 from pysip.certificate.region import fails
-from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Exclude, Refute, Step
 from pysip.errors import CertificateError
 from pysip.model.program import Program
@@ -24,8 +24,8 @@ CENTRE_GRID = 1000  # a centre of few digits keeps the exact expansion short, an
 def take_cut(program: Program, relaxer: Relaxer, node: Node, cut: Cut, near: Floats, target: float) -> bool:
     """Apply the cut if each branch in which its point leaves the index set can be closed at once."""
     try:
-        step = stated(program, node.region, cut)
-        *sides, main = branches(program, node.region.copy(), step)
+        step, conditions, consequence = stated(program, node.region, cut)
+        *sides, main = cut_branches(node.region.copy(), conditions, consequence)
     except CertificateError:
         return False
     steps: list[Step] = [step]

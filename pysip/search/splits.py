@@ -1,5 +1,6 @@
 """The steps that several branching rules share: a split at a short number, and an equality's factors."""
 
+import math
 from functools import lru_cache
 
 from pysip.algebra.exact import ONE, Poly, affine, constant, degree, rational
@@ -17,6 +18,11 @@ def split_near(variable: int, value: float, radius: float) -> Split:
     """A split at a short number, which keeps the exact arithmetic short too."""
     grid = power_of_two_above(radius / GRID_POINTS)
     return Split(affine(-rational(round(value / grid) * grid), ONE, variable))
+
+
+def split_between(variable: int, value: float) -> Split:
+    """For an integer variable: between the whole number at or below the value, and the next."""
+    return Split(affine(-ONE / 2 - math.floor(value), ONE, variable))
 
 
 @lru_cache(maxsize=REMEMBERED_FACTS)

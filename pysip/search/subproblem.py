@@ -94,6 +94,21 @@ class Subproblem:
     def constraints(self) -> list[tuple[int, Scaled]]:
         return [*self.inequalities, *self.equalities]
 
+    @property
+    def rows_scaled(self) -> list[Scaled]:
+        return [self.objective, *(scaled for _, scaled in self.constraints)]
+
+    @cached_property
+    def products(self) -> set[Monomial]:
+        """The monomials of degree two and more."""
+        return {
+            m for scaled in self.rows_scaled for m in _monomials(scaled.arrays.factors[scaled.degrees > 1])
+        }
+
+    @property
+    def curved_variables(self) -> set[int]:
+        return set().union(*self.products)
+
     def plan(self, order: int, *, products: bool = False) -> Plan:
         inequalities, equalities = (
             [s.arrays for _, s in rows] for rows in (self.inequalities, self.equalities)

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from pysip.algebra.exact import Poly, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Choose, Derive, Factor, Identity, Level, Outside, Step
+from pysip.certificate.steps import Choose, Deduce, Derive, Factor, Identity, Level, Outside, Step
 from pysip.model.program import Program
+
+if TYPE_CHECKING:
+    from pysip.moments.linear import Start
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Node:
     settled_choices: frozenset[int] = frozenset()
     # By what is enclosed: the facts that do so, and the widths of its variables when they were made.
     enclosures: dict[Hashable, tuple[range, Floats]] = field(default_factory=dict)
+    modelled: frozenset[int] = frozenset()  # the functions that have a good polynomial model
+    linear_start: "Start | None" = None
+    wants_moments: bool | None = None  # whether they beat the linear relaxation by far, when last tried
+    origin: tuple[int, float] | None = None  # the variable that was split to make it, and the gap then
     steps: list[Step] = field(default_factory=list)
     closing: Closing | None = None
     children: list["Node"] | None = None
@@ -86,6 +94,12 @@ class Node:
         known = len(self.region.facts)
         self.advance(self.region.assume(poly), known, [Derive(poly, identity)])
 
+    def take_all_proved(self, facts: Sequence[tuple[Poly, Identity]]) -> None:
+        known = len(self.region.facts)
+        for poly, _ in facts:
+            self.region.assume(poly)
+        self.advance(self.region, known, [Deduce(tuple(facts))])
+
     def advance(self, region: Region, known: int, steps: Sequence[Step]) -> None:
         """Go on in `region`, whose facts from `known` on are new."""
         self.region = region
@@ -109,6 +123,9 @@ class Node:
             dict(self.index_points),
             self.settled_choices,
             dict(self.enclosures),
+            self.modelled,
+            self.linear_start,
+            self.wants_moments,
         )
 
     def branch(self, program: Program, step: Step) -> None:

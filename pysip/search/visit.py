@@ -117,11 +117,14 @@ class Visit:
         return self.schedule.permits(self.account(tactic), work)
 
     def relax(self, order: int) -> Round:
-        """Solve the node's relaxation, which raises its dual bound and begins a round."""
+        """Solve the node's relaxation, linear for order 0. That raises its dual bound and begins a round."""
         node, before = self.node, self.node.bound
         if self.program.blocks:
             self.separator.focus_on(node)
-        relaxation = self.relaxer.bound(node, self.relaxer.subproblem(node), order, self.target)
+        if order:
+            relaxation = self.relaxer.bound(node, self.relaxer.subproblem(node), order, self.target)
+        else:
+            relaxation = self.relaxer.linear.bound(node, self.target)
         self.last_round = Round(
             node, self.separator, relaxation, self._gain(before), self.incumbents.version, self.target
         )

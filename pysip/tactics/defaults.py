@@ -23,12 +23,16 @@ from pysip.tactics.propagate.bound_tightening import BoundTightening
 from pysip.tactics.propagate.function_ranges import FunctionRanges
 from pysip.tactics.propagate.horner import Horner
 from pysip.tactics.propagate.intervals import Intervals
+from pysip.tactics.propagate.linear_tightening import LinearTightening
+from pysip.tactics.propagate.reduced_costs import ReducedCosts
 from pysip.tactics.propagate.strict_facts import StrictFacts
 from pysip.tactics.relax.coefficient_bound import CoefficientBound
 from pysip.tactics.relax.enclosures import Enclosures
 from pysip.tactics.relax.exact_squares import ExactSquares
 from pysip.tactics.relax.higher_order import HigherOrder
+from pysip.tactics.relax.linear import Linear
 from pysip.tactics.relax.moments import Moments
+from pysip.tactics.relax.stronger_moments import StrongerMoments
 from pysip.tactics.separate.first_cuts import FirstCuts
 from pysip.tactics.separate.following_cuts import FollowingCuts
 from pysip.tactics.separate.incumbent_cuts import IncumbentCuts
@@ -58,6 +62,8 @@ TACTICS: Tactics = (
     Horner,
     # In each round: relax,
     CoefficientBound,
+    Linear,
+    StrongerMoments,
     Moments,
     # look for points,
     RelaxationPoint,
@@ -68,9 +74,11 @@ TACTICS: Tactics = (
     Tangents,
     IndexCuts,
     BoundTightening,
+    LinearTightening,
     HigherOrder,
     FollowingCuts,
     # If the node stays open.
+    ReducedCosts,
     Disjunction,
     Alternatives,
     Spatial,

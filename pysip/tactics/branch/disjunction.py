@@ -3,9 +3,8 @@
 import math
 from contextlib import suppress
 
-from pysip.algebra.exact import evaluate, negate, rational
+from pysip.algebra.exact import Poly, evaluate, negate, rational
 from pysip.algebra.monomials import Floats
-from pysip.certificate.cuts import implication
 from pysip.certificate.steps import Cut, Sample
 from pysip.errors import CertificateError
 from pysip.search.cutting import exact_cut
@@ -38,16 +37,17 @@ class Disjunction(Tactic):
         if index_map is not None and share >= LEAST_REMOVED:
             cut = exact_cut(visit.program, sets[index_map.peak.block], index_map)
             with suppress(CertificateError):  # the exact rule may refuse what the samples allowed
-                step = stated(visit.program, node.region, cut)
-                return visit.branch(step if _makes_progress(visit, step, index_map.peak.x) else None)
+                step, conditions, consequence = stated(visit.program, node.region, cut)
+                outcomes = [consequence, *map(negate, conditions)]
+                return visit.branch(
+                    step if _makes_progress(visit, step, outcomes, index_map.peak.x) else None
+                )
         return Outcome.NOTHING_FOUND
 
 
-def _makes_progress(visit: Visit, cut: Cut | Sample, x: Floats) -> bool:
+def _makes_progress(visit: Visit, cut: Cut | Sample, outcomes: list[Poly], x: Floats) -> bool:
     """A branch must not be the node over again: by a fact that it has, or by too wide a spread."""
     region = visit.node.region
-    conditions, consequence = implication(visit.program, region, cut)
-    outcomes = [consequence, *map(negate, conditions)]
     if any(fact.poly in outcomes for fact in region.facts):
         return False
     values = [rational(entry) for entry in x.tolist()]

@@ -10,7 +10,7 @@ from pysip.certificate.steps import Split
 from pysip.local.graph import graph_of
 from pysip.search.function_errors import onto_arguments, shares_at
 from pysip.search.relaxer import WIDTH_WEIGHT
-from pysip.search.splits import split_near
+from pysip.search.splits import split_between, split_near
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 from pysip.unbounded.far import chart_split
@@ -46,7 +46,7 @@ def _scores(visit: Visit) -> Floats:
         if part.moves:  # its cuts are only as good as these sides are short
             own = widths[part.variables]
             scores[part.variables] += own / max(own.max(), TINY)
-        elif part.in_functions.any() and not visit.node.region.charts:
+        elif part.is_modelled and not visit.node.region.charts:
             scores[part.variables] += shares_at(part, peak, relaxation.subproblem.unit) / len(
                 visit.round.violated
             )
@@ -58,15 +58,17 @@ def _scores(visit: Visit) -> Floats:
 def _split(visit: Visit, scores: Floats) -> Split | None:
     """None if no side has room left."""
     relaxation = visit.round.relaxation
-    unit, relaxed = relaxation.subproblem.unit, relaxation.relaxed
+    unit, relaxed = visit.relaxer.unit(visit.node), relaxation.relaxed
     scores = np.where(unit.radius > THINNEST * np.abs(unit.centre) + TINY, scores, 0.0)
     if not scores.max(initial=0.0) > 0:
         return None
     variable = int(scores.argmax())
     centre, radius = unit.centre[variable], unit.radius[variable]
+    z = 0.0 if relaxed.failed else min(max(float(relaxation.mean[variable] - centre) / radius, -1.0), 1.0)
+    if variable in visit.program.integers and not visit.node.region.charts:
+        return split_between(variable, centre + min(max(z, -MOST_OFF_CENTRE), MOST_OFF_CENTRE) * radius)
     if relaxed.failed:
         return split_near(variable, centre, radius)
-    z = min(max(float(relaxed.mean[variable]), -1.0), 1.0)
     margin = max(DEVIATIONS * math.sqrt(max(relaxed.variance[variable], 0.0)), LEAST_MARGIN)
     if margin < CONCENTRATED and relaxation.lacks_precision(visit.node.bound, visit.target):
         # Only the small box round that point needs more digits.

@@ -41,6 +41,8 @@ def _starts(visit: Visit, relaxation: NodeRelaxation) -> list[Floats]:
     deviation = np.sqrt(np.maximum(relaxation.relaxed.variance, 0)) * subproblem.unit.radius
     if (deviation <= SINGLE_POINT * scale)[: len(visit.program.names)].all():
         return [relaxation.mean]
+    if not relaxation.order:
+        return [relaxation.mean]
     sharper = relaxation
     for order in range(relaxation.order + 1, relaxation.order + 1 + MOST_EXTRA_ORDERS):
         if len(sharper.relaxed.atoms().points) or visit.relaxer.cost(subproblem, order) > CHEAP:

@@ -36,6 +36,8 @@ class BoundTightening(Tactic):
         node, relaxer = visit.node, visit.relaxer
         if node.level_fact is None or node.region.charts or visit.misses[self.name] >= MOST_SLOW_PASSES:
             return Outcome.DID_NOT_RUN
+        if relaxer.starts_linear(node):
+            return Outcome.DID_NOT_RUN
         imprecise = visit.round.relaxation.lacks_precision(node.bound, visit.target)
         variables = _candidates(visit, imprecise)
         if not variables or not visit.affords(self, len(variables) * LEAST_WORK):

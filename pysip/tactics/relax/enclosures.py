@@ -23,6 +23,7 @@ from pysip.search.visit import Visit
 
 SHRUNK = 0.8  # of a width; an enclosure is made again once one of its variables has less left
 TIGHT = 0.02  # of a function's range; lines add nothing to a model with a smaller error
+MODELLED = 0.2  # with a smaller error than this, the model can stand for the function in a product
 FAR_PLACES = (-1.0, 1.0)  # from the nearest point to zero, for the tangents on a side without bounds
 
 
@@ -73,17 +74,12 @@ class _Encloser:
         for each in program.applied:
             if self.roots[each.variable]:
                 _renew(self.visit, each.variable, self.roots[each.variable], partial(self._function, each))
-        # A product with a function is enclosed whole too, since a relaxation would not multiply its models.
-        rows = [(program.objective, (1,)), *((p, (-1,)) for p in program.inequalities)]
-        for number, (p, signs) in enumerate([*rows, *((p, (1, -1)) for p in program.equalities)]):
-            if any(len(m) > 1 and any(map(self.roots.get, m)) for m in p):
-                curved = {m: c for m, c in p.items() if not self.roots.keys().isdisjoint(m)}
-                variables = {root for v in support(curved) for root in self.roots.get(v, (v,))}
-                _renew(self.visit, ("row", number), variables, partial(self._enclose, curved, signs))
 
     def _function(self, each: Application) -> None:
         node, (low, high) = self.node, float_span(self.node.region.box[each.variable])
-        error = self._enclose(single(each.variable), (1, -1))
+        error = self._enclose(single(each.variable))
+        if error < MODELLED * (high - low):
+            node.modelled |= {each.variable}
         if node.finished or error < TIGHT * (high - low) < math.inf:
             return
         if (side := each.function.within_domain(each.argument_range(node.region.box))) is not None:
@@ -96,14 +92,14 @@ class _Encloser:
             for steps in lines_at(each, side, np.clip(places, start, end).tolist(), chord=True):
                 take_first(self.program, node, steps)
 
-    def _enclose(self, p: Poly, signs: tuple[int, ...]) -> float:
-        """Bound p from below for the sign 1, and from above for -1. Returns the error."""
+    def _enclose(self, p: Poly) -> float:
+        """Returns the error."""
         node, order = self.node, order_for([p], self.program.applied)
         with suppress(NoModelError):
             model, error = model_of(p, self.models(order), self.roots)
             gap = subtract(p, model)
-            for sign in signs if support(model) else ():
-                fact, known = add(gap if sign > 0 else negate(gap), constant(error)), len(node.region.facts)
+            for side in (gap, negate(gap)) if support(model) else ():
+                fact, known = add(side, constant(error)), len(node.region.facts)
                 node.advance(node.region.assume(fact), known, [Enclose(fact, order)])
             return to_float(error)
         return math.inf
@@ -121,7 +117,7 @@ def _renew_cuts(visit: Visit) -> None:
         visit.separator.add(node, [Peak(block, centre, y, 0.0) for y in old.values()], visit.target)
 
     for part in sets:
-        if part.in_functions.any() and not part.moves:
+        if part.is_modelled and not part.moves:
             key = "block", part.number
             _renew(visit, key, part.variables[part.in_functions].tolist(), partial(cut_again, part.number))
             if key in node.enclosures:

@@ -25,7 +25,7 @@ class HigherOrder(Tactic):
     def _ask(self, visit: Visit) -> Outcome:
         last = visit.round.relaxation
         # The first test is rough, and saves planning a relaxation that is out of reach.
-        if not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
+        if not last.order or not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
             return Outcome.DID_NOT_RUN
         work = visit.relaxer.cost(last.subproblem, last.order + 1)
         few = np.count_nonzero(last.subproblem.unit.radius) <= FEW_VARIABLES

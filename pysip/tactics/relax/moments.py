@@ -10,6 +10,8 @@ class Moments(Tactic):
 
     def run(self, visit: Visit) -> Outcome:
         node, relaxer = visit.node, visit.relaxer
+        if visit.is_relaxed or (visit.order and relaxer.starts_linear(node)):
+            return Outcome.DID_NOT_RUN
         order = relaxer.first_order(relaxer.subproblem(node), visit.target - node.bound)
         if order < visit.order:
             return Outcome.DID_NOT_RUN

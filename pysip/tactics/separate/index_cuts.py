@@ -50,7 +50,7 @@ def _violated_locally(visit: Visit) -> list[Peak]:
     for part in visit.incumbents.floating.sets:
         if len(part.variables):
             axis = np.zeros(visit.program.count)
-            axis[part.variables] = relaxed.measure.local_axis(part.variables)
+            axis[part.variables] = relaxed.local_axis(part.variables)
             for sign in (1, -1) if axis @ axis > NO_SPREAD else ():
                 peaks += part.peaks(unit.point(relaxed.mean + sign * axis), floor=0.0)
     return [peak for peak in peaks if peak.excess > visit.separator.slight]

@@ -1,0 +1,245 @@
+"""The linear relaxation on the unit box, with the products of constraints that its solutions violate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pysip.algebra.arrays import ArrayPoly
+from pysip.algebra.monomials import Floats, Ints
+from pysip.conic.basis_solver import AT_LOW, BASIC, BasisSolver, SparseRows, Vertex
+from pysip.conic.program import Effort
+from pysip.moments.linear_columns import Columns
+
+ALL_BOX_ROWS = 300  # so few products of sides are all kept, which saves rounds
+MOST_ROUNDS = 8  # of separation; a node's children go on from there
+VIOLATED = 1e-6  # by less, a row would hardly move the bound
+TANGENT_MISS = 1e-4  # the same for a square, whose tangents never end
+MOST_PRODUCTS = 40  # of constraints, that are added in a round
+TAILING = 0.02  # of the distance to the target; after a round that gains less, separation ends
+ROUNDING = 2.0**-52  # twice what one operation can lose
+ROUNDINGS = 8  # of a coefficient beside those of its sums: its own, a product's, and room to spare
+BROKEN_SHARE = 0.05  # of the largest multiplier, as which a broken constraint counts at least
+UNDERFLOW = 1e-290  # more than all the underflows in a bound can lose
+ITERATION_WORK, ENTRY_WORK, SOLVE_WORK = 1.5e-5, 2e-7, 3e-4  # estimated seconds
+
+# A row is a box row's number, or a constraint's label with a factor. That is 0 for none; for an inequality
+# a side, as in a box row; and for an equality 1 + i for z_i.
+Key = int | tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What a node hands on: the status of each column, and the rows that were tight."""
+
+    owner: bytes  # the token of the columns that it speaks of; a worker has others
+    columns: list[int]
+    tight: list[Key]
+
+
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """The objective less these multiples of the rows is `residual`, give or take `error` on the box."""
+
+    keys: Sequence[Key]
+    multipliers: Floats
+    residual: Floats
+    error: float
+    low: Floats
+
+    @cached_property
+    def bound(self) -> float:
+        least = float(np.minimum(self.residual * self.low, self.residual).sum()) - self.error
+        return least if math.isfinite(least) else -math.inf
+
+
+class LinearProgram:
+    """One node's program, which holds the solver until the next is made. Constraints come with labels."""
+
+    def __init__(
+        self,
+        columns: Columns,
+        solver: BasisSolver,
+        objective: ArrayPoly,
+        inequalities: Sequence[tuple[int, ArrayPoly]],
+        equalities: Sequence[tuple[int, ArrayPoly]],
+        start: Start | None,
+    ) -> None:
+        self.columns, self._solver, self.work = columns, solver, 0.0
+        self._constraints = {
+            label: (columns.of(p.factors), p, equal)
+            for rows, equal in ((inequalities, False), (equalities, True))
+            for label, p in rows
+        }
+        places = columns.of(objective.factors)
+        columns.tabulate()
+        self.cost, self._cost_error = np.zeros(len(columns.low)), objective.error
+        self.cost[places] = objective.coefficients
+
+        self.keys: list[Key] = []
+        self._rows = SparseRows(
+            np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=bool)
+        )
+        self._errors = np.zeros(0)
+        keys: list[Key] = [(label, 0) for label in self._constraints]
+        keys += columns.side_rows.tolist() if len(columns.side_rows) <= ALL_BOX_ROWS else []
+        self._append(list(dict.fromkeys([*keys, *(start.tight if start else ())])))
+        basis = None
+        if start is not None:
+            tight, width = set(start.tight), len(self.cost)
+            own = [int(AT_LOW if key in tight else BASIC) for key in self.keys]
+            basis = (start.columns + [int(AT_LOW)] * width)[:width], own
+        solver.load(self.cost, columns.low, self._rows, basis)
+
+    def solve(self, target: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
+        """The columns' values and the proof of a bound; or no values, and a proof of infeasibility if any."""
+        before = -math.inf
+        for rounds in range(MOST_ROUNDS + 1):
+            vertex = self._run(effort, primal=False)
+            if vertex.point is None:
+                return None, self._refutation(vertex)
+            value = float(self.cost @ vertex.point)
+            tailing = value - before < TAILING * min(target - before, 1.0) and rounds > 1
+            if value > target or tailing or rounds == MOST_ROUNDS or not self._separate(vertex.point):
+                break
+            before = value
+        return vertex.point, self._dual(self.cost, vertex)
+
+    def extreme(self, variable: int, sign: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
+        """The same for sign * z_i, with the rows as they are."""
+        cost = np.zeros(len(self.cost))
+        cost[1 + variable] = sign
+        self._solver.reprice(cost)
+        vertex = self._run(effort, primal=True)
+        return vertex.point, self._refutation(vertex) if vertex.point is None else self._dual(cost, vertex)
+
+    def start_from(self, point: Floats) -> Start:
+        columns, rows = self._solver.basis(point, len(self.keys))
+        return Start(
+            self.columns.token,
+            columns,
+            [key for key, status in zip(self.keys, rows, strict=True) if status != int(BASIC)],
+        )
+
+    def misfit(self, point: Floats, dual: Dual) -> Floats:
+        """For each column: how much its miss changes the Lagrangian, or helps a constraint that z breaks."""
+        count, misses = len(self._constraints), self.columns.misses(point)
+        end = int(self._rows.lengths[:count].sum())
+        owners, columns, values = self._owners[:end], self._rows.columns[:end], self._rows.values[:end]
+        true = np.bincount(owners, values * (point - misses)[columns], count).astype(float)
+        broken = np.where(self._rows.equal[:count], np.abs(true), np.maximum(-true, 0.0)) > VIOLATED
+        weights = np.abs(dual.multipliers[:count])
+        weights = weights + broken * (BROKEN_SHARE * weights.max(initial=0.0) + VIOLATED)
+        sizes = np.abs(self.cost) + np.bincount(columns, weights[owners] * np.abs(values), len(point))
+        misfit: Floats = sizes * np.abs(misses)
+        return misfit
+
+    def _run(self, effort: Effort, *, primal: bool) -> Vertex:
+        vertex = self._solver.solve(effort, primal=primal)
+        self.work += SOLVE_WORK + ITERATION_WORK * vertex.iterations + ENTRY_WORK * len(self._rows.values)
+        return vertex
+
+    def _refutation(self, vertex: Vertex) -> Dual | None:
+        dual = self._dual(np.zeros(len(self.cost)), vertex)
+        return dual if dual is not None and dual.bound > 0 else None
+
+    def _dual(self, cost: Floats, vertex: Vertex) -> Dual | None:
+        """Each coefficient of the residual is a sum of at most one product for each row."""
+        if vertex.multipliers is None:
+            return None
+        rows = self._rows
+        multipliers = np.nan_to_num(
+            np.where(rows.equal, vertex.multipliers, np.maximum(vertex.multipliers, 0.0))
+        )
+        terms = multipliers[self._owners] * rows.values
+        residual, sizes = cost - np.bincount(rows.columns, terms, len(cost)), np.abs(terms)
+        share = ROUNDING * (np.count_nonzero(multipliers) + len(cost) + ROUNDINGS)
+        error = (share + self._cost_error) * np.abs(cost).sum() + sizes @ (
+            share + 2 * self._errors[self._owners]
+        )
+        return Dual(tuple(self.keys), multipliers, residual, float(error) + UNDERFLOW, self.columns.low)
+
+    def _append(self, keys: Sequence[Key]) -> SparseRows:
+        found = [(key, row) for key in keys if (row := self._row(key)) is not None]
+        rows = [row for _, row in found]
+        new = SparseRows(
+            np.array([len(row[0]) for row in rows], dtype=np.int64),
+            np.concatenate([self._rows.columns[:0], *(row[0] for row in rows)]),
+            np.concatenate([self._rows.values[:0], *(row[1] for row in rows)]),
+            np.array([row[2] for row in rows], dtype=bool),
+        )
+        self.keys += [key for key, _ in found]
+        self._errors = np.append(self._errors, [row[3] for row in rows])
+        self._rows = SparseRows(
+            *(np.append(vars(self._rows)[name], part) for name, part in vars(new).items())
+        )
+        self._owners = np.repeat(np.arange(len(self.keys)), self._rows.lengths)
+        return new
+
+    def _row(self, key: Key) -> tuple[Ints, Floats, bool, float] | None:
+        """Its columns and values, whether it is an equality, and its error as a share of its own size."""
+        if isinstance(key, int):
+            row = self.columns.rows[key]
+            return row.columns, row.values, False, 0.0
+        label, factor = key
+        if label not in self._constraints:
+            return None
+        places, poly, equal = self._constraints[label]
+        if not factor:
+            return places, poly.coefficients, equal, poly.error
+        if self.columns.pairs is None or places.max() > self.columns.count:
+            return None
+        products = self.columns.pairs[places, factor if equal else 1 + ~factor // 2]
+        if products.min() < 0:
+            return None
+        if equal:
+            return products, poly.coefficients, True, poly.error
+        merged = dict(zip(places.tolist(), poly.coefficients.tolist(), strict=True))
+        for place, value in zip(products.tolist(), poly.coefficients.tolist(), strict=True):
+            merged[place] = merged.get(place, 0.0) + (-value if ~factor % 2 else value)
+        # The two parts meet in one column at most, which leaves the row half of their size.
+        return np.array(list(merged)), np.array(list(merged.values())), False, 2 * (poly.error + ROUNDING)
+
+    def _separate(self, point: Floats) -> bool:
+        columns = self.columns
+        keys: list[Key] = columns.side_rows[columns.side_slacks(point) < -VIOLATED].tolist()
+        variables = columns.factors[columns.squares, 0]
+        short = variables[point[1 + variables] ** 2 - point[columns.squares] > TANGENT_MISS]
+        keys += [columns.tangent(v, float(point[1 + v])) for v in short.tolist()]
+        known = set(self.keys)
+        if not (keys := [key for key in (*keys, *self._violated_products(point)) if key not in known]):
+            return False
+        self._solver.add(self._append(keys))
+        return True
+
+    @cached_property
+    def _affine(self) -> tuple[Ints, Floats, np.ndarray, np.ndarray]:
+        """The affine constraints' labels, rows and kinds, and the z_i whose products all have columns."""
+        pairs, width = self.columns.pairs, self.columns.count + 1
+        own = (
+            {} if pairs is None else {j: row for j, row in self._constraints.items() if row[0].max() < width}
+        )
+        matrix = np.zeros((len(own), width))
+        for row, (places, poly, _) in zip(matrix, own.values(), strict=True):
+            row[places] = poly.coefficients
+        whole = (
+            np.zeros((0, 0), dtype=bool)
+            if pairs is None
+            else ((matrix != 0) @ (pairs < 0).astype(float) == 0)[:, 1:]
+        )
+        return np.array(list(own)), matrix, np.array([row[2] for row in own.values()], dtype=bool), whole
+
+    def _violated_products(self, point: Floats) -> list[Key]:
+        labels, matrix, equal, whole = self._affine
+        if not whole.any():
+            return []
+        products = matrix @ point[self.columns.pairs]
+        slacks = np.where(equal[:, None], 0.0, products[:, :1])
+        violations = (np.abs(products[:, 1:]) - slacks) * whole
+        rows, variables = np.nonzero(violations > VIOLATED)
+        worst = np.argsort(-violations[rows, variables], kind="stable")[:MOST_PRODUCTS]
+        rows, variables = rows[worst], variables[worst]
+        factors = np.where(equal[rows], 1 + variables, ~(2 * variables + (products[rows, 1 + variables] > 0)))
+        return list(zip(labels[rows].tolist(), factors.tolist(), strict=True))
