@@ -21,7 +21,7 @@ from pysip.algebra.monomials import Floats, Ints, padded
 from pysip.algebra.rounding import nearest_float
 from pysip.algebra.scaled import Scaled
 
-MOST_ERROR = 2.0**-40  # of a polynomial's 1-norm; a back end loses more than this by itself
+MOST_ERROR = 2.0**-28  # of a polynomial's 1-norm; so much is lost only on a narrow box, where that is tiny
 EPSILON = 2.0**-52  # twice the most that one rounding can lose, which covers the terms of higher order
 MOST_PRODUCTS = 20_000  # in one polynomial, which bounds the memory of those that are remembered
 MOST_DEGREE = 40  # a higher power of a narrow side is near to underflow

@@ -6,12 +6,13 @@ else is proved for every t. The `images` are the program's variables as polynomi
 polynomial leaves out gets a further t, which is then a continuous function of the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from flint import fmpq
 
 from pysip.algebra.applications import Application, with_ranges
+from pysip.algebra.balls import rounded_up
 from pysip.algebra.exact import (
     ONE,
     ZERO,
@@ -21,8 +22,11 @@ from pysip.algebra.exact import (
     affine,
     collect,
     constant,
+    degree,
+    derivative,
     evaluate,
     negate,
+    scale,
     single,
     subtract,
     support,
@@ -32,6 +36,9 @@ from pysip.algebra.taylor import Models, NoModelError
 from pysip.certificate.steps import Spread
 from pysip.errors import CertificateError
 from pysip.model.program import Block, Program, by_index_monomials
+
+MOST_EXPANDED = 20_000  # terms in t, for a row whose first order does not settle it
+REACH_BITS = 16  # of the size of a move, which is rounded up to keep the sums short
 
 
 def images_of(program: Program, centre: Sequence[fmpq], spreads: Sequence[Spread]) -> list[Poly]:
@@ -71,20 +78,62 @@ def check_plain(program: Program, images: Sequence[Poly], spreads: Sequence[Spre
 
     The inequalities hold each lifted variable above all its arguments, and it is one of them.
     """
-    on_box = Substitution(dict(enumerate(images)))
     solved = {spread.equality: k for k, spread in enumerate(spreads)}
-    for number, equality in enumerate(map(on_box, program.equalities)):
-        slope = equality.get((solved[number],), ZERO) if number in solved else ZERO
-        if sum(map(abs, equality.values()), ZERO) > 2 * slope:  # the slope must outweigh all other terms
+    on_box, first_order = Substitution(dict(enumerate(images))), _FirstOrder(images)
+
+    def expansions(p: Poly) -> Iterator[tuple[Poly, fmpq]]:
+        """p in t, with an error: cheaply at first, and then in full for what cancels."""
+        yield (rough := first_order(p))
+        if rough[1] and len(p) * len(spreads) ** degree(p) <= MOST_EXPANDED:
+            yield on_box(p), ZERO
+
+    for number, equality in enumerate(program.equalities):
+        own = (solved.get(number, -1),)  # the slope along its spread must outweigh all other terms
+        if not any(
+            sum(map(abs, q.values()), error) <= 2 * q.get(own, ZERO) for q, error in expansions(equality)
+        ):
             raise CertificateError(f"equality {number} is not shown to have a solution")
     if any(support(images[v]) or images[v].get((), ZERO).q != 1 for v in program.integers):
         raise CertificateError("an integer variable is not a whole number")
-    slacks = [on_box(p) for p in program.inequalities]
-    for image, side in zip(images[: len(program.names)], program.sure_box, strict=False):
-        slacks += side_slacks(image, side)
-    if any(unit_range(slack)[0] < 0 for slack in slacks):
-        raise CertificateError("a bound or an inequality is not shown to hold")
-    return unit_range(on_box(program.objective))[1]
+    sides = (
+        p
+        for v, side in enumerate(program.sure_box[: len(program.names)])
+        for p in side_slacks(single(v), side)
+    )
+    for p in (*program.inequalities, *sides):
+        if not first_order.is_clearly_positive(p) and not any(
+            unit_range(q)[0] >= error for q, error in expansions(p)
+        ):
+            raise CertificateError("a bound or an inequality is not shown to hold")
+    objective, error = first_order(program.objective)
+    return unit_range(objective)[1] + error
+
+
+class _FirstOrder:
+    """Polynomials to first order in the images' moves from their constants, with a bound on the rest."""
+
+    def __init__(self, images: Sequence[Poly]) -> None:
+        self._centre = [image.get((), ZERO) for image in images]
+        self._moves = [{m: c for m, c in image.items() if m} for image in images]
+        self._near = list(map(abs, self._centre))
+        self._reach = [rounded_up(unit_range(move)[1], REACH_BITS) for move in self._moves]
+        self._far = [near + reach for near, reach in zip(self._near, self._reach, strict=True)]
+
+    def is_clearly_positive(self, p: Poly) -> bool:
+        return evaluate(p, self._centre) >= self._growth({m: abs(c) for m, c in p.items()})
+
+    def __call__(self, p: Poly) -> tuple[Poly, fmpq]:
+        """Each term grows no faster than the same in absolute values does, at every order."""
+        moving, curved = (
+            [v for v in support(p) if self._moves[v]],
+            {m: abs(c) for m, c in p.items() if len(m) > 1},
+        )
+        linear = (scale(self._moves[v], evaluate(derivative(p, v), self._centre)) for v in moving)
+        first = sum((evaluate(derivative(curved, v), self._near) * self._reach[v] for v in moving), ZERO)
+        return add(constant(evaluate(p, self._centre)), *linear), self._growth(curved) - first
+
+    def _growth(self, sizes: Poly) -> fmpq:
+        return evaluate(sizes, self._far) - evaluate(sizes, self._near)
 
 
 def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Program:

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pysip.conic.program import Effort, Floats, Ints
+from pysip.conic.program import Effort, Floats, SparseRows
 
 _Status, _Model = highspy.HighsBasisStatus, highspy.HighsModelStatus
 BASIC, AT_LOW = _Status.kBasic, _Status.kLower
@@ -28,19 +28,10 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class SparseRows:
-    """Each row is to be zero if it is `equal`, and otherwise not negative."""
-
-    lengths: Ints
-    columns: Ints
-    values: Floats
-    equal: np.ndarray
-
-    def for_highs(self) -> tuple[Any, ...]:
-        starts = (self.lengths.cumsum() - self.lengths).astype(np.int32)
-        sides = np.zeros(len(starts)), np.where(self.equal, 0.0, np.inf)
-        return *sides, starts, self.columns.astype(np.int32), self.values
+def _for_highs(rows: SparseRows) -> tuple[Any, ...]:
+    starts = (rows.lengths.cumsum() - rows.lengths).astype(np.int32)
+    sides = np.zeros(len(starts)), np.where(rows.equal, 0.0, np.inf)
+    return *sides, starts, rows.columns.astype(np.int32), rows.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +44,7 @@ class Vertex:
 
 
 class BasisSolver:
-    """Each column lies between its low end and one. A basis has a status for each column and row."""
+    """A basis has a status for each column and row."""
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()
@@ -61,9 +52,14 @@ class BasisSolver:
             self._highs.setOptionValue(name, value)
 
     def load(
-        self, cost: Floats, low: Floats, rows: SparseRows, basis: tuple[list[int], list[int]] | None
+        self,
+        cost: Floats,
+        low: Floats,
+        high: Floats,
+        rows: SparseRows,
+        basis: tuple[list[int], list[int]] | None,
     ) -> None:
-        row_low, row_high, starts, columns, values = rows.for_highs()
+        row_low, row_high, starts, columns, values = _for_highs(rows)
         sizes, by_rows = (len(cost), len(starts), len(values)), int(highspy.MatrixFormat.kRowwise)
         continuous = np.zeros(len(cost), dtype=np.int32)
         self._highs.passModel(
@@ -73,7 +69,7 @@ class BasisSolver:
             0.0,
             cost,
             low,
-            np.ones(len(low)),
+            high,
             row_low,
             row_high,
             starts,
@@ -88,7 +84,7 @@ class BasisSolver:
             self._highs.setBasis(start)
 
     def add(self, rows: SparseRows) -> None:
-        low, high, starts, columns, values = rows.for_highs()
+        low, high, starts, columns, values = _for_highs(rows)
         self._highs.addRows(len(starts), low, high, len(values), starts, columns, values)
 
     def reprice(self, cost: Floats) -> None:
@@ -111,7 +107,7 @@ class BasisSolver:
         return Vertex(None, np.array(ray) if exists else None, iterations)
 
     def basis(self, point: Floats, rows: int) -> tuple[list[int], list[int]]:
-        """That of the last optimum."""
+        """That of the last optimum, if no column's upper end is other than one."""
         basic = np.array(self._highs.getBasicVariables()[1])
         columns, own = (
             np.where(point > 1 - _TOLERANCE, int(_Status.kUpper), int(AT_LOW)),

@@ -89,6 +89,16 @@ class ConicSolution:
     backend: str
 
 
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """Each row is to be zero if it is `equal`, and otherwise not negative."""
+
+    lengths: Ints
+    columns: Ints
+    values: Floats
+    equal: np.ndarray
+
+
 @dataclass(frozen=True)
 class Effort:
     """How hard a back end should try. `deadline` is on the clock of `time.monotonic`.

@@ -9,7 +9,7 @@ import numpy as np
 
 from pysip.algebra.clock import paced
 from pysip.algebra.exact import Poly, evaluate
-from pysip.algebra.monomials import Floats
+from pysip.algebra.monomials import Floats, Ints
 from pysip.local.evaluation import exact_values
 from pysip.local.index_sets import IndexSet, Peak
 from pysip.local.smooth import Smooth
@@ -36,6 +36,16 @@ class FloatProgram:
             IndexSet(self.program, at, origin, balanced=self._balanced)
             for at in range(len(self.program.blocks))
         ]
+
+    def rounded(self, x: Floats) -> Floats:
+        """The nearest point of the box that is whole in the integer variables."""
+        x = self.plain.clip(x)
+        x[self.integers] = np.round(x[self.integers]) + 0.0
+        return x
+
+    @cached_property
+    def integers(self) -> Ints:
+        return np.array(sorted(self.program.integers), dtype=np.int64)
 
     def piece_at(self, x: Floats) -> "FloatProgram":
         """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""

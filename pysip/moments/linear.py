@@ -9,8 +9,8 @@ import numpy as np
 
 from pysip.algebra.arrays import ArrayPoly
 from pysip.algebra.monomials import Floats, Ints
-from pysip.conic.basis_solver import AT_LOW, BASIC, BasisSolver, SparseRows, Vertex
-from pysip.conic.program import Effort
+from pysip.conic.basis_solver import AT_LOW, BASIC, BasisSolver, Vertex
+from pysip.conic.program import Effort, SparseRows
 from pysip.moments.linear_columns import Columns
 
 ALL_BOX_ROWS = 300  # so few products of sides are all kept, which saves rounds
@@ -91,7 +91,7 @@ class LinearProgram:
             tight, width = set(start.tight), len(self.cost)
             own = [int(AT_LOW if key in tight else BASIC) for key in self.keys]
             basis = (start.columns + [int(AT_LOW)] * width)[:width], own
-        solver.load(self.cost, columns.low, self._rows, basis)
+        solver.load(self.cost, columns.low, np.ones(len(self.cost)), self._rows, basis)
 
     def solve(self, target: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
         """The columns' values and the proof of a bound; or no values, and a proof of infeasibility if any."""
@@ -132,9 +132,8 @@ class LinearProgram:
         broken = np.where(self._rows.equal[:count], np.abs(true), np.maximum(-true, 0.0)) > VIOLATED
         weights = np.abs(dual.multipliers[:count])
         weights = weights + broken * (BROKEN_SHARE * weights.max(initial=0.0) + VIOLATED)
-        sizes = np.abs(self.cost) + np.bincount(columns, weights[owners] * np.abs(values), len(point))
-        misfit: Floats = sizes * np.abs(misses)
-        return misfit
+        pulls = np.bincount(columns, weights[owners] * np.abs(values), len(point)).astype(float)
+        return (np.abs(self.cost) + pulls) * np.abs(misses)
 
     def _run(self, effort: Effort, *, primal: bool) -> Vertex:
         vertex = self._solver.solve(effort, primal=primal)
@@ -159,7 +158,7 @@ class LinearProgram:
         error = (share + self._cost_error) * np.abs(cost).sum() + sizes @ (
             share + 2 * self._errors[self._owners]
         )
-        return Dual(tuple(self.keys), multipliers, residual, float(error) + UNDERFLOW, self.columns.low)
+        return Dual(self.keys, multipliers, residual, float(error) + UNDERFLOW, self.columns.low)
 
     def _append(self, keys: Sequence[Key]) -> SparseRows:
         found = [(key, row) for key in keys if (row := self._row(key)) is not None]
@@ -170,7 +169,7 @@ class LinearProgram:
             np.concatenate([self._rows.values[:0], *(row[1] for row in rows)]),
             np.array([row[2] for row in rows], dtype=bool),
         )
-        self.keys += [key for key, _ in found]
+        self.keys = self.keys + [key for key, _ in found]  # anew, since a dual keeps the list that it was for
         self._errors = np.append(self._errors, [row[3] for row in rows])
         self._rows = SparseRows(
             *(np.append(vars(self._rows)[name], part) for name, part in vars(new).items())

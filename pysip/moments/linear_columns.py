@@ -13,7 +13,7 @@ from pysip.algebra.exact import Monomial, powers
 from pysip.algebra.monomials import Floats, Ints, padded
 
 MOST_PRODUCT_DEGREE = 4  # a monomial has two to this power products of sides
-MOST_HIGH_MONOMIALS = 300  # beyond so many of degree three or more, they keep only their bounds
+MOST_HIGH_MONOMIALS = 80  # beyond so many of degree three or more, they keep only their bounds
 MOST_PAIRED = 500  # variables, for which the table of products is kept
 TOKEN_BYTES = 12  # makes a chance match unthinkable
 TANGENT_GRID = 256  # points to a radius at which a square may get a tangent

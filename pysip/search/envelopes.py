@@ -76,6 +76,16 @@ class FloatFact:
         self._two_sided = fact.relation == "=="
         self._by_powers: dict[int, dict[int, _Coefficient]] = {}
 
+    @property
+    def constant(self) -> float:
+        return self._whole.constant
+
+    @property
+    def terms(self) -> list[tuple[float, float, list[tuple[int, int]]]]:
+        """Each is a u^2 + b u for its first factor u, times its other factors."""
+        parabolas = [(a, b, [(v, 1)]) for v, (a, b) in self._whole.parabolas.items()]
+        return parabolas + [(0.0, c, factors) for c, factors in self._whole.others]
+
     def by_powers(self, variable: int, spans: list[Span]) -> dict[int, Span]:
         """The range of the coefficient of each power of a variable."""
         if (parts := self._by_powers.get(variable)) is None:

@@ -23,6 +23,7 @@ MOST_MINIMIZERS = 100  # a continuum of them has to be cut off somewhere
 RESTORABLE = 1e-6  # a violation that is worth mending, however strict the tolerance
 ROBUST_TRIES = 12  # at further minimisers, where each needs a proof of every block
 LARGE_TRIES = 2  # the same, where each local search is dear
+MANY_EQUALITIES = 10  # with more, the proof of each point is dear too
 IMPROVEMENT = 0.01  # of the gap; a smaller gain is not worth a proof
 ROUND_DIGITS = 3  # users' data, and so many of their optima, have few decimals
 ROUNDING_REACH = 1e-6  # of a variable's scale: what a local solver leaves undone
@@ -98,7 +99,11 @@ class Incumbents:
         """How many tries at a further minimiser are worth their cost."""
         program = self.floating.program
         return (
-            LARGE_TRIES if program.count > MOST_DENSE else ROBUST_TRIES if program.blocks else MOST_MINIMIZERS
+            LARGE_TRIES
+            if program.count > MOST_DENSE or len(program.equalities) > MANY_EQUALITIES
+            else ROBUST_TRIES
+            if program.blocks
+            else MOST_MINIMIZERS
         )
 
     def resume(self, points: list[Point], active_peaks: list[Peak], version: int) -> None:

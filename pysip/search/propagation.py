@@ -1,7 +1,7 @@
 """Tightens a node's box by interval reasoning: floats propose each move, and the exact rule checks it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from flint import fmpq
 
@@ -12,10 +12,12 @@ from pysip.certificate.steps import Narrow, Refute
 from pysip.errors import CertificateError
 from pysip.model.program import Program
 from pysip.search.envelopes import Span, compiled_fact, float_span, last_possible, mirrored
+from pysip.search.screening import screen_of
 from pysip.search.tree import Node
 
 MOST_ROUNDS = 12  # two constraints can go on moving each other's sides for ever
 WORTHWHILE = 0.1  # of a side; a smaller move is not worth its exact check
+MANY_FACTS = 12  # are sooner screened all at once
 OUTWARD_SHARES = (2.0**-32, 2.0**-10)  # barely at first, and generously if the exact check asks for it
 
 
@@ -26,8 +28,9 @@ def propagate(program: Program, node: Node, numbers: Iterable[int] | None = None
     moved_any = False
     for _ in range(MOST_ROUNDS):
         moved: set[int] = set()
-        for number in waiting:
-            moved.update(_use(program, node, number, spans))
+        for number, variable in _candidates(node, waiting, spans):
+            if _use(program, node, number, variable, spans):
+                moved.add(variable)
             if node.finished:
                 return True
         if not moved:
@@ -39,19 +42,24 @@ def propagate(program: Program, node: Node, numbers: Iterable[int] | None = None
     return moved_any
 
 
-def _use(program: Program, node: Node, number: int, spans: list[Span]) -> list[int]:
-    fact = node.region.facts[number]
-    moved = []
-    compiled = compiled_fact(fact)
-    for variable in compiled.movable(spans, WORTHWHILE):
-        parts = compiled.by_powers(variable, spans)
-        views = [parts, {k: (-b, -a) for k, (a, b) in parts.items()}] if fact.relation == "==" else [parts]
-        for view in views:
-            for upper in (True, False):
-                if _move(program, node, number, variable, upper, view, spans):
-                    moved.append(variable)
-                if node.finished:
-                    return moved
+def _candidates(node: Node, waiting: list[int], spans: list[Span]) -> Iterator[tuple[int, int]]:
+    """Facts, each with a variable that it may move. The program's own are the same at every node."""
+    facts = node.region.facts
+    if len(waiting) >= MANY_FACTS and not node.region.charts and all(b - a < math.inf for a, b in spans):
+        own = tuple(facts[: node.first_facts])
+        wanted, waiting = set(waiting), [j for j in waiting if j >= len(own)]
+        yield from (pair for pair in screen_of(own).movable(spans, WORTHWHILE) if pair[0] in wanted)
+    for number in waiting:
+        for variable in compiled_fact(facts[number]).movable(spans, WORTHWHILE):
+            yield number, variable
+
+
+def _use(program: Program, node: Node, number: int, variable: int, spans: list[Span]) -> bool:
+    fact, moved = node.region.facts[number], False
+    parts = compiled_fact(fact).by_powers(variable, spans)
+    for view in [parts, {k: (-b, -a) for k, (a, b) in parts.items()}] if fact.relation == "==" else [parts]:
+        for upper in (True, False):
+            moved |= not node.finished and _move(program, node, number, variable, upper, view, spans)
     return moved
 
 

@@ -47,6 +47,8 @@ SOLVER_SHARE = 1e-3  # of the gap, for the back end's error
 FINEST_TOLERANCE = 1e-11  # back ends stall below this
 USUAL_TOLERANCE = 1e-9  # where there is no gap to go by
 COARSEST_TOLERANCE = 1e-8  # ranks and atoms cannot be read from fewer digits
+ROUGH_TOLERANCE = 1e-6  # for a slow relaxation, whose last digits take half of its time
+SLOW = 0.2  # estimated seconds
 WIDTH_WEIGHT = 1e-3  # beside an error of 1, so that width only breaks ties
 
 
@@ -199,9 +201,11 @@ class Relaxer:
             if self.can_bound(node)
             else USUAL_TOLERANCE
         )
-        relaxation = self.solve(
-            subproblem, order, min(max(needed, FINEST_TOLERANCE), COARSEST_TOLERANCE), self._starts.get(order)
+        coarsest = (
+            ROUGH_TOLERANCE if self._is_dear and self.cost(subproblem, order) > SLOW else COARSEST_TOLERANCE
         )
+        tolerance = min(max(needed, FINEST_TOLERANCE), coarsest)
+        relaxation = self.solve(subproblem, order, tolerance, self._starts.get(order))
         assert isinstance(relaxation.relaxed, Relaxed)
         self._starts[order] = relaxation.relaxed.solution
         if relaxation.relaxed.empty:

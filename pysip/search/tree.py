@@ -47,6 +47,7 @@ class Node:
     # By what is enclosed: the facts that do so, and the widths of its variables when they were made.
     enclosures: dict[Hashable, tuple[range, Floats]] = field(default_factory=dict)
     modelled: frozenset[int] = frozenset()  # the functions that have a good polynomial model
+    first_facts: int = 0  # how many the program itself has
     linear_start: "Start | None" = None
     wants_moments: bool | None = None  # whether they beat the linear relaxation by far, when last tried
     origin: tuple[int, float] | None = None  # the variable that was split to make it, and the gap then
@@ -57,7 +58,7 @@ class Node:
     @classmethod
     def root(cls, program: Program) -> "Node":
         region = Region.whole(program)
-        node = cls(region, list(range(len(region.facts))))
+        node = cls(region, list(range(len(region.facts))), first_facts=len(region.facts))
         if region.empty:
             node.close(math.inf)
         return node
@@ -124,6 +125,7 @@ class Node:
             self.settled_choices,
             dict(self.enclosures),
             self.modelled,
+            self.first_facts,
             self.linear_start,
             self.wants_moments,
         )

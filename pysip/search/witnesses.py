@@ -28,7 +28,7 @@ MOST_GROWTH = 1e3  # of the largest miss, by which a recurrence may move a varia
 MOST_WORK = 1e8  # entries, times the bits of the solution: about a second
 MOST_FACTORISING = 1e10  # rows squared, times columns: about a second in floats
 MOST_BITS = 30_000  # of a coordinate, so that a certificate can hold it
-MOST_SPREADS = 40  # each product of variables is multiplied out in all of them
+MOST_SPREADS = 200  # the proof takes a dense product with all of them
 SPREAD_FACTOR = 8  # times the largest residual, which the slope then outweighs
 LEAST_SPREAD = 2.0**-100  # of a variable's scale, for residuals that all but vanish
 

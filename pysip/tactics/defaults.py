@@ -16,6 +16,7 @@ from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
 from pysip.tactics.heuristics.mirror_images import MirrorImages
 from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
+from pysip.tactics.heuristics.undercover import Undercover
 from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
 from pysip.tactics.presolve.vanishing_squares import VanishingSquares
@@ -67,6 +68,7 @@ TACTICS: Tactics = (
     Moments,
     # look for points,
     RelaxationPoint,
+    Undercover,
     MomentStarts,
     # and strengthen the relaxation.
     StrictFacts,

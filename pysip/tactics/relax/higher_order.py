@@ -24,6 +24,8 @@ class HigherOrder(Tactic):
 
     def _ask(self, visit: Visit) -> Outcome:
         last = visit.round.relaxation
+        if visit.node.wants_moments is False:
+            return Outcome.DID_NOT_RUN
         # The first test is rough, and saves planning a relaxation that is out of reach.
         if not last.order or not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
             return Outcome.DID_NOT_RUN
