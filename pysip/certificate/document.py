@@ -49,8 +49,8 @@ class Certificate:
     `blocks` proves the violation at x, `steps` the bound or infeasibility, and `curve` with
     `curve_blocks` unboundedness. `compact` says which normal form the proofs are about, and
     `by_powers` that each block is proved along the curve one power of its parameter at a time.
-    `witness` proves an exactly feasible point where x has a violation. `steps` are about the program that
-    `presolve` leaves.
+    `witness` proves an exactly feasible point where x has a violation. It and `steps` are about the
+    program that `presolve` leaves.
     """
 
     x: dict[str, fmpq] | None = None

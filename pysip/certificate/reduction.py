@@ -1,11 +1,11 @@
-"""Presolve, as the checker repeats it. A bound on what is left is a bound on the whole program."""
+"""Presolve, as the checker repeats it. What is left reaches the same values as the whole program."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from pysip.algebra.exact import ZERO, Poly, Substitution, constant, single, support
-from pysip.algebra.intervals import side_slacks
+from pysip.algebra.intervals import enclosure, intersection, side_slacks
 from pysip.certificate import limits
 from pysip.certificate.subdivision import formula_for
 from pysip.errors import CertificateError
@@ -57,7 +57,9 @@ class Reduction:
     def eliminate(self, step: Elimination) -> None:
         variable, formula = step.variable, self.formula(step)
         low, high = self.box[variable]
-        if step.row is not None and step.row < 0:  # the variable moves to its formula, past one of its bounds
+        if (
+            step.row is not None and step.row < 0
+        ):  # the variable moves to its formula, which keeps one of its bounds
             low, high = (None, high) if self.rows[step.row][variable,] > 0 else (low, None)
         put = Substitution({variable: formula})
         for key in sorted(self.users.pop(variable, ())):
@@ -81,15 +83,22 @@ class Reduction:
             return constant(low)
         if (formula := formula_for(self.rows.get(key, {}), variable)) is None:
             raise CertificateError(f"row {key} does not define variable {variable}")
-        if key < 0 and not (
-            self.users[variable] == {key}
-            and formula_for(self.objective, variable) is not None
-            and self.objective[variable,] * self.rows[key][variable,] > 0
-        ):
+        if key < 0 and not self._is_pressed(variable, key, formula):
             raise CertificateError(
                 f"the objective does not press variable {variable} against row {key} alone"
             )
         return formula
+
+    def _is_pressed(self, variable: int, key: RowKey, formula: Poly) -> bool:
+        if self.users[variable] != {key} or formula_for(self.objective, variable) is None:
+            return False
+        slope, (low, high), reach = (
+            self.rows[key][variable,],
+            self.box[variable],
+            enclosure(formula, self.box),
+        )
+        within = intersection((low, None) if slope > 0 else (None, high), reach) == reach
+        return within and self.objective[variable,] * slope > 0
 
     def _put(self, key: RowKey, p: Poly) -> None:
         before, after = support(self.rows.get(key, {})), support(p)

@@ -83,6 +83,8 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
     """Check them all. Returns the objective at x and that of an exactly feasible point, as minimised."""
     objective = exact = None
     with metered(limits.RESERVE):
+        with _proving("the presolve", program):
+            smaller = reduced(program, claims.presolve)
         if claims.x is not None and claims.violation is not None:
             with _proving("x", program):
                 values, objective, violation = _check_point(
@@ -90,7 +92,7 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
                 )
             if claims.witness is not None:
                 with _proving("the exact point", program):
-                    exact = _check_witness(program, claims.witness, values, claims.blocks)
+                    exact = _check_witness(smaller, claims.witness, values, claims.blocks)
                 # Rounding an exact point can empty the objective's set, or shrink it.
                 if program.epigraph and violation:
                     objective = exact if objective is None else max(exact, objective)
@@ -99,10 +101,10 @@ def _check_claims(program: Program, claims: Certificate, sign: int) -> tuple[fmp
                 raise CertificateError(f"x: {_NO_VALUE}")
         if claims.infeasible:  # which implies any bound
             with _proving("infeasibility", program):
-                check_proof(reduced(program, claims.presolve), claims.steps, None)
+                check_proof(smaller, claims.steps, None)
         elif claims.bound is not None:
             with _proving("the bound", program):
-                check_proof(reduced(program, claims.presolve), claims.steps, sign * claims.bound)
+                check_proof(smaller, claims.steps, sign * claims.bound)
         if claims.unbounded:
             with _proving("unboundedness", program):
                 whole = check_curve(program, claims.curve)

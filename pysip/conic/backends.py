@@ -180,7 +180,7 @@ def _solve_embedded(program: ConicProgram, effort: Effort) -> ConicSolution:
         return _run(candidates[0], program, effort)
     budget = int(estimate(rows, sides, "clarabel").seconds / scs_iteration_seconds(rows, sides))
     first = _run("scs", program, replace(effort, scs_iterations=min(budget, effort.scs_iterations)))
-    if _is_settled(first):
+    if _is_settled(first) or (first.status == "inaccurate" and effort.rough):
         return first
     second = _run("clarabel", program, effort)
     if _is_settled(second):

@@ -110,6 +110,7 @@ class Effort:
     deadline: float = math.inf
     start: ConicSolution | None = None
     scs_iterations: int = _SCS_ITERATIONS
+    rough: bool = False  # if set, an inaccurate answer is not worth a second back end
 
     @property
     def seconds_left(self) -> float:

@@ -20,6 +20,7 @@ MOST_RUNS = 3  # of SLSQP, each in the units of the last one's end
 STEPS = 60  # of one run, which is ample once it converges superlinearly
 BRIEF_STEPS = 15  # for one start among many
 STEPS_PER_VARIABLE = 4  # more, for the quasi-Newton matrix to learn each direction
+STUCK = 0.1  # of the violation; a dear run that leaves more has found no way in
 LONG_STEP = 1e-3  # a run that moves this far at a level value may have stopped by accident
 FINE_RESOLUTION = 1e-9  # relative; a run that resolves the objective so finely need not be repeated
 CONVERGED_VIOLATION = 1e-7  # sharpening can remove this much
@@ -45,16 +46,19 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
         return x
-    if len(x) > FEW and is_linear(smooth) and (vertex := simplex(smooth, x, deadline)) is not None:
+    count = int((smooth.low < smooth.high).sum())
+    if count > FEW and is_linear(smooth) and (vertex := simplex(smooth, x, deadline)) is not None:
         return vertex
-    if len(x) > MOST_DENSE:
+    if count > MOST_DENSE:
         return augmented_lagrangian(smooth, x, deadline)
     for _ in range(1 if brief else MOST_RUNS):
         start = x
         x, resolution = sequential_quadratic(
-            smooth, start, deadline, (BRIEF_STEPS if brief else STEPS) + STEPS_PER_VARIABLE * len(x)
+            smooth, start, deadline, (BRIEF_STEPS if brief else STEPS) + STEPS_PER_VARIABLE * count
         )
         value = smooth.values(x)[0]
+        if count > FEW and smooth.violation(x) > max(STUCK * smooth.violation(start), NEWTON_REACH):
+            break
         # Start again if the units of a distant start were too coarse, or if SLSQP took a long step that
         # happened to leave the value alone for convergence.
         level = abs(value - smooth.values(start)[0]) <= resolution and np.abs(x - start).max() > LONG_STEP

@@ -49,16 +49,22 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     from scipy.optimize import Bounds, minimize
 
     scale = smooth.scale(start)
-    first = smooth.jacobian(start) * scale
-    if not np.isfinite(first).all():
+    free = smooth.low < smooth.high  # a fixed variable would cost as much as any other
+    first = (smooth.jacobian(start) * scale)[:, free]
+    if not np.isfinite(first).all() or not free.any():
         return start, 0.0
     units = np.maximum(np.abs(first).max(axis=1), smooth.least_units)
-    weights = scale / units[:, None]
+    weights = scale[free] / units[:, None]
 
-    watch = _Watch(deadline, np.zeros(len(start)))
-    values = _remembered(lambda z: smooth.values(start + scale * z) / units)
+    def point(z: Floats) -> Floats:
+        x = start.copy()
+        x[free] += scale[free] * z
+        return x
+
+    watch = _Watch(deadline, np.zeros(first.shape[1]))
+    values = _remembered(lambda z: smooth.values(point(z)) / units)
     jacobian = _remembered(
-        lambda z: safe_slopes(smooth.jacobian(start + scale * z) * weights, smooth.excesses(values(z)))
+        lambda z: safe_slopes(smooth.jacobian(point(z))[:, free] * weights, smooth.excesses(values(z)))
     )
 
     def objective(z: Floats) -> float:
@@ -70,10 +76,14 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
         return np.asarray(jacobian(z)[0])
 
     # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
-    movable = first[1 : 1 + smooth.equalities] * (smooth.low < smooth.high)
+    has_terms = np.bincount(smooth.rows.pattern.rows, minlength=len(units)) > 0
+    movable = first[1 : 1 + smooth.equalities]
     kept = _independent(movable / units[1 : 1 + smooth.equalities, None])
     flat = np.abs(movable).max(axis=1, initial=0.0) <= DEPENDENT * units[1 : 1 + smooth.equalities]
-    equal, paired = 1 + np.flatnonzero(kept), 1 + np.flatnonzero(flat & ~kept)
+    equal, paired = (
+        1 + np.flatnonzero(kept),
+        1 + np.flatnonzero(flat & ~kept & has_terms[1 : 1 + smooth.equalities]),
+    )
     unequal = np.concatenate([np.arange(1 + smooth.equalities, len(units)), paired, paired])
     signs, slack = np.ones(len(unequal)), np.zeros(len(unequal))
     if len(paired):
@@ -95,16 +105,16 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
         with np.errstate(all="ignore"):
             found = minimize(
                 objective,
-                np.zeros(len(start)),
+                np.zeros(first.shape[1]),
                 jac=gradient,
                 method="SLSQP",
-                bounds=Bounds(*smooth.scaled_sides(start, scale)),
+                bounds=Bounds(*(side[free] for side in smooth.scaled_sides(start, scale))),
                 constraints=constraints,
                 options={"ftol": TOLERANCE, "maxiter": steps},
             ).x
     except _GiveUpError:
         found = watch.iterate
-    x = smooth.clip(start + scale * found)
+    x = smooth.clip(point(found))
     return (x, TOLERANCE * units[0]) if np.isfinite(x).all() else (start, 0.0)
 
 

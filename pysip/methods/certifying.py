@@ -31,8 +31,14 @@ def _without_failures(
     point = Certificate(x=whole.x, violation=whole.violation, blocks=whole.blocks, compact=whole.compact)
     rest = replace(whole, x=None, violation=None, blocks=(), witness=None)
     point_fault, rest_fault = _fault(problem, point), _fault(problem, rest)
-    exact_fault = point_fault or (whole.witness and _fault(problem, replace(point, witness=whole.witness)))
-    kept = Certificate(compact=whole.compact) if rest_fault else rest
+    exact_fault = point_fault or (
+        whole.witness and _fault(problem, replace(point, witness=whole.witness, presolve=whole.presolve))
+    )
+    kept = (
+        Certificate(compact=whole.compact, presolve=whole.presolve * (not exact_fault))
+        if rest_fault
+        else rest
+    )
     if not point_fault:
         witness = None if exact_fault else whole.witness
         kept = replace(kept, x=whole.x, violation=whole.violation, blocks=whole.blocks, witness=witness)

@@ -203,7 +203,7 @@ def _certificate(
         compact=program.compact,
         by_powers=findings.descent is not None and findings.descent.by_powers,
         witness=None if best is None else _witness(best),
-        presolve=findings.presolve if bound > -math.inf else (),
+        presolve=findings.presolve,
     )
 
 

@@ -16,9 +16,10 @@ from pysip.model.program import Program
 from pysip.search.findings import Findings
 from pysip.search.settings import Settings
 
-# Work is counted in terms: a trial costs the size of its program once, and again for each node.
+# Work is counted in terms, weighted by the square of the degree:
+# a trial costs the size of its program once, and again for each node.
 OVERHEAD = 200  # terms that take as long as a node of the smallest program
-FREE_WORK = 60_000  # a few seconds, in which a small problem's conflict becomes irreducible
+FREE_WORK = 25_000  # a second or two, in which a small problem's conflict becomes irreducible
 WHOLE_TRIALS = 12  # halving reaches a handful of names for the cost of about so many trials of them all
 SEARCH_SHARE = 2  # of the nodes that the first proof took, for one trial and for all of them together
 FREE_NODES = 30  # for one trial, since a proof from fewer constraints can be longer
@@ -126,4 +127,8 @@ def _used(problem: Problem, program: Program, findings: Findings) -> list[str]:
 def _size(program: Program) -> int:
     rows = [*program.inequalities, *program.equalities]
     rows += [p for block in program.blocks for p in (block.excess, *block.conditions)]
-    return OVERHEAD * (1 + len(program.blocks)) + program.count + sum(map(len, rows))
+    return (
+        OVERHEAD * (1 + len(program.blocks))
+        + program.count
+        + sum(max(len(m), 1) ** 2 for p in rows for m in p)
+    )

@@ -77,8 +77,8 @@ def _after_presolve(program: Program, options: Options, settings: Settings, prog
         return _by_structure_or_search(program, options, settings, progress)
     smaller = _by_structure_or_search(reduction.program, options, settings, progress)
     findings = restored(program, reduction, smaller, settings)
-    lost = smaller.points and (not findings.points or findings.points[0].settled < smaller.points[0].settled)
-    if lost and smaller.stop_reason == "converged" and not smaller.descent:
+    # Rounding an eliminated variable can break a large row, which a search of the whole program would see.
+    if smaller.points and not findings.points and smaller.stop_reason == "converged" and not smaller.descent:
         return _by_structure_or_search(program, options, settings, progress)
     return findings
 

@@ -83,4 +83,4 @@ class Findings:
     backends: set[str] = field(default_factory=set)
     statistics: dict[str, TacticStatistics] = field(default_factory=dict)
     multipliers: Multipliers | None = None
-    presolve: tuple[Elimination, ...] = ()  # the proof is about the program that these leave
+    presolve: tuple[Elimination, ...] = ()  # the proofs are about the program that these leave

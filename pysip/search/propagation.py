@@ -17,6 +17,7 @@ from pysip.search.tree import Node
 
 MOST_ROUNDS = 12  # two constraints can go on moving each other's sides for ever
 WORTHWHILE = 0.1  # of a side; a smaller move is not worth its exact check
+NARROWEST = 1e-20  # two facts can squeeze a side towards zero for ever, and its powers then underflow
 MANY_FACTS = 12  # are sooner screened all at once
 OUTWARD_SHARES = (2.0**-32, 2.0**-10)  # barely at first, and generously if the exact check asks for it
 
@@ -82,6 +83,8 @@ def _move(
             return False
         end = low if math.isfinite(low) else min(high, 0.0) - 1
     room = high - low if math.isfinite(low) else 1 + abs(high)
+    if room < NARROWEST and high > low:
+        return False
     if not math.isfinite(end) or (math.isfinite(high) and not high - end > WORTHWHILE * room > 0):
         return False
     for share in OUTWARD_SHARES:

@@ -1,7 +1,7 @@
 """Solves a node's relaxations, and records in the node what they prove."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -47,7 +47,7 @@ SOLVER_SHARE = 1e-3  # of the gap, for the back end's error
 FINEST_TOLERANCE = 1e-11  # back ends stall below this
 USUAL_TOLERANCE = 1e-9  # where there is no gap to go by
 COARSEST_TOLERANCE = 1e-8  # ranks and atoms cannot be read from fewer digits
-ROUGH_TOLERANCE = 1e-6  # for a slow relaxation, whose last digits take half of its time
+ROUGH_TOLERANCE = 1e-5  # for a slow relaxation, whose last digits take half of its time
 SLOW = 0.2  # estimated seconds
 WIDTH_WEIGHT = 1e-3  # beside an error of 1, so that width only breaks ties
 
@@ -186,9 +186,13 @@ class Relaxer:
         order: int,
         tolerance: float = USUAL_TOLERANCE,
         start: ConicSolution | None = None,
+        *,
+        rough: bool = False,
     ) -> NodeRelaxation:
         planned = self.plan(subproblem, order)
-        relaxed = planned.solve(self.settings.backend, self.settings.effort(tolerance, start))
+        relaxed = planned.solve(
+            self.settings.backend, replace(self.settings.effort(tolerance, start), rough=rough)
+        )
         self.failures = self.failures + 1 if relaxed.failed and not self.settings.expired else 0
         self.backends.add(relaxed.backend)
         return NodeRelaxation(subproblem, order, relaxed, _work(planned, self.settings.backend))
@@ -201,11 +205,10 @@ class Relaxer:
             if self.can_bound(node)
             else USUAL_TOLERANCE
         )
-        coarsest = (
-            ROUGH_TOLERANCE if self._is_dear and self.cost(subproblem, order) > SLOW else COARSEST_TOLERANCE
-        )
-        tolerance = min(max(needed, FINEST_TOLERANCE), coarsest)
-        relaxation = self.solve(subproblem, order, tolerance, self._starts.get(order))
+        tolerance, relaxation = min(max(needed, FINEST_TOLERANCE), COARSEST_TOLERANCE), None
+        if self._is_dear and self.can_bound(node) and math.isfinite(target):
+            relaxation = self._rough(subproblem, order, target)
+        relaxation = relaxation or self.solve(subproblem, order, tolerance, self._starts.get(order))
         assert isinstance(relaxation.relaxed, Relaxed)
         self._starts[order] = relaxation.relaxed.solution
         if relaxation.relaxed.empty:
@@ -216,6 +219,17 @@ class Relaxer:
         ):
             node.close(bound, Bound(self.identity(relaxation)))
         return relaxation
+
+    def _rough(self, subproblem: Subproblem, order: int, target: float) -> NodeRelaxation | None:
+        """A few digits of a slow relaxation, if they close the node or show that more would not."""
+        if self.cost(subproblem, order) <= SLOW:
+            return None
+        relaxation = self.solve(subproblem, order, ROUGH_TOLERANCE, self._starts.get(order), rough=True)
+        assert isinstance(relaxation.relaxed, Relaxed)
+        self._starts[order] = relaxation.relaxed.solution
+        bound = subproblem.objective.restored(relaxation.relaxed.bound)
+        clear = target - relaxation.value > abs(relaxation.value - bound) and not relaxation.relaxed.failed
+        return relaxation if clear or bound >= target or relaxation.relaxed.empty else None
 
     def side_subproblem(self, node: Node, variable: int, sign: fmpq = ONE) -> Subproblem:
         unit = self.unit(node)

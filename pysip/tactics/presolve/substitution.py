@@ -2,7 +2,6 @@
 
 from pysip.algebra.clock import paced
 from pysip.algebra.exact import Poly, degree, support
-from pysip.algebra.intervals import enclosure, intersection
 from pysip.certificate.reduction import Elimination, Reduction
 from pysip.errors import CertificateError
 from pysip.model.program import Program
@@ -46,9 +45,7 @@ def _cost(reduction: Reduction, variable: int, key: int) -> int | None:
     if max((c.height_bits() for c in formula.values()), default=0) > MOST_BITS:
         return None
     if key < 0:
-        rising = row[variable,] > 0
-        near, reach = (side[0], None) if rising else (None, side[1]), enclosure(formula, reduction.box)
-        return -len(row) if intersection(near, reach) == reach else None
+        return -len(row)
     if not others and uses == [(variable,)]:  # it only names the objective, or a part of that
         return -len(row) - 1
     if abs(float(row[variable,] / max(abs(c) for m, c in row.items() if m))) < LEAST_PIVOT:
