@@ -5,7 +5,16 @@ from typing import Literal
 
 from flint import fmpq
 
-from pysip.algebra.exact import ONE, ZERO, Poly, affine, product, substitute, support
+from pysip.algebra.exact import (
+    ONE,
+    ZERO,
+    Poly,
+    affine,
+    multiply,
+    product,
+    substitute,
+    support,
+)
 from pysip.algebra.intervals import Interval, enclosure
 from pysip.algebra.work import spend
 from pysip.model.program import Program
@@ -67,6 +76,11 @@ class Region:
         for choice in program.choices:
             if len(choice) == 2:
                 region.assume(product(choice), "==")
+        rows = (program.objective, *program.inequalities, *program.equalities) if program.integers else ()
+        for v in sorted(program.integers.intersection(v for p in rows for m in p if len(m) > 1 for v in m)):
+            low, high = program.box[v]
+            if low is not None and high == low + 1:  # a yes or a no, whose square is then affine in it
+                region.assume(multiply(affine(-low, ONE, v), affine(-high, ONE, v)), "==")
         return region
 
     @property

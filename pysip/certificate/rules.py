@@ -13,6 +13,7 @@ from pysip.algebra.exact import (
     constant,
     degree,
     evaluate,
+    multiply,
     negate,
     product,
     single,
@@ -46,6 +47,7 @@ from pysip.certificate.steps import (
     Outside,
     Refute,
     Sample,
+    Secant,
     Split,
     Step,
     Subdivide,
@@ -150,6 +152,12 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
             if strict.relation != ">" or least is None or least < 0:
                 raise CertificateError(f"fact {fact} is not strict, or the identity does not exclude it")
             return []
+        case Secant(variable, value):
+            if variable not in region.integers or value.q != 1:
+                raise CertificateError(
+                    f"variable {variable} is not an integer here, or the value is not whole"
+                )
+            return [region.assume(multiply(affine(-value, ONE, variable), affine(-value - 1, ONE, variable)))]
         case Tighten(fact):
             return [_tightened(region, fact_at(region, fact))]
         case Ends(variable):

@@ -227,6 +227,14 @@ class Exclude:
 
 
 @dataclass(frozen=True)
+class Secant:
+    """Learn that an integer variable is not between `value` and the next whole number: a product's sign."""
+
+    variable: int
+    value: fmpq
+
+
+@dataclass(frozen=True)
 class Relate:
     """Learn the polynomial equality between an algebraic function's variable and its argument."""
 
@@ -296,4 +304,15 @@ FunctionStep = Relate | Image | Preimage | Envelope | Tangent | Enclose
 FirstFormatStep = (
     Level | Narrow | Derive | Split | Factor | Choose | Cut | Outside | Refute | Contradict | Bound
 )
-Step = FirstFormatStep | Lagrange | Subdivide | Tighten | Ends | Exclude | Deduce | FunctionStep | Sample
+Step = (
+    FirstFormatStep
+    | Lagrange
+    | Subdivide
+    | Tighten
+    | Ends
+    | Exclude
+    | Deduce
+    | Secant
+    | FunctionStep
+    | Sample
+)

@@ -87,6 +87,9 @@ class BasisSolver:
         low, high, starts, columns, values = _for_highs(rows)
         self._highs.addRows(len(starts), low, high, len(values), starts, columns, values)
 
+    def fix(self, column: int, value: float) -> None:
+        self._highs.changeColBounds(column, value, value)
+
     def reprice(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 

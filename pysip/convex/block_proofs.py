@@ -9,6 +9,7 @@ import numpy as np
 from pysip.algebra.applications import sources
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, affine, constant, float_below, rational, substitute
 from pysip.algebra.monomials import Floats
+from pysip.certificate.region import Region
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
 from pysip.convex.direct import FINEST, MOST_REPORTED, SHARE_OF_GAP, SPARE_BITS, TIED, DirectProof
@@ -35,6 +36,18 @@ _NO_DECISION = np.zeros(0)
 
 def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
     """A tight bound, or None if no kind suits. Where `enough` is out of reach, it may give just a point."""
+    if inner.integers:  # a bound on the whole set will do, if its worst point is whole
+        found = (
+            direct_proof(replace(inner, integers=frozenset()), math.inf, settings)
+            if _is_plain(inner)
+            else None
+        )
+        whole = (
+            []
+            if found is None
+            else [y for y in found.worst_points if all(y[v] % 1 == 0 for v in inner.integers)]
+        )
+        return replace(found, worst_points=whole) if found and whole else None
     if any(sources(inner.applied).values()):
         return by_taylor_models(inner, enough, settings)
     if inner.applied:  # constants, whose tiny sides say enough of them
@@ -62,6 +75,12 @@ def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectPro
         if found is not None and (found.steps or found.value < enough < math.inf):
             break
     return found
+
+
+def _is_plain(inner: Program) -> bool:
+    """Whether the integer variables add nothing to the first region."""
+    whole, relaxed = Region.whole(inner), Region.whole(replace(inner, integers=frozenset()))
+    return not inner.applied and whole.box == relaxed.box and len(whole.facts) == len(relaxed.facts)
 
 
 def _at_every_vertex(

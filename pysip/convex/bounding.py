@@ -46,6 +46,7 @@ class Bounder:
     coordinates: Coordinates
     finite: FiniteProgram
     loose: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    region: Region | None = None  # where the bound is to hold, if not on the whole program
     _probed: dict[tuple[int, bytes], tuple[Probe, Poly, Poly] | None] = field(default_factory=dict)
 
     def prove(
@@ -59,7 +60,7 @@ class Bounder:
         patient: bool,
     ) -> StepProof:
         program, frames = self.coordinates.program, self.coordinates.frames
-        region = Region.whole(program)
+        region = Region.whole(program) if self.region is None else self.region.copy()
         tightened = _tighten(program, region) if self.finite.is_curved and not frames else ()
         with CollectorPause():
             cuts, found = self.take_cuts(region, [(use, use.number) for use in uses])

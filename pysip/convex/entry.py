@@ -22,9 +22,13 @@ def try_convex_route(program: Program, context: Context, known: Knowledge) -> No
         promising = may_be_convex(program)
     if promising:
         from pysip.convex.attempts import solve_convex
+        from pysip.convex.integers import IntegerSearch
 
         with suppress(NotConvexError):
-            solve_convex(program, context, known)
+            if program.integers:
+                IntegerSearch(program, context, known).run()
+            else:
+                solve_convex(program, context, known)
     if not known.is_settled(context.settings) and (parameters := parameters_of(program)):
         from pysip.convex.parameters import ParameterSearch
 

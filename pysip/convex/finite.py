@@ -25,7 +25,7 @@ from pysip.convex.recognition import NotConvexError
 from pysip.convex.requirements import AtVertices, Requirement
 from pysip.convex.scaling import variable_scales
 from pysip.convex.tables import ExcessTable
-from pysip.local.evaluation import float_sides
+from pysip.local.evaluation import float_sides, middle
 from pysip.local.float_program import FloatProgram
 from pysip.model.program import Program
 from pysip.search.findings import Multipliers
@@ -105,6 +105,10 @@ class FiniteProgram:
     def is_curved(self) -> bool:
         return any(len(function.curved) for function in self.functions)
 
+    def restrict(self, low: Floats, high: Floats) -> None:
+        self.low, self.high = low, high
+        self.master.restrict(low, high)
+
     def separate(self, x: Floats, allowed: float) -> int:
         return sum(requirement.separate(x, allowed) for requirement in paced(self.requirements))
 
@@ -172,7 +176,12 @@ class FiniteProgram:
         self._plain.append((part, numbers, self.master.add(group)))
 
     def _requirement(self, number: int, geometry: Geometry, parts: Mapping[Monomial, Poly]) -> Requirement:
-        kind = next(kind for kind in kinds_of(geometry, parts) if kind != Kind.CONCAVE)
+        whole = bool(self.program.blocks[number].integers)
+        kind = (
+            Kind.GENERAL
+            if whole
+            else next(kind for kind in kinds_of(geometry, parts) if kind != Kind.CONCAVE)
+        )
         table = table_for(kind, geometry, parts)
         if kind == Kind.VERTICES:
             index_set, members = self.program.index_set(self.program.blocks[number]), []
@@ -195,6 +204,7 @@ class FiniteProgram:
         else:
             self.needs_search = True
             worst, first = (lambda x: self._local_peaks(number, x)), geometry.samples
+            first = worst(middle(self.low, self.high)) if whole else first
         most = MOST_FIRST_CUTS if table.is_affine_in_x else FIRST_CONES
         if len(first) > most:
             first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]

@@ -121,6 +121,9 @@ class Master:
     def is_linear(self) -> bool:
         return not len(self.objective.curved) and all(rows.cone <= Cone.NONNEGATIVE for rows in self._groups)
 
+    def restrict(self, low: Floats, high: Floats) -> None:
+        self._low[: self.count], self._high[: self.count] = low, high
+
     def add_columns(self, low: Floats) -> Ints:
         """New variables of size one, with these lower bounds."""
         columns = len(self._low) + np.arange(len(low))

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Substitution, affine, constant, float_below, rational
+from pysip.algebra.exact import ONE, affine, float_below, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Identity, Split
-from pysip.convex.attempts import solve_convex
 from pysip.convex.finite import FiniteProgram
+from pysip.convex.fixing import try_values
 from pysip.convex.knowledge import Context, Knowledge, StepProof
 from pysip.convex.lifting import LiftedBounder, Lifting
 from pysip.convex.quadratics import Quadratic
@@ -149,23 +149,5 @@ class ParameterSearch:
         if values.tobytes() in self._tried or self.context.settings.expired:
             return
         self._tried.add(values.tobytes())
-        program, known = self.program, self.known
         fixed = dict(zip(self.parameters, map(rational, values.tolist()), strict=True))
-        fix = Substitution({v: constant(value) for v, value in fixed.items()})
-        remaining = replace(
-            program,
-            box=tuple((fixed[v], fixed[v]) if v in fixed else side for v, side in enumerate(program.box)),
-            objective=fix(program.objective),
-            inequalities=tuple(map(fix, program.inequalities)),
-            equalities=tuple(map(fix, program.equalities)),
-            blocks=tuple(replace(block, excess=fix(block.excess)) for block in program.blocks),
-        )
-        own = Knowledge(statistics=known.statistics, backends=known.backends)
-        with suppress(NotConvexError):
-            solve_convex(remaining, replace(self.context, cutoff=self._target), own)
-        inside = all(
-            low <= value <= high
-            for value, low, high in zip(values, *float_sides([program.box[v] for v in fixed]), strict=True)
-        )
-        if own.strict and inside and own.value < known.value:
-            known.point, known.strict = own.point, True
+        try_values(self.program, fixed, replace(self.context, cutoff=self._target), self.known)

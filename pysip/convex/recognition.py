@@ -25,6 +25,8 @@ def may_be_convex(program: Program) -> bool:
     """Whether nothing plain to see keeps the program from being convex. Curvature is tested later."""
     if any(degree(e) > 1 for e in program.equalities) or not has_fixed_sets(program):
         return False
+    if program.integers and not program.blocks and _has_integer_product(program):
+        return False  # the search can use that it is whole, which makes even a convex square stronger
     if program.has_functions and not has_shadow(program):
         return False
     lifted = range(program.first_lifted, program.first_lifted + len(program.lifted))
@@ -43,7 +45,13 @@ def may_be_convex(program: Program) -> bool:
 
 def parameters_of(program: Program) -> tuple[int, ...] | None:
     """The fewest variables that leave the program affine in the rest once they are fixed, if that pays."""
-    if not program.blocks or program.choices or program.has_functions or not has_fixed_sets(program):
+    if (
+        not program.blocks
+        or program.choices
+        or program.has_functions
+        or program.integers
+        or not has_fixed_sets(program)
+    ):
         return None
     products = {m for m in _decision_monomials(program) if len(m) > 1}
     chosen = _covering(products, ())
@@ -70,6 +78,10 @@ def _decision_monomials(program: Program) -> Iterator[Monomial]:
     for number in range(len(program.blocks)):
         for part in program.excess_parts(number).values():
             yield from part
+
+
+def _has_integer_product(program: Program) -> bool:
+    return any(len(m) > 1 and not program.integers.isdisjoint(m) for m in _decision_monomials(program))
 
 
 def _nonlinear(program: Program) -> list[Poly]:

@@ -36,6 +36,7 @@ def _block_has_shadow(block: Block, count: int) -> bool:
     own, moving = {each.variable for each in block.applied}, moving_functions(block, count)
     if (
         block.domain
+        or block.integers
         or any(each.in_set for each in block.applied)
         or any(own & support(p) for p in block.conditions)
     ):

@@ -76,8 +76,8 @@ class ConvexSolve:
         proved = known.is_settled(self.settings) or self.context.cutoff is not None
         return proved and (known.strict or not self._widest)
 
-    def bound_alone(self, incumbent: float) -> Floats | None:
-        """Prove a bound on a relaxation, whose points are of no use. Returns its minimiser."""
+    def bound_alone(self, incumbent: float, least: float = -math.inf) -> Floats | None:
+        """Prove a bound on a relaxation, unless it is below `least`. Returns the relaxation's minimiser."""
         self._incumbent, self._widest, self.master.margin = incumbent, 0.0, 0.0
         solution = self.relax()
         if solution.status == "infeasible":
@@ -85,7 +85,9 @@ class ConvexSolve:
         if not solution.is_usable:
             return None
         value = self.finite.objective(solution.x)
-        self.dual.prove(solution, value - (slack := self._node_slack(value, incumbent)), slack)
+        if value >= least:
+            slack = self._node_slack(value, incumbent)
+            self.dual.prove(solution, value - slack, slack)
         return solution.x
 
     def relax(self) -> Solution:

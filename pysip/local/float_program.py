@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.clock import paced
-from pysip.algebra.exact import Poly, evaluate
+from pysip.algebra.exact import Poly, evaluate, rational
 from pysip.algebra.monomials import Floats, Ints
 from pysip.local.evaluation import exact_values
 from pysip.local.index_sets import IndexSet, Peak
@@ -48,7 +48,23 @@ class FloatProgram:
         return np.array(sorted(self.program.integers), dtype=np.int64)
 
     def piece_at(self, x: Floats) -> "FloatProgram":
-        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality."""
+        """The smooth piece that x is on: in each choice, the alternative nearest to zero is an equality.
+
+        The integer variables are fixed, each at its nearest value.
+        """
+        piece = self._case_at(x)
+        return piece._fixed(self.rounded(x)) if len(self.integers) and np.isfinite(x).all() else piece
+
+    def _fixed(self, x: Floats) -> "FloatProgram":
+        whole, low, high = self.program.integers, self.plain.low.copy(), self.plain.high.copy()
+        ends = {v: rational(float(x[v])) for v in whole}
+        box = ((ends[v], ends[v]) if v in whole else side for v, side in enumerate(self.program.sure_box))
+        low[self.integers] = high[self.integers] = x[self.integers]
+        fixed = FloatProgram(replace(self.program, box=tuple(box), core=None))
+        fixed.plain, fixed.sets = replace(self.plain, low=low, high=high), self.sets
+        return fixed
+
+    def _case_at(self, x: Floats) -> "FloatProgram":
         program = self.program
         if not program.choices or not np.isfinite(x).all():
             return self

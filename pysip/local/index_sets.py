@@ -28,6 +28,7 @@ SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do
 MOVING_SAMPLES = 40  # few, since they are projected again for each x
 CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
 SAMPLES = 150  # in more dimensions; the proof finds what they miss
+WHOLE = 1e-6  # a local search ends so near a whole number
 DENSER = 3  # times as many with functions, which no degree keeps from oscillating
 PROJECTION_STEPS = 12  # Newton steps that bring a sample onto one constraint from afar
 STEPS_PER_EQUALITY = 4  # more, since each step serves only one constraint
@@ -107,6 +108,7 @@ class IndexSet:
         self.variables = np.array(used, dtype=np.int64)
         self.low, self.high = unknown_sides(block, program.count)
         self.equalities = len(block.equalities)
+        self.integers = np.array(sorted(block.integers), dtype=np.int64)
         conditions = [*block.equalities, *block.inequalities]
         roots = sources(block.applied)
         moved = {v for v, own in roots.items() if min(own, default=program.count) < program.count}
@@ -189,13 +191,35 @@ class IndexSet:
                     starts.append(samples[top])
         found: list[Peak] = []
         for start in starts:
-            y = _climbed(inner, start)
+            y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
             if y is None:
                 continue
             value = -float(inner.values(y)[0])
             if np.isfinite(value) and all(self.distance(y, peak.y) > SAME_PEAK for peak in found):
                 found.append(Peak(self.number, x, y, value))
         return sorted(found, key=lambda peak: -peak.excess)
+
+    def _whole_peak(self, inner: Smooth, start: Floats) -> Floats | None:
+        """Fix the integer variables in turn, the most nearly whole first, and climb in the others."""
+        low, high, y = inner.low.copy(), inner.high.copy(), start.copy()
+        whole = (start[self.integers] == np.round(start[self.integers])).all()
+        found = [self._with_whole(inner, start)] if whole else []
+        for _ in self.integers:
+            climbed = _climbed(replace(inner, low=low, high=high), y)
+            misses = np.abs((y := y if climbed is None else climbed) - np.round(y))[self.integers]
+            settled = self.integers[misses <= max(misses.min(where=misses > WHOLE, initial=1.0), WHOLE)]
+            low[settled] = high[settled] = y[settled] = np.round(y[settled])
+            if len(settled) == len(self.integers):
+                break
+        found.append(self._with_whole(inner, y))
+        return min((y for y in found if y is not None), key=lambda y: inner.values(y)[0], default=None)
+
+    def _with_whole(self, inner: Smooth, start: Floats) -> Floats | None:
+        low, high = inner.low.copy(), inner.high.copy()
+        low[self.integers] = high[self.integers] = np.round(start[self.integers]) + 0.0
+        fixed = replace(inner, low=low, high=high)
+        y = _climbed(fixed, fixed.clip(start))
+        return None if y is None else fixed.clip(y)
 
     def distance(self, a: Floats, b: Floats) -> float:
         return float(np.abs((a - b) / self.scale).max(initial=0.0))

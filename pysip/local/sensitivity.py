@@ -31,6 +31,7 @@ def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floa
         pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=RANK_TOLERANCE)[0]
         if np.abs(pulls @ in_y[rows] - in_y[0]).max() < BALANCED * slopes[0]:
             free = part.high > part.low
+    free[part.integers] = False
     return np.flatnonzero(rows), np.flatnonzero(free), jacobian
 
 

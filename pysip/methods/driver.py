@@ -22,15 +22,20 @@ from pysip.methods.result import Result
 from pysip.methods.routes import best_route
 from pysip.methods.start import start_vector
 from pysip.model.lifting import normal_form
-from pysip.model.problem import Problem
+from pysip.model.polynomial_form import check_polynomial
+from pysip.model.problem import Claim, Problem
 from pysip.search.findings import Findings
 from pysip.search.settings import Settings
 
 
 def run(problem: Problem, options: Options) -> Result:
     began = time.monotonic()
-    if problem.integer_variables or not problem.variables:
-        raise InputError("solve takes neither integer variables nor claims")
+    if isinstance(problem, Claim):
+        raise InputError(
+            "this is a claim, with no decision variable; decide it with prove, as in 'pysip prove FILE'"
+        )
+    if options.method == "joint_marginal":
+        check_polynomial(problem, "the joint+marginal method")
     check_backend(options.backend)
     if options.unused:
         other = next(name for name in METHODS if name != options.method)

@@ -23,6 +23,7 @@ from pysip.methods.options import check_problem, whole_number
 from pysip.methods.relaxation_result import RelaxationResult
 from pysip.model.constraints import WorstOver
 from pysip.model.lifting import normal_form
+from pysip.model.polynomial_form import check_polynomial, relations
 from pysip.model.problem import Problem
 from pysip.moments.extraction import is_flat
 from pysip.moments.measure import clique_monomials
@@ -74,10 +75,11 @@ class Relaxation:
             raise InputError(
                 "a Relaxation takes a problem without for_all or worst_over; use solve for those"
             )
+        check_polynomial(problem, "a Relaxation")
         self._program = program = normal_form(problem)
         self._scaling = Scaling.of(program.box, program.objective, program.inequalities + program.equalities)
         self._inequalities = list(program.inequalities)
-        self._equalities = [*program.equalities, *map(exact.product, program.choices)]
+        self._equalities = [*program.equalities, *relations(program), *map(exact.product, program.choices)]
         self._ranges: dict[int, Poly] = {}
         for v, (low, high) in enumerate(program.box):
             ends = [exact.affine(-s * end, s, v) for end, s in ((low, ONE), (high, -ONE)) if end is not None]
@@ -102,7 +104,8 @@ class Relaxation:
     def monomials(self) -> Ints:
         """A row of exponents for each moment, by degree and starting with the constant.
 
-        The columns follow the problem's variables, and then one for each abs, minimum and maximum.
+        The columns follow the problem's variables, and then one for each quotient, root, abs, minimum and
+        maximum.
         """
         check_memory(self._outline.layout, INTEGER_BYTES * len(self._table) * self._program.count)
         return monomials.exponents(self._table, self._program.count)

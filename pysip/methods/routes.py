@@ -130,6 +130,8 @@ def _convex_route(
         reason = "time_limit"
     elif known.nodes == options.max_iterations:
         reason = "iteration_limit"
+    elif program.integers:
+        return None
     elif (known.obstacle and program.count > MOST_SEARCHED) or (
         trusted
         and known.point is not None

@@ -96,6 +96,11 @@ class Problem(Printable):
         return [*self.blocks, *([self.objective] if isinstance(self.objective, WorstOver) else [])]
 
     @property
+    def formulas(self) -> list[Poly]:
+        scopes = _scopes(self.objective, self.constraints, self.blocks)
+        return [p for scope in scopes for p in scope.polynomials]
+
+    @property
     def all_variables(self) -> tuple[Variable, ...]:
         """The decision variables and then the index variables."""
         return tuple(dict.fromkeys(chain(self.variables, *(each.variables for each in self.index_sets))))

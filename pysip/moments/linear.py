@@ -115,6 +115,11 @@ class LinearProgram:
         vertex = self._run(effort, primal=True)
         return vertex.point, self._refutation(vertex) if vertex.point is None else self._dual(cost, vertex)
 
+    def with_fixed(self, variable: int, z: float, effort: Effort) -> Floats | None:
+        """The columns' values, once this variable is fixed too. It proves nothing, and spoils the program."""
+        self._solver.fix(1 + variable, z)
+        return self._run(effort, primal=False).point
+
     def start_from(self, point: Floats) -> Start:
         columns, rows = self._solver.basis(point, len(self.keys))
         return Start(

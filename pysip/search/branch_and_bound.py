@@ -96,10 +96,12 @@ class Search:
 
     def _process(self, visit: Visit) -> None:
         """Leaves the node closed, branched or stuck."""
+        inherited = visit.node.bound
         self._propagate(visit)
         for _ in range(MOST_ROUNDS):
             if visit.is_over or not self._round(visit):
                 break
+        visit.credit_split(inherited)
         if visit.last_round is not None:
             self._apply(Stage.BRANCH, visit)
 

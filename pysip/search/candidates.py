@@ -180,7 +180,7 @@ def _rounded(
 ) -> Candidate:
     """The nearest floats, with the proof of an exact point beside them if they need one."""
     program = floating.program
-    x = floating.plain.clip(np.append(point.x[:-1], given[-1]) if program.epigraph else point.x)
+    x = floating.rounded(np.append(point.x[:-1], given[-1]) if program.epigraph else point.x)
     values = settle_lifted(program, x)
     nearby = None
     if violation := program.violation_at(values):

@@ -70,11 +70,11 @@ class IndexMap:
 def inward(part: IndexSet, peak: Peak) -> Floats | None:
     """The step from a peak that takes it one unit inside each inequality that it touches, if there is any."""
     rows, free, jacobian = active_set(part, peak)
-    if not (rows > part.equalities).any():
+    if not (rows > part.equalities).any() or len(part.integers) == len(peak.y):
         return None
     gradients = jacobian[:, len(part.variables) :] * part.scale
     # Where the bounds leave no room to move inward, they have to give way too.
-    for moving in (free, np.arange(len(peak.y))):
+    for moving in (free, np.setdiff1d(np.arange(len(peak.y)), part.integers)):
         normals = gradients[rows][:, moving]
         lengths = np.sqrt((normals * normals).sum(axis=1))
         wanted = (rows > part.equalities) & (lengths > 0)
@@ -106,7 +106,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     y = np.clip(index_map.y, part.low, part.high)
     at_low, at_high = y - part.low <= AT_BOUND * part.scale, part.high - y <= AT_BOUND * part.scale
     y = np.where(at_low, part.low, np.where(at_high, part.high, y))
-    free = np.flatnonzero(~(at_low | at_high))
+    free = np.setdiff1d(np.flatnonzero(~(at_low | at_high)), part.integers)
     inverse = np.zeros((len(y), part.equalities))
     for _ in range(2 if part.equalities and len(free) else 0):
         point = part.joint(peak.x, y)

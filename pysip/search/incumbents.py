@@ -151,7 +151,7 @@ class Incumbents:
 
     def offer(self, x: Floats) -> bool:
         """Take the point if it is proved feasible and is new or better. Returns whether it is taken."""
-        x = self.floating.plain.clip(x)
+        x = self.floating.rounded(x)
         if not np.isfinite(x).all():
             return False
         program = self.floating.program

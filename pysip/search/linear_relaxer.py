@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pysip.algebra.exact import ONE, TWO, Poly, add, affine, constant, rational, scale, single, subtract
-from pysip.algebra.monomials import Ints
+from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import power_of_two_above
 from pysip.certificate.steps import Bound, Contradict, Identity
 from pysip.conic.basis_solver import BasisSolver
@@ -24,6 +24,7 @@ SETUP_WORK = 1.5e-3  # estimated seconds for a node, beside its rows and its sol
 ROW_WORK = 4e-5  # estimated seconds to rescale a fact and to propagate it
 LEAST_MOVE = 0.1  # of the radius; a smaller move is not worth its step in the proof
 LEAST_REDUCTION = 0.15  # of a side, that a reduced cost must promise
+WHOLE = 1e-5  # a value so near a whole number is taken for it
 GRID = 2.0**-24  # of the radius; a short side keeps the exact arithmetic short
 
 
@@ -108,6 +109,24 @@ class LinearRelaxer:
         elif found:
             self._move_sides(node, subproblem, found)
         return SETUP_WORK + ROW_WORK * len(subproblem.constraints) + linear.work
+
+    def dive(self, node: Node, integers: Ints) -> Floats | None:
+        """Each step fixes the variable that is nearest to whole, at its other neighbour if it must."""
+        unit, effort = self._relaxer.unit(node), self._settings.effort()
+        linear = self._program(node, self._relaxer.subproblem(node, whole=True))
+        point, _ = linear.solve(math.inf, effort)
+        while point is not None and not self._settings.expired:
+            x = unit.point(point[1 : 1 + len(unit.radius)])
+            misses = np.abs(x - np.round(x))[integers] * (unit.radius[integers] > 0)
+            if misses.max() <= WHOLE:
+                return x
+            v = int(integers[np.where(misses > WHOLE, misses, 1.0).argmin()])
+            for value in sorted((math.floor(x[v]), math.ceil(x[v])), key=lambda whole: abs(whole - x[v])):
+                if (
+                    point := linear.with_fixed(v, (value - unit.centre[v]) / unit.radius[v], effort)
+                ) is not None:
+                    break
+        return None
 
     def _move_sides(self, node: Node, subproblem: Subproblem, found: list[tuple[int, float, Dual]]) -> None:
         """All the identities are in the coordinates of one box, so they are applied together."""

@@ -205,7 +205,7 @@ class RobustIncumbents(Incumbents):
 
     def offer(self, x: Floats) -> bool:
         program = self.floating.program
-        x = self.floating.plain.clip(x)
+        x = self.floating.rounded(x)
         if not np.isfinite(x).all():
             return False
         if program.lifted or program.applied:

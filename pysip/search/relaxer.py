@@ -18,6 +18,7 @@ from pysip.model.program import Program
 from pysip.moments.plan import Plan
 from pysip.moments.relaxed import Relaxed
 from pysip.search.node_relaxation import NodeRelaxation
+from pysip.search.pseudocosts import Pseudocosts
 from pysip.search.settings import Settings
 from pysip.search.subproblem import Subproblem, UnitBox
 from pysip.search.tree import Node
@@ -103,6 +104,10 @@ class Relaxer:
         if self._objective is None:
             self._objective = unit.objective(self.program.objective)
         return Subproblem.of(unit, node.region, self._objective, [j for j in active if j != node.level_fact])
+
+    @cached_property
+    def pseudocosts(self) -> Pseudocosts:
+        return Pseudocosts(self.program.count)
 
     @cached_property
     def linear(self) -> "LinearRelaxer":

@@ -9,7 +9,7 @@ from pysip.algebra.exact import Poly, rational
 from pysip.algebra.monomials import Floats
 from pysip.certificate.region import Region
 from pysip.certificate.rules import branches
-from pysip.certificate.steps import Choose, Deduce, Derive, Factor, Identity, Level, Outside, Step
+from pysip.certificate.steps import Choose, Deduce, Derive, Factor, Identity, Level, Outside, Split, Step
 from pysip.model.program import Program
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Node:
     first_facts: int = 0  # how many the program itself has
     linear_start: "Start | None" = None
     wants_moments: bool | None = None  # whether they beat the linear relaxation by far, when last tried
-    origin: tuple[int, float] | None = None  # the variable that was split to make it, and the gap then
+    origin: int | None = None  # the variable that was split to make it, until its gain has been recorded
     steps: list[Step] = field(default_factory=list)
     closing: Closing | None = None
     children: list["Node"] | None = None
@@ -140,6 +140,9 @@ class Node:
         if children:
             self.steps.append(step)
             self.children = children
+            if isinstance(step, Split):
+                for child in children:
+                    child.origin = max(step.poly)[0]
         else:
             self.close(math.inf, step)
 

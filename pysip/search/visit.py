@@ -137,6 +137,12 @@ class Visit:
             self.node.branch(self.program, step)
         return Outcome.BRANCHED.when(step is not None)
 
+    def credit_split(self, before: float) -> None:
+        """Record the share of the gap that the node has closed, since it was split off with this bound."""
+        if self.node.origin is not None and math.isfinite(before):
+            self.relaxer.pseudocosts.record(self.node.origin, min(self._gain(before), 1.0))
+        self.node.origin = None
+
     def check_for_stall(self) -> None:
         """Cuts soon stop helping a loose relaxation. A tight one, or a large problem, gets more rounds."""
         if self.round.gain < SLOW_GAIN:

@@ -5,17 +5,20 @@ from pysip.tactics.branch.alternatives import Alternatives
 from pysip.tactics.branch.charts import Charts
 from pysip.tactics.branch.complementarity import Complementarity
 from pysip.tactics.branch.disjunction import Disjunction
+from pysip.tactics.branch.fractional import Fractional
 from pysip.tactics.branch.objective_floor import ObjectiveFloor
 from pysip.tactics.branch.spatial import Spatial
 from pysip.tactics.branch.wide_sides import WideSides
 from pysip.tactics.heuristics.centre_start import CentreStart
 from pysip.tactics.heuristics.descent_curve import DescentCurve
+from pysip.tactics.heuristics.diving import Diving
 from pysip.tactics.heuristics.empty_objective import EmptyObjective
 from pysip.tactics.heuristics.given_start import GivenStart
 from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
 from pysip.tactics.heuristics.mirror_images import MirrorImages
 from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
+from pysip.tactics.heuristics.rounding import Rounding
 from pysip.tactics.heuristics.undercover import Undercover
 from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
@@ -38,6 +41,7 @@ from pysip.tactics.separate.first_cuts import FirstCuts
 from pysip.tactics.separate.following_cuts import FollowingCuts
 from pysip.tactics.separate.incumbent_cuts import IncumbentCuts
 from pysip.tactics.separate.index_cuts import IndexCuts
+from pysip.tactics.separate.secants import Secants
 from pysip.tactics.separate.tangents import Tangents
 
 TACTICS: Tactics = (
@@ -68,12 +72,15 @@ TACTICS: Tactics = (
     Moments,
     # look for points,
     RelaxationPoint,
+    Rounding,
+    Diving,
     Undercover,
     MomentStarts,
     # and strengthen the relaxation.
     StrictFacts,
     WideSides,
     Tangents,
+    Secants,
     IndexCuts,
     BoundTightening,
     LinearTightening,
@@ -81,6 +88,7 @@ TACTICS: Tactics = (
     FollowingCuts,
     # If the node stays open.
     ReducedCosts,
+    Fractional,
     Disjunction,
     Alternatives,
     Spatial,

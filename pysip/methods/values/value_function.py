@@ -25,6 +25,7 @@ from pysip.model.lifting import normal_form
 from pysip.model.limits import check_degree
 from pysip.model.names import listing
 from pysip.model.polynomial import Polynomial
+from pysip.model.polynomial_form import check_polynomial, with_relations
 from pysip.model.problem import Problem
 from pysip.model.program import Block
 from pysip.model.symbols import Variable
@@ -115,9 +116,11 @@ class _Space:
     def blocks(self) -> list[Block]:
         """The requirements, split into cases without abs, min or max, less those whose index set is empty."""
         problem = Problem(minimize=0, subject_to=[self._constraint], variables=self.variables)
-        program = normal_form(problem, only_cases=True)
-        count, maxima = len(self.variables), dict(enumerate(program.lifted, len(self.variables)))
-        numbers = [*range(count), *[0] * len(maxima), *range(count, count + len(self._constraint.variables))]
+        check_polynomial(problem, "a value function")
+        program = with_relations(normal_form(problem, only_cases=True))
+        count, maxima = len(self.variables), dict(enumerate(program.lifted, program.first_lifted))
+        widest = max((len(block.box) for block in program.blocks), default=0)
+        numbers = [*range(count), *[0] * (program.count - count), *range(count, count + widest)]
         blocks = []
         for case in (
             case for block in program.blocks for case in split_cases(block, maxima, most_rows=MOST_RELAXED)
@@ -126,7 +129,9 @@ class _Space:
             if block is None:
                 continue
             if free := [
-                name for name, side in zip(block.names, block.box, strict=True) if not is_bounded(side)
+                name or "a quotient"
+                for name, side in zip(block.names, block.box, strict=True)
+                if not is_bounded(side)
             ]:
                 raise InputError(
                     f"a value function needs a bounded index set; give bounds for {listing(free)}"

@@ -40,6 +40,8 @@ def _scores(visit: Visit) -> Floats:
     if (graph := graph_of(visit.incumbents.floating.plain.rows)) and not visit.node.region.charts:
         errors = onto_arguments(graph, relaxation, errors)
         widths[graph.variables] = 0.0
+    if visit.relaxer.starts_linear(visit.node):
+        errors = errors * visit.relaxer.pseudocosts.of(slice(None))
     scores: Floats = errors / max(errors.max(initial=0.0), TINY) + widths
     for peak in visit.round.violated:
         part = visit.incumbents.floating.sets[peak.block]

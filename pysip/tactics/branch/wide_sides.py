@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pysip.search.splits import split_near
+from pysip.search.splits import split_between, split_near
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 
@@ -29,4 +29,6 @@ class WideSides(Tactic):
         if not reach[variable] > WIDE * size[variable] or relaxation.relaxed.variance[variable] < SETTLED:
             return Outcome.DID_NOT_RUN
         value = math.copysign(KEPT * size[variable], unit.centre[variable] + 0.0)
+        if variable in visit.program.integers:
+            return visit.branch(split_between(variable, value))
         return visit.branch(split_near(variable, value, size[variable]))
