@@ -13,13 +13,15 @@ if TYPE_CHECKING:
     from pysip.methods.result import Result
     from pysip.methods.values.regions import Box, Ellipsoid, Simplex
     from pysip.methods.values.value_function import value_function
+    from pysip.methods.verdict import Verdict
     from pysip.methods.worst_case import worst_case
     from pysip.model.functions import atan, cos, exp, log, norm, pi, sin, sqrt, tan, tanh
+    from pysip.model.matrix_arrays import psd
     from pysip.model.polynomial import Polynomial, maximum, minimum
     from pysip.model.problem import Problem
     from pysip.model.quantifiers import for_all, worst_over
-    from pysip.model.variables import variable, variables, vector
-    from pysip.ui.api import solve, solve_many
+    from pysip.model.variables import matrix, variable, variables, vector
+    from pysip.ui.api import prove, solve, solve_many
     from pysip.ui.plots import plot
 
 __version__ = "0.1.0"
@@ -39,6 +41,7 @@ __all__ = [
     "Relaxation",
     "Result",
     "Simplex",
+    "Verdict",
     "atan",
     "cos",
     "exp",
@@ -46,11 +49,14 @@ __all__ = [
     "from_sympy",
     "load",
     "log",
+    "matrix",
     "maximum",
     "minimum",
     "norm",
     "pi",
     "plot",
+    "prove",
+    "psd",
     "save",
     "sin",
     "solve",
@@ -80,11 +86,13 @@ _NAMES_BY_MODULE = {
     "methods.values.value_function": "value_function",
     "methods.worst_case": "worst_case",
     "model.functions": "atan cos exp log norm pi sin sqrt tan tanh",
+    "methods.verdict": "Verdict",
+    "model.matrix_arrays": "psd",
     "model.polynomial": "Polynomial maximum minimum",
     "model.problem": "Problem",
     "model.quantifiers": "for_all worst_over",
-    "model.variables": "variable variables vector",
-    "ui.api": "solve solve_many",
+    "model.variables": "matrix variable variables vector",
+    "ui.api": "prove solve solve_many",
     "ui.plots": "plot",
 }
 

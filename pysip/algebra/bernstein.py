@@ -65,7 +65,7 @@ class BernsteinGrid:
             stride = self.strides[variable]
             for first in self._gather[variable][: self.size // (degree + 1)]:
                 fibre = slice(first, first + degree * stride + 1, stride)
-                table[fibre] = _on_interval(table[fibre], low, high)
+                table[fibre] = on_interval(table[fibre], low, high)
         factor = TWO**bits
         return [(entry * factor).floor() for entry in table]
 
@@ -82,7 +82,7 @@ class BernsteinGrid:
         return self.size * (1 + degree // _PRODUCTS_PER_UNIT) * cost_of_number(length)
 
 
-def _on_interval(coefficients: list[fmpq], low: fmpq, high: fmpq) -> list[fmpq]:
+def on_interval(coefficients: list[fmpq], low: fmpq, high: fmpq) -> list[fmpq]:
     """With y = (low t + high) / (t + 1), the powers of t in (t + 1)^d p(y) are the Bernstein basis."""
     degree = len(coefficients) - 1
 

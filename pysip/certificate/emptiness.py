@@ -10,7 +10,7 @@ from pysip.algebra.exact import support
 from pysip.algebra.intervals import Interval, is_bounded
 from pysip.algebra.work import metered
 from pysip.certificate.region import Region, fails
-from pysip.certificate.steps import Bound, Lagrange, Level, Step, Subdivide
+from pysip.certificate.steps import Level, Magnify, Step, is_bounding
 from pysip.errors import LimitError
 from pysip.model.program import Program
 
@@ -20,10 +20,7 @@ MOST_WORK = 50_000  # units, since most sets are not empty and all of this is th
 
 def is_empty(inner: Program, steps: Sequence[Step]) -> bool:
     """Whether these valid steps never use the objective, or else bisection refutes the whole set."""
-    if not any(
-        isinstance(step, Level | Bound | Subdivide) or (isinstance(step, Lagrange) and not step.contradiction)
-        for step in steps
-    ):
+    if not any(is_bounding(step) or isinstance(step, Level | Magnify) for step in steps):
         return True
     return is_refuted(inner)
 

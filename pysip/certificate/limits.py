@@ -19,6 +19,7 @@ from pysip.certificate.steps import (
     Enclose,
     Exclude,
     Lagrange,
+    Magnify,
     Outside,
     Sample,
     Square,
@@ -67,7 +68,7 @@ class WorkAccount:
         probes = len(step.probes) if isinstance(step, Lagrange) else 0
         shares = len(step.facts) if isinstance(step, Deduce) else 1
         allow(shares * self._share + probes * self._probe + _own_share(step, region))
-        self._known = 0 if isinstance(step, Outside) else len(region.facts)
+        self._known = 0 if isinstance(step, Outside | Magnify) else len(region.facts)
         self._sides = tuple(region.box) if isinstance(step, Tighten) else ()
 
     def after(self, parts: Sequence[Region]) -> None:

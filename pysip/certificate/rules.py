@@ -23,10 +23,12 @@ from pysip.algebra.exact import (
 from pysip.algebra.intervals import enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.cuts import cut_branches, implication
+from pysip.certificate.definiteness import check_definite
 from pysip.certificate.function_rules import after_function_step
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.lagrangian import lagrangian_bound
 from pysip.certificate.limits import WorkAccount
+from pysip.certificate.magnification import magnified
 from pysip.certificate.probes import with_probes
 from pysip.certificate.region import Chart, Fact, Region, fails
 from pysip.certificate.steps import (
@@ -35,6 +37,7 @@ from pysip.certificate.steps import (
     Contradict,
     Cut,
     Deduce,
+    Definite,
     Derive,
     Ends,
     Exclude,
@@ -43,6 +46,7 @@ from pysip.certificate.steps import (
     Identity,
     Lagrange,
     Level,
+    Magnify,
     Narrow,
     Outside,
     Refute,
@@ -52,30 +56,39 @@ from pysip.certificate.steps import (
     Step,
     Subdivide,
     Tighten,
+    is_bounding,
 )
 from pysip.certificate.subdivision import check_subdivision
 from pysip.errors import CertificateError, LimitError
 from pysip.model.program import Program
 
+_Task = tuple[Program, Region, fmpq | None]  # a region that is open, in its program and with its claim
+
 
 def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> None:
     """Raise unless the steps prove that no feasible point is below the claim; None claims there is none."""
-    pending = [region for region in [Region.whole(program)] if not region.empty]
+    pending = [(program, region, claim) for region in [Region.whole(program)] if not region.empty]
     account = WorkAccount(program)
     for number, step in enumerate(steps, 1):
         try:
             if not pending:
                 raise CertificateError("every region is closed already")
-            region = pending.pop()
+            program, region, claim = pending.pop()
             account.before(step, region)
-            bounds = isinstance(step, Bound | Subdivide) or (
-                isinstance(step, Lagrange) and not step.contradiction
-            )
-            if bounds or isinstance(step, Level):
+            if is_bounding(step) or isinstance(step, Level | Magnify):
                 _check_against_claim(program, region, step, claim)
-            parts = [] if bounds else branches(program, region, step)
-            parts = [part for part in parts if not part.empty]
-            account.after(parts)
+            if isinstance(step, Magnify):
+                parts: list[_Task] = [
+                    (own, Region.whole(own), ZERO) for own in magnified(program, region, step)
+                ]
+            else:
+                parts = (
+                    []
+                    if is_bounding(step)
+                    else [(program, r, claim) for r in branches(program, region, step)]
+                )
+            parts = [part for part in parts if not part[1].empty]
+            account.after([region for _, region, _ in parts])
             pending += reversed(parts)
         except (CertificateError, LimitError, RecursionError) as error:
             raise CertificateError(f"step {number} ({type(step).__name__.lower()}): {error}") from None
@@ -86,7 +99,10 @@ def check_proof(program: Program, steps: Iterable[Step], claim: fmpq | None) -> 
 def _check_against_claim(program: Program, region: Region, step: Step, claim: fmpq | None) -> None:
     if claim is None:
         raise CertificateError("the objective can have no part in a proof of infeasibility")
-    reached = step.value if isinstance(step, Level) else proved_bound(program, region, step)
+    if isinstance(step, Level | Magnify):
+        reached: fmpq | None = step.value if isinstance(step, Level) else ZERO
+    else:
+        reached = proved_bound(program, region, step)
     if reached is None or reached < claim:
         raise CertificateError("it does not reach the claimed bound")
 
@@ -101,6 +117,9 @@ def proved_bound(program: Program, region: Region, step: Step) -> fmpq | None:
         case Lagrange():
             probed, blurs = with_probes(program, region, step.probes)
             return lagrangian_bound(probed, program.objective, step, blurs)
+        case Definite(value):
+            check_definite(program, region, step)
+            return value
         case Subdivide(value):
             check_subdivision(region, program.objective, step, program.applied)
             return value

@@ -205,6 +205,29 @@ class Subdivide:
 
 
 @dataclass(frozen=True)
+class Definite:
+    """Close a region of a matrix inequality's inner program, because no eigenvalue is below `value` on it.
+
+    That is shown of each Bernstein coefficient of the matrix, once each fact times its form is taken away.
+    """
+
+    value: fmpq
+    multipliers: tuple[tuple[int, Poly], ...] = ()
+
+
+@dataclass(frozen=True)
+class Magnify:
+    """Prove that the objective is not negative, by a proof for each way of leaving the variables' centres.
+
+    With an `order`, the objective first gives way to its expansion about centres that are numbers.
+    """
+
+    variables: tuple[int, ...]
+    centres: tuple[Poly, ...]
+    order: int = 0
+
+
+@dataclass(frozen=True)
 class Tighten:
     """Move in every side of the box that an affine fact bounds, given the other sides."""
 
@@ -311,8 +334,17 @@ Step = (
     | Tighten
     | Ends
     | Exclude
+    | Definite
+    | Magnify
     | Deduce
     | Secant
     | FunctionStep
     | Sample
 )
+
+
+def is_bounding(step: Step) -> bool:
+    """Whether it closes its region by a bound on the objective."""
+    return isinstance(step, Bound | Subdivide | Definite) or (
+        isinstance(step, Lagrange) and not step.contradiction
+    )

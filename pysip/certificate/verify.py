@@ -20,10 +20,11 @@ from pysip.certificate.reduction import reduced
 from pysip.certificate.rules import check_proof
 from pysip.certificate.witness import check_plain, drift, images_of, inner_over
 from pysip.errors import CertificateError, InputError, LimitError
+from pysip.model.constraints import ForAll
 from pysip.model.function_lifting import is_always_defined
 from pysip.model.lifting import normal_form
 from pysip.model.numbers import exact_number
-from pysip.model.problem import Problem
+from pysip.model.problem import Claim, Problem, as_problem
 from pysip.model.program import NO_VALUE, Program
 
 _NO_VALUE = "no value is claimed that the objective can have: the index set of worst_over is empty there"
@@ -35,6 +36,7 @@ class Verified:
     """What a certificate proves, in the user's sense, and the status that earns.
 
     `exact_objective` is reached or beaten by a point that meets every constraint exactly, if one is proved.
+    The status of a claim is holds, fails or unknown, and its `violation` limits the largest excess.
     """
 
     status: str
@@ -45,7 +47,7 @@ class Verified:
 
 
 def verify(
-    problem: Problem,
+    problem: Problem | ForAll | Sequence[ForAll],
     certificate: Certificate | dict[str, Any] | str | os.PathLike[str],
     *,
     gap: float = 1e-6,
@@ -53,11 +55,21 @@ def verify(
 ) -> Verified:
     """Check a certificate, its parsed JSON, or its file. Raises CertificateError if any claim fails."""
     allowed_gap, allowed_violation = _tolerance("gap", gap), _tolerance("feasibility", feasibility)
+    problem = as_problem(problem)  # type: ignore[assignment]
     if not isinstance(problem, Problem):
-        raise InputError(f"verify takes a Problem first, not {type(problem).__name__}; read a file with load")
+        raise InputError(
+            f"verify takes a Problem or a claim first, not {type(problem).__name__}; read a file with load"
+        )
     claims = _read(certificate)
     objective, exact = _check_claims(normal_form(problem, compact=claims.compact), claims, problem.sign)
 
+    if isinstance(problem, Claim):
+        violation = (
+            None if claims.violation is None else Fraction(int(claims.violation.p), int(claims.violation.q))
+        )
+        return Verified(
+            "fails" if claims.infeasible else "holds" if violation == 0 else "unknown", violation=violation
+        )
     status = "infeasible" if claims.infeasible else "unbounded" if claims.unbounded else "unknown"
     close_enough = claims.violation is not None and claims.violation <= allowed_violation
     if status == "unknown" and objective is not None and close_enough:

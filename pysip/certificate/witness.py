@@ -141,7 +141,11 @@ def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Progra
 
     The terms in t give way to their worst value. Where they have none, t joins the index variables.
     """
-    on_box, count = Substitution(dict(enumerate(images))), len(block.box)
+    on_box, count, block = (
+        Substitution(dict(enumerate(images))),
+        len(block.box),
+        block.on_sphere(program.count),
+    )
 
     applied = tuple(
         each.mapped(lambda p: _joint(program, p, on_box, count), each.variable - program.count)
@@ -169,11 +173,21 @@ def inner_over(program: Program, block: Block, images: Sequence[Poly]) -> Progra
     names, box = (*block.names, *[""] * kept), (*block.box, *[(-ONE, ONE)] * kept)
     rows = tuple(inequalities), tuple(equalities)
     box = tuple(with_ranges(box, applied))
-    return Program(names, box, objective, *rows, integers=block.integers, applied=applied, core=block.core)
+    return Program(
+        names,
+        box,
+        objective,
+        *rows,
+        integers=block.integers,
+        applied=applied,
+        core=block.core,
+        directions=block.directions,
+    )
 
 
 def drift(program: Program, block: Block, values: Sequence[fmpq], images: Sequence[Poly]) -> fmpq | None:
     """The most that the worst excess can rise from a point to the images. None if the set is not the same."""
+    block = block.on_sphere(program.count)
     moved = {v for v in program.block_variables(block) if images[v] != constant(values[v])}
     if any(not moved.isdisjoint(support(condition)) for condition in block.conditions):
         return None

@@ -18,6 +18,7 @@ from pysip.convex.duality import DualProblem, Row, best_step
 from pysip.convex.geometry import Ellipsoid, Geometry, geometry_of
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, is_one_quadric, kinds_of, table_for, vertices
 from pysip.convex.knowledge import TIGHT_SHARE
+from pysip.convex.matrix_proofs import by_eigenvalues
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
@@ -36,6 +37,8 @@ _NO_DECISION = np.zeros(0)
 
 def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
     """A tight bound, or None if no kind suits. Where `enough` is out of reach, it may give just a point."""
+    if inner.directions:
+        return by_eigenvalues(inner, enough, settings)
     if inner.integers:  # a bound on the whole set will do, if its worst point is whole
         found = (
             direct_proof(replace(inner, integers=frozenset()), math.inf, settings)

@@ -26,7 +26,7 @@ class AffineCounterpart(Requirement):
     def _enter(self) -> None:
         table, master = self.table, self.master
         self._live = live = np.union1d(table.variables, self.geometry.constrained).astype(np.int64)
-        slopes = _affine_rows(table.matrix[:, 1:].T, table.pairs, self.size)
+        slopes = affine_rows(table.matrix[:, 1:].T, table.pairs, self.size)
         places = np.searchsorted(live, table.factors[1:, 0])
         rows, columns, values = [places[slopes.rows]], [slopes.columns], [slopes.values]
         constants = np.bincount(places, slopes.constants, len(live)).astype(float)
@@ -74,7 +74,7 @@ class QuadraticCounterpart(Requirement):
         first, second = triangle(self.quadric.side)
         packed = self.quadric.matrices(self.table.matrix)[:, first, second]
         self.size = float(np.abs(packed.T * self.sizes).max(initial=0.0)) or 1.0
-        own = _affine_rows(-packed.T, self.table.pairs, self.size)
+        own = affine_rows(-packed.T, self.table.pairs, self.size)
         diagonal = np.flatnonzero(first == second)
         rows, columns, values = own.rows, own.columns, own.values
         if ellipsoid is not None:
@@ -93,7 +93,7 @@ class QuadraticCounterpart(Requirement):
         return self.quadric.probes()
 
 
-def _affine_rows(matrix: Matrix, pairs: np.ndarray, size: float) -> Rows:
+def affine_rows(matrix: Matrix, pairs: np.ndarray, size: float) -> Rows:
     """A matrix with a column for each monomial in x, none of degree two, divided by `size`."""
     rows, monomials, values = entries(matrix)
     columns = pairs[monomials, 0]

@@ -18,6 +18,7 @@ from pysip.convex.geometry import Geometry, geometry_of, with_images
 from pysip.convex.graph_exchange import GraphExchange
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, kinds_of, table_for, vertices
 from pysip.convex.master import Cone, Master, Rows, Solution
+from pysip.convex.matrix_exchange import MatrixExchange
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
@@ -70,12 +71,7 @@ class FiniteProgram:
         self.inequalities = [Quadratic.of(p) for p in paced(program.inequalities)]
         self.equalities = [Quadratic.of(p) for p in paced(program.equalities)]
         self.needs_search = False  # to prove some block at a point
-        self.requirements = [
-            self._on_graph(number)
-            if block.applied
-            else self._requirement(number, self._geometry(number), program.excess_parts(number))
-            for number, block in enumerate(paced(program.blocks))
-        ]
+        self.requirements = [self._whole_requirement(number) for number in paced(range(len(program.blocks)))]
         # The objective's constant tells nothing about x, unless it is that of a sum of squares.
         shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
         self.functions = [self.objective if shape is None else Quadratic.of(shape)]
@@ -210,10 +206,18 @@ class FiniteProgram:
             first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]
         return Exchange(table, geometry, worst, first, kind == Kind.BOX)
 
-    def _on_graph(self, number: int) -> Requirement:
-        exchange = GraphExchange(self.program, number)
-        self.needs_search |= exchange.needs_search
-        return exchange
+    def _whole_requirement(self, number: int) -> Requirement:
+        block = self.program.blocks[number]
+        if block.directions:
+            geometry, parts = self._geometry(number), self.program.excess_parts(number)
+            finite = not block.applied and not block.conditions and not block.integers
+            if not finite or next(kinds_of(geometry, parts)) not in (Kind.FORM, Kind.VERTICES):
+                return MatrixExchange(self.program, number, geometry)
+        elif block.applied:
+            exchange = GraphExchange(self.program, number)
+            self.needs_search |= exchange.needs_search
+            return exchange
+        return self._requirement(number, self._geometry(number), self.program.excess_parts(number))
 
     def _geometry(self, number: int) -> Geometry:
         geometry = geometry_of(self.program.index_set(self.program.blocks[number]))

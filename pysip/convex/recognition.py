@@ -38,6 +38,8 @@ def may_be_convex(program: Program) -> bool:
         return False
     for number in range(len(program.blocks)):
         products = {m for part in program.excess_parts(number).values() for m in part if len(m) > 1}
+        if products and program.blocks[number].directions:
+            return False
         if any(len(m) > HIGHEST_DEGREE or any((v, v) not in products for v in m) for m in products):
             return False
     return True

@@ -1,6 +1,8 @@
 """The formula parser: recursive descent, in one pass over the text.
 
-relations = sum (("<=" | ">=" | "==") sum)+
+relations = sum (("<=" | ">=" | "==") sum)+ | side (">>" | "<<") side
+side      = "0" | "[" row ("," row)* "]"
+row       = "[" sum ("," sum)* "]"
 sum       = product (("+" | "-") product)*
 product   = factor (("*" | "/") factor)*
 factor    = ("+" | "-")* atom ("^" factor | superscript)?
@@ -19,6 +21,7 @@ from pysip.model import arithmetic
 from pysip.model.constraints import Constraint
 from pysip.model.functions import pi
 from pysip.model.limits import MAX_NESTING, Budget
+from pysip.model.matrix_inequalities import matrix_inequality
 from pysip.model.names import suggestion
 from pysip.model.numbers import read_decimal, read_number
 from pysip.model.symbols import Maximum, Variable
@@ -33,6 +36,7 @@ PI_NAMES = ("pi", "π")
 _OTHER_NAMES = {"ln": "log", "arctan": "atan"}
 _RELATIONS = ("<=", ">=", "==")
 
+_MATRIX_RELATIONS = (">>", "<<")
 _MAXIMUM_COST = 4  # of a term under abs, min or max, in expanded terms
 
 
@@ -70,7 +74,11 @@ class _Parser:
 
     def relations(self) -> list[Constraint]:
         constraints = []
+        if self.tokens.kind == "[":
+            return self.matrix_relation(self.side())
         left = self.sum()
+        if not left and self.tokens.kind in _MATRIX_RELATIONS:
+            return self.matrix_relation(None)
         while (relation := self.tokens.kind) in _RELATIONS:
             self.tokens.advance()
             right = self.sum()
@@ -80,6 +88,41 @@ class _Parser:
             self.blamed = self.tokens.start
             raise InputError("the constraint has no relation; add <=, >= or ==, as in 'x + y <= 0'")
         return constraints
+
+    def matrix_relation(self, left: list[list[Poly]] | None) -> list[Constraint]:
+        relation, self.blamed = self.tokens.kind, (position := self.tokens.start)
+        if relation not in _MATRIX_RELATIONS:
+            raise InputError("a matrix is compared with >> or <<, as in [[a, b], [b, c]] >> 0")
+        self.tokens.advance()
+        right, self.blamed = self.side(), position
+        return [matrix_inequality(left, relation, right)]
+
+    def side(self) -> list[list[Poly]] | None:
+        if self.tokens.kind == "[":
+            return self.listed(lambda: self.listed(self.sum))
+        if self.sum():
+            raise InputError(
+                "each side of a matrix inequality is a matrix or 0; write out a multiple of the identity"
+            )
+        return None
+
+    def listed(self, entry: Callable[[], _Parsed]) -> list[_Parsed]:
+        tokens, entries = self.tokens, list[_Parsed]()
+        self.blamed = opening = tokens.start
+        if tokens.kind != "[":
+            raise InputError("a matrix is a list of rows, as in [[a, b], [b, c]]")
+        tokens.advance()
+        while tokens.kind not in ("]", "end"):
+            entries.append(entry())
+            if tokens.kind == ",":
+                tokens.advance()
+            elif tokens.kind not in ("]", "end"):
+                raise self.unexpected("an operator, ',' or ']'")
+        if tokens.kind == "end":
+            self.blamed = opening
+            raise InputError("this '[' is never closed")
+        tokens.advance()
+        return entries
 
     def sum(self) -> Poly:
         tokens = self.tokens

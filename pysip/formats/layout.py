@@ -146,7 +146,7 @@ def _check_names(value: Value, title: str) -> None:
 
 def _is_list_of_relations(value: Value) -> bool:
     return isinstance(value, Array) and any(
-        isinstance(item, Text) and not set(item.text).isdisjoint("=<>≤≥") for item in value.items
+        isinstance(item, Text) and not set(item.text).isdisjoint("=<>≤≥⪰⪯") for item in value.items
     )
 
 

@@ -8,7 +8,7 @@ from pysip.formats.decoding import check_file_size, read_text
 from pysip.formats.outline import read_outline
 from pysip.formats.reading import ProblemReader
 from pysip.formats.writing import problem_text
-from pysip.model.problem import Problem
+from pysip.model.problem import Problem, as_problem
 
 
 def load(path: FilePath) -> Problem:
@@ -27,6 +27,7 @@ def load(path: FilePath) -> Problem:
 
 def save(problem: Problem, path: FilePath) -> None:
     """Write a problem file that `load` reads back as exactly this problem, in the same order."""
+    problem = as_problem(problem)  # type: ignore[assignment]
     if not isinstance(problem, Problem):
         raise InputError(f"save takes a Problem and then a path, but its first argument is {problem!r:.60}")
     data = problem_text(problem).encode()

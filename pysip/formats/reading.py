@@ -14,7 +14,7 @@ from pysip.formats.outline import Array, Table, Text, Value
 from pysip.formats.scope import Scope
 from pysip.formats.tokens import PLAIN_SIGNS
 from pysip.model.constraints import Constraint, ForAll, WorstOver
-from pysip.model.entries import check_constraint_name, plain_constraints
+from pysip.model.entries import check_constraint_name, conditions, plain_constraints
 from pysip.model.evaluation import check_coefficients
 from pysip.model.limits import Budget
 from pysip.model.names import suggestion
@@ -134,7 +134,8 @@ class ProblemReader:
         return ForAll(tuple(scope.variables.values()), requirements, self.where(section, scope))
 
     def where(self, section: Section, scope: Scope) -> tuple[Constraint, ...]:
-        return self.constraints(section.values.get("where"), f"where in {section.title}", scope)
+        found = self.constraints(section.values.get("where"), title := f"where in {section.title}", scope)
+        return conditions(found, f"line {section.line}, {title}")
 
     def constraints(self, value: Value | None, title: str, scope: Scope) -> tuple[Constraint, ...]:
         if value is None:

@@ -20,11 +20,11 @@ PLAIN_SIGNS = str.maketrans(
     | dict.fromkeys("⩾≧", "≥")
     | {"\uff0b": "+", "\uff08": "(", "\uff09": ")"}
 )
-_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">="}
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "⪰": ">>", "≽": ">>", "⪯": "<<", "≼": "<<"}
 _PLAIN_EXPONENT = str.maketrans(SUPERSCRIPT_DIGITS + "⁺⁻", "0123456789+-")
 _TOKEN = re.compile(
     rf"[\s{INVISIBLE}]*+(?:(?P<name>{NAME})|(?P<number>{DECIMAL})|(?P<superscript>[⁺⁻]?[{SUPERSCRIPT_DIGITS}]+)"
-    r"|(?P<sign>\*\*|[<>=!]=|=[<>]|.)|(?P<end>\Z))"
+    r"|(?P<sign>\*\*|>>|<<|[<>=!]=|=[<>]|.)|(?P<end>\Z))"
 )
 
 _ADVICE = {
@@ -32,6 +32,9 @@ _ADVICE = {
     **dict.fromkeys(("!=", "≠"), "'not equal' makes no constraint; use <=, >= or =="),
     **dict.fromkeys(("<=", ">=", "=="), "a relation belongs between the two sides of a constraint, not here"),
     **dict.fromkeys("[]{}", "only round brackets group terms, and a name holds none: write x_1 for x[1]"),
+    **dict.fromkeys(
+        (">>", "<<"), "this compares matrices, as in [[a, b], [b, c]] >> 0; numbers take >= or <="
+    ),
     "=": "write == for an equality",
     "=<": "write <= for =<",
     "=>": "write >= for =>",

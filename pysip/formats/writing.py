@@ -7,6 +7,7 @@ from unicodedata import normalize
 
 from pysip.formats.reading import NAMED_FORMAT, PLAIN_FORMAT
 from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.printing import EXACT_PI, formula_text, range_text
 from pysip.model.problem import Claim, Problem
 from pysip.model.symbols import Variable
@@ -47,7 +48,11 @@ def _format(problem: Problem) -> int:
     lists = [problem.constraints, *(block.requirements + block.where for block in problem.blocks)]
     if isinstance(problem.objective, WorstOver):
         lists.append(problem.objective.where)
-    return NAMED_FORMAT if any(c.name for constraints in lists for c in constraints) else PLAIN_FORMAT
+    return (
+        NAMED_FORMAT
+        if any(c.name or isinstance(c, MatrixInequality) for rows in lists for c in rows)
+        else PLAIN_FORMAT
+    )
 
 
 def _key(name: str) -> str:
@@ -57,6 +62,8 @@ def _key(name: str) -> str:
 def _entry(constraint: Constraint) -> str:
     """A name gets a table of its own, so that named and unnamed constraints keep their order."""
     text = f'"{formula_text(constraint.excess, exact=True)} {"==" if constraint.equality else "<="} 0"'
+    if isinstance(constraint, MatrixInequality):
+        text = f'"{constraint.text(exact=True)}"'
     return f"{{ {_key(constraint.name)} = {text} }}" if constraint.name else text
 
 

@@ -30,7 +30,9 @@ def by_depth(floating: FloatProgram, x: Floats, margin: float) -> FloatProgram:
 
 
 def can_escape(program: Program, block: Block) -> bool:
-    return not program.is_objective(block) and any(program.moves(h) for h in block.inequalities)
+    return not (program.is_objective(block) or block.directions) and any(
+        program.moves(h) for h in block.inequalities
+    )
 
 
 def _deepest(program: Program, block: Block, part: IndexSet, x: Floats, margin: float) -> Block:

@@ -13,6 +13,7 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, power_of_two_above
 from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides, unknown_sides
 from pysip.local.graph import Graph, composed
+from pysip.local.matrices import forms, with_worst_directions
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
 from pysip.local.sampling import spread_over
@@ -29,7 +30,8 @@ MOVING_SAMPLES = 40  # few, since they are projected again for each x
 CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
 SAMPLES = 150  # in more dimensions; the proof finds what they miss
 WHOLE = 1e-6  # a local search ends so near a whole number
-DENSER = 3  # times as many with functions, which no degree keeps from oscillating
+TIED_DIRECTIONS = 1e-4  # of the largest eigenvalue's size
+DENSER = 3  # times as many with functions or eigenvalues, which no degree keeps from oscillating
 PROJECTION_STEPS = 12  # Newton steps that bring a sample onto one constraint from afar
 STEPS_PER_EQUALITY = 4  # more, since each step serves only one constraint
 LEAST_SLOPE = 1e-150  # keeps a flat constraint's distance finite
@@ -102,12 +104,12 @@ class IndexSet:
     """
 
     def __init__(self, program: Program, number: int, origin: Floats, *, balanced: bool = False) -> None:
-        block = program.blocks[number]
+        block = program.blocks[number].on_sphere(program.count)
         used = program.block_variables(block)
         self.number = number
         self.variables = np.array(used, dtype=np.int64)
         self.low, self.high = unknown_sides(block, program.count)
-        self.equalities = len(block.equalities)
+        self.equalities, self.directions = len(block.equalities), np.array(block.directions, dtype=np.int64)
         self.integers = np.array(sorted(block.integers), dtype=np.int64)
         conditions = [*block.equalities, *block.inequalities]
         roots = sources(block.applied)
@@ -118,7 +120,7 @@ class IndexSet:
         self.moves = bool(self.moving_rows.any())
         self.in_functions = np.isin(used, list(set().union(*roots.values())))
         self.is_modelled = any(each.twin is None and each.variable in moved for each in block.applied)
-        self.solved_for = _solved_for(program, number) if self.moves else []
+        self.solved_for = _solved_for(program, number) if self.moves and not block.directions else []
         local = {v: at for at, v in enumerate([*used, *range(program.count, program.count + len(block.box))])}
         polys = [rename(p, local) for p in (negate(block.excess), *conditions)]
         origin = np.concatenate([origin[self.variables], far_origin(self.low, self.high)])
@@ -175,6 +177,8 @@ class IndexSet:
         """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
         inner = self.at(x)
         samples, neighbours = self._samples(inner) if most else (np.zeros(0), np.zeros(0, dtype=int))
+        if len(self.directions) and len(samples):
+            samples = with_worst_directions(inner.rows, samples, self.directions)
         starts = hints = list(map(inner.clip, hints) if self.graph else hints)
         if len(samples):
             excess = np.nan_to_num(-inner.rows.batch(samples)[:, 0], nan=-np.inf)
@@ -191,13 +195,34 @@ class IndexSet:
                     starts.append(samples[top])
         found: list[Peak] = []
         for start in starts:
-            y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
+            if len(self.directions) == len(start):
+                y: Floats | None = (
+                    with_worst_directions(inner.rows, start[None], self.directions)[0]
+                    if most
+                    else _climbed(inner, start)
+                )
+            else:
+                y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
             if y is None:
                 continue
             value = -float(inner.values(y)[0])
             if np.isfinite(value) and all(self.distance(y, peak.y) > SAME_PEAK for peak in found):
                 found.append(Peak(self.number, x, y, value))
+        if len(self.directions) and most:
+            found += self._further_directions(inner, found, floor)
         return sorted(found, key=lambda peak: -peak.excess)
+
+    def _further_directions(self, inner: Smooth, found: list[Peak], floor: float) -> list[Peak]:
+        """The other eigenvectors at each peak, as far as they are broken or all but tied with the worst."""
+        further = []
+        for peak in found:
+            values, vectors = np.linalg.eigh(forms(inner.rows, peak.y[None], self.directions)[0])
+            least = max(floor, min(0.0, peak.excess) - TIED_DIRECTIONS * np.abs(values).max())
+            for value, vector in zip(values[1:].tolist(), vectors.T[1:], strict=True):
+                if -value >= least:
+                    further.append(replace(peak, y=peak.y.copy(), excess=-value))
+                    further[-1].y[self.directions] = vector
+        return further
 
     def _whole_peak(self, inner: Smooth, start: Floats) -> Floats | None:
         """Fix the integer variables in turn, the most nearly whole first, and climb in the others."""
@@ -221,6 +246,19 @@ class IndexSet:
         y = _climbed(fixed, fixed.clip(start))
         return None if y is None else fixed.clip(y)
 
+    def spread(self, x: Floats, size: int) -> Floats:
+        """Up to so many of the samples, each as far as can be from those before it."""
+        samples = self._samples(self.at(x))[0]
+        unit, chosen, gaps = samples / self.scale, list[int](), np.full(len(samples), np.inf)
+        while len(chosen) < size and gaps.max(initial=0.0) > 0:
+            chosen.append(int(gaps.argmax()))
+            gaps = np.minimum(gaps, np.abs(unit - unit[chosen[-1]]).max(axis=1))
+        climbed = (self._nearest_member(x, samples[at]) for at in chosen)
+        return np.array([y for y in climbed if y is not None]).reshape(-1, len(self.low))
+
+    def _nearest_member(self, x: Floats, y: Floats) -> Floats | None:
+        return y if self.at(x).holds(y) else _climbed(self.at(x), y)
+
     def distance(self, a: Floats, b: Floats) -> float:
         return float(np.abs((a - b) / self.scale).max(initial=0.0))
 
@@ -228,9 +266,12 @@ class IndexSet:
         """Points in or very near the set, and the nearest neighbours of each."""
         if self._fixed_samples is not None:
             return self._fixed_samples
-        count = int((self.low < self.high).sum())
-        points = self._starts
-        if inner.rows.pattern.height > 1 and count <= MOST_DENSE:  # the projection is dense
+        count = int((self.low < self.high).sum()) - len(self.directions)
+        points = self._starts.copy()
+        points[:, self.directions] = np.arange(len(self.directions)) == 0
+        if (
+            inner.rows.pattern.height > 1 + bool(len(self.directions)) and count <= MOST_DENSE
+        ):  # the projection is dense
             points = self._projected(inner, points)
         unit = (points - points[:1]) / self.scale
         squares = (unit * unit).sum(axis=1)
@@ -245,9 +286,12 @@ class IndexSet:
 
     @cached_property
     def _starts(self) -> Floats:
-        freedom = (self.low < self.high).sum() - self.equalities
+        low, high = self.low.copy(), self.high.copy()
+        low[self.directions] = high[self.directions] = 0.0  # each sample is given its worst one
+        freedom = (low < high).sum() - self.equalities + bool(len(self.directions))
         size = MOVING_SAMPLES if self.moves else CURVE_SAMPLES if freedom <= 1 else SAMPLES
-        return spread_over(self.low, self.high, size * (DENSER if self.graph and not self.moves else 1))
+        denser = (self.graph or len(self.directions)) and not self.moves
+        return spread_over(low, high, size * (DENSER if denser else 1))
 
     def _projected(self, inner: Smooth, points: Floats) -> Floats:
         """Newton steps towards the set, for all points at once, each on its most distant constraint."""

@@ -216,10 +216,11 @@ class Restoration:
     def _peak_row(self, values: list[fmpq], peak: Peak) -> Row:
         """The Lagrangian of the worst case, in which the peak's own error has no first-order effect."""
         part, block = self.floating.sets[peak.block], self.program.blocks[peak.block]
+        given, block = block, block.on_sphere(self.program.count)
         y = list(map(rational, peak.y.tolist()))
         if block.conditions and not part.at(peak.x).holds(peak.y, sharply=True):
             # An index point can owe its excess to a rounding too.
-            inner = Restoration(FloatProgram(self.program.inner(block, values)), peak.y, self.deadline)
+            inner = Restoration(FloatProgram(self.program.inner(given, values)), peak.y, self.deadline)
             inside = inner.limit(inner.at(y, ()))[0]
             y, peak = inside.values, replace(peak, y=inside.x)
         elif not block.conditions and not block.applied:

@@ -20,7 +20,7 @@ def with_checked_certificate(result: Result, deadline: float) -> Result:
     began = time.monotonic()
     checked = _with_note(result, "There was no time to check the certificate.")
     with attempt(deadline):
-        fault = _fault(problem, whole)
+        fault = fault_in(problem, whole)
         checked = result if fault is None else _without_failures(problem, result, whole, fault)
     return replace(checked, seconds=result.seconds + time.monotonic() - began)
 
@@ -30,9 +30,9 @@ def _without_failures(
 ) -> Result:
     point = Certificate(x=whole.x, violation=whole.violation, blocks=whole.blocks, compact=whole.compact)
     rest = replace(whole, x=None, violation=None, blocks=(), witness=None)
-    point_fault, rest_fault = _fault(problem, point), _fault(problem, rest)
+    point_fault, rest_fault = fault_in(problem, point), fault_in(problem, rest)
     exact_fault = point_fault or (
-        whole.witness and _fault(problem, replace(point, witness=whole.witness, presolve=whole.presolve))
+        whole.witness and fault_in(problem, replace(point, witness=whole.witness, presolve=whole.presolve))
     )
     kept = (
         Certificate(compact=whole.compact, presolve=whole.presolve * (not exact_fault))
@@ -43,7 +43,7 @@ def _without_failures(
         witness = None if exact_fault else whole.witness
         kept = replace(kept, x=whole.x, violation=whole.violation, blocks=whole.blocks, witness=witness)
     result = replace(result, certificate=kept)
-    bugs = [found for found in (point_fault, exact_fault, rest_fault) if found and not _is_limit(found)]
+    bugs = [found for found in (point_fault, exact_fault, rest_fault) if found and not is_limit(found)]
     if not bugs:
         claims = "nothing" if point_fault else "only the point"
         if not rest_fault:
@@ -71,7 +71,7 @@ def _with_note(result: Result, note: str) -> Result:
     return replace(result, message=f"{result.message} {note}")
 
 
-def _fault(problem: Problem, certificate: Certificate) -> CertificateError | None:
+def fault_in(problem: Problem, certificate: Certificate) -> CertificateError | None:
     try:
         copy_context().run(verify, problem, certificate)  # so that Ctrl-C cannot leave its meter running
     except CertificateError as error:
@@ -79,8 +79,8 @@ def _fault(problem: Problem, certificate: Certificate) -> CertificateError | Non
     return None
 
 
-def _is_limit(error: BaseException | None) -> bool:
+def is_limit(error: BaseException | None) -> bool:
     """The checker restates an error with its place, so the first one in the chain tells its kind."""
     return error is not None and (
-        isinstance(error, LimitError | RecursionError) or _is_limit(error.__context__)
+        isinstance(error, LimitError | RecursionError) or is_limit(error.__context__)
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.program import Program
 from pysip.search.findings import Multipliers
@@ -35,14 +36,15 @@ def origins(problem: Problem) -> list[tuple[str, int]]:
         for block, names in zip(problem.blocks, problem.requirement_names, strict=True)
         for requirement, name in zip(block.requirements, names, strict=True)
         for side in ((1, -1) if requirement.equality else (1,))
-    ]
+    ] + [(name, 1) for name, _ in problem.matrix_constraints]
 
 
 def _gains(problem: Problem, program: Program, multipliers: Multipliers) -> Iterator[tuple[str, float]]:
     """The user's inequalities come before those that define lifted variables, which have no name."""
     inequalities, equalities = iter(multipliers.inequalities.tolist()), iter(multipliers.equalities.tolist())
     for constraint, name in zip(problem.constraints, problem.constraint_names, strict=True):
-        yield name, -next(equalities) if constraint.equality else max(next(inequalities), 0.0)
+        if not isinstance(constraint, MatrixInequality):
+            yield name, -next(equalities) if constraint.equality else max(next(inequalities), 0.0)
     required = origins(problem)
     for block, multiplier in zip(program.blocks, multipliers.blocks.tolist(), strict=True):
         if not program.is_objective(block) and not block.domain:

@@ -88,7 +88,7 @@ def format_rows(rows: list[tuple[str, str]]) -> str:
     return "\n".join(f"{label:{width}}  {text}".rstrip() for label, text in rows)
 
 
-class _Keyed:
+class Keyed:
     """A dataclass that can also be read like its JSON object."""
 
     def keys(self: Any) -> list[str]:
@@ -108,7 +108,7 @@ class _Keyed:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, _Keyed):
+    if isinstance(value, Keyed):
         return value.to_dict()
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
@@ -120,7 +120,7 @@ def _plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Record(_Keyed):
+class Record(Keyed):
     """The state of a run after one iteration. Only the joint+marginal method has epsilon and rho."""
 
     iteration: int
@@ -134,7 +134,7 @@ class Record(_Keyed):
 
 
 @dataclass(frozen=True)
-class WorstCase(_Keyed):
+class WorstCase(Keyed):
     """One requirement at its worst: a proved bound, the value found, and the points that attain it."""
 
     bound: float
@@ -163,7 +163,7 @@ class WorstCase(_Keyed):
 
 
 @dataclass(frozen=True, repr=False)
-class Result(_Keyed):
+class Result(Keyed):
     """What is proved about a problem, in the user's units and sense.
 
     `status` says what is known: optimal, feasible, infeasible, unbounded or unknown. `stop_reason` says

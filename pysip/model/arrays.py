@@ -16,10 +16,12 @@ from pysip.model.constraints import Constraint
 from pysip.model.expansion import CollectorPause
 from pysip.model.expression import Expression, as_form, as_terms
 from pysip.model.forms import Form, Row
+from pysip.model.matrix_arrays import between_arrays, warn_if_symmetric
 from pysip.model.matrix_products import matrix_times, quadratic_form, side_by_side
 from pysip.model.numbers import is_number
 
 _RELATIONS = {np.less_equal: "<=", np.greater_equal: ">=", np.equal: "=="}
+_MATRIX_RELATIONS = {np.right_shift: ">>", np.left_shift: "<<"}
 _COMPARISONS = {*_RELATIONS, np.less, np.greater, np.not_equal}
 _ON_FORMS = {
     np.add: deferred.add,
@@ -70,6 +72,8 @@ def as_vector(values: object) -> Vector:
 def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """What a NumPy function does when a polynomial or a Vector is among its operands."""
     ufunc = _SYNONYMS.get(ufunc, ufunc)
+    if ufunc in _MATRIX_RELATIONS and method == "__call__":
+        return between_arrays(inputs[0], _MATRIX_RELATIONS[ufunc], inputs[1])
     if not any(ufunc in known for known in (_ARITHMETIC, _COMPARISONS, _EXTREMES, _FUNCTIONS, [np.hypot])):
         raise InputError(
             f"numpy.{ufunc.__name__} is not supported; use + - * / **, abs, minimum, maximum, hypot, "
@@ -95,6 +99,8 @@ def apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[
         options["out"] = tuple(map(np.asarray, options["out"]))
     with CollectorPause():
         result = getattr(_entrywise(ufunc, kind, method == "__call__"), method)(*operands, **options)
+    if ufunc in (np.less_equal, np.greater_equal) and isinstance(result, np.ndarray):
+        warn_if_symmetric(result, _RELATIONS[ufunc])
     return result.view(Vector) if isinstance(result, np.ndarray) else result
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pysip.errors import InputError, LimitError
 from pysip.model.constraints import Constraint, ForAll
 from pysip.model.limits import MAX_NESTING
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.polynomial import Polynomial, flatten
 
 
@@ -24,6 +25,16 @@ def plain_constraints(things: object, place: str) -> tuple[Constraint, ...]:
     constraints = tuple(_named(_as_constraint(thing, position), name) for name, thing, position in entries)
     check_distinct(c.name for c in constraints if c.name)
     return constraints
+
+
+def conditions(things: object, place: str) -> tuple[Constraint, ...]:
+    """Those of an index set."""
+    found = plain_constraints(things, place)
+    if any(isinstance(c, MatrixInequality) for c in found):
+        raise InputError(
+            f"in {place}: a matrix inequality cannot describe an index set; state its entries' conditions"
+        )
+    return found
 
 
 def check_distinct(names: Iterable[str]) -> None:

@@ -40,10 +40,11 @@ from pysip.model.function_lifting import (
     outer_functions,
     sign_conditions,
 )
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
 from pysip.model.rewriting import rewritten
-from pysip.model.symbols import Maximum, Variable
+from pysip.model.symbols import Direction, Maximum, Variable
 from pysip.model.variables import sure_side
 
 MOST_SHIFTED_TERMS = 100_000  # beyond this, moving the origin costs more than a tighter range is worth
@@ -74,7 +75,9 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
     goal = problem.objective.expression if isinstance(problem.objective, WorstOver) else problem.objective
     goal = scale(goal, exact(problem.sign))
-    rows = [*problem.constraints, *(row for block in problem.blocks for row in block.requirements)]
+    scalars = [c for c in problem.constraints if not isinstance(c, MatrixInequality)]
+    scopes = [*problem.blocks, *(ForAll((), (c,)) for _, c in problem.matrix_constraints)]
+    rows = [*scalars, *(row for block in scopes for row in block.requirements)]
     rigid = [row.excess for row in paced(rows) if row.equality] + [
         c.excess for q in problem.index_sets for c in q.where
     ]
@@ -84,7 +87,7 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     maxima = _maxima([*pushed_down, *rigid], numbering)
     outer = _free_of_indices(maxima, numbering)
     shared = [*numbering, *outer]  # with the blocks, each of which has its own functions
-    plain = [*([] if worst else [goal]), *(c.excess for c in problem.constraints)] * problem.has_functions
+    plain = [*([] if worst else [goal]), *(c.excess for c in scalars)] * problem.has_functions
     functions = outer_functions(problem, plain) if problem.has_functions else []
     applied = number_functions(functions, numbering, len(numbering), _spelling)
     outer.update(_maxima(plain, numbering))
@@ -92,8 +95,8 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     tight = {numbering[m] for m in _needing_equality(maxima, pushed_down, rigid) if m in outer}
 
     box: list[Interval] = [(variable.low, variable.high) for variable in problem.variables]
-    inequalities = [negate(rename(c.excess, numbering)) for c in problem.constraints if not c.equality]
-    equalities = [rename(c.excess, numbering) for c in problem.constraints if c.equality]
+    inequalities = [negate(rename(c.excess, numbering)) for c in scalars if not c.equality]
+    equalities = [rename(c.excess, numbering) for c in scalars if c.equality]
     box = with_ranges(box + [(None, None)] * len(applied), applied)
     inequalities += sign_conditions(applied, box)
     choices: list[Arguments] = []
@@ -114,10 +117,11 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
         {s: numbering[s] for s in functions if variables_in(single(s))} if problem.has_functions else None,
     )
     known = {symbol: numbering[symbol] for symbol in shared}
-    for block in problem.blocks:
+    for block in scopes:
         for row in block.requirements:
+            side = row.side if isinstance(row, MatrixInequality) else 0
             for excess in (row.excess, negate(row.excess))[: 1 + row.equality]:
-                blocks += _blocks(block, excess, origin, known, box, rules)
+                blocks += _blocks(block, excess, origin, known, box, rules, side=side)
                 origin += 1
     objective = single(len(box) - 1) if worst else rename(goal, numbering)
     if worst:
@@ -237,6 +241,7 @@ def _blocks(
     decisions: Sequence[Interval],
     rules: _CaseRules,
     domain: str = "",
+    side: int = 0,
 ) -> list[Block]:
     """The cases of one requirement, and then the blocks that keep its functions defined."""
     indices: Sequence[Variable] = scope.variables
@@ -245,15 +250,20 @@ def _blocks(
     maxima = _maxima(polys, outer)
     functions = functions_in(polys) if rules.functions is not None else []
     used = set().union(*map(support, [*polys, *(a for s in (*maxima, *functions) for a in s.arguments)]))
-    numbering = {s: outer[s] for s in used if s in outer} | {v: count + j for j, v in enumerate(indices)}
+    numbering = {s: outer[s] for s in used if s in outer} | {
+        v: count + j for j, v in enumerate((*indices, *map(Direction, range(side))))
+    }
     in_set = functions_in(polys[1:]) if functions else []
-    applied = number_functions(functions, numbering, count + len(indices), _spelling, in_set, rules.functions)
+    applied = number_functions(
+        functions, numbering, count + len(indices) + side, _spelling, in_set, rules.functions
+    )
     sides: list[Interval] = [(variable.low, variable.high) for variable in indices]
+    sides += [(None, None)] * side
     joint = with_ranges([*decisions, *sides, *[(None, None)] * len(applied)], applied) if applied else []
-    first = count + len(indices) + len(applied)
+    first = count + len(sides) + len(applied)
     table = _number(maxima, maxima, numbering, first)
     whole = Block(
-        (*(variable.name for variable in indices), *[""] * len(applied)),
+        (*(variable.name for variable in indices), *[""] * (side + len(applied))),
         tuple(joint[count:] or sides),
         (
             *(negate(rename(c.excess, numbering)) for c in where if not c.equality),
@@ -266,6 +276,7 @@ def _blocks(
         applied=applied,
         core=_core(indices),
         domain=domain,
+        directions=range(len(indices), len(sides)) if side else range(0),
     )
     whole = _without_squares(whole) if rules.compact else whole
     numbered = dict(enumerate(table, first))

@@ -123,6 +123,11 @@ class Polynomial(Expression):
 
     __rxor__ = __xor__
 
+    def __rshift__(self, other: object) -> NoReturn:
+        raise InputError(">> and << compare matrices; for a single number write >= or <=")
+
+    __rrshift__ = __lshift__ = __rlshift__ = __rshift__
+
     def __float__(self) -> float:
         low, high = constant_range(self.terms) or (None, None)
         if low is None or high is None:
@@ -164,6 +169,8 @@ def minimum(*arguments: object) -> Polynomial:
 
 def as_variables(things: object) -> tuple[Variable, ...]:
     """The distinct variables in a variable, a vector, or nested lists of them, in the order given."""
+    if getattr(things, "ndim", 0) == 2:  # a symmetric matrix has each of its variables twice
+        things = list({id(entry): entry for entry in flatten(things)}.values())
     variables = tuple(map(_as_variable, flatten(things)))
     check_distinct_names(variables)
     return variables

@@ -16,6 +16,7 @@ from pysip.model.entries import check_distinct, constraints_and_blocks
 from pysip.model.evaluation import check_coefficients, variables_in
 from pysip.model.expression import as_terms
 from pysip.model.limits import check_magnitude
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.names import listing, suggestion
 from pysip.model.numbers import exact_number
 from pysip.model.polynomial import as_variables, check_distinct_names
@@ -96,6 +97,12 @@ class Problem(Printable):
         return [*self.blocks, *([self.objective] if isinstance(self.objective, WorstOver) else [])]
 
     @property
+    def matrix_constraints(self) -> list[tuple[str, MatrixInequality]]:
+        """Those of `constraints` that are matrix inequalities, with their names."""
+        pairs = zip(self.constraint_names, self.constraints, strict=True)
+        return [(name, c) for name, c in pairs if isinstance(c, MatrixInequality)]
+
+    @property
     def formulas(self) -> list[Poly]:
         scopes = _scopes(self.objective, self.constraints, self.blocks)
         return [p for scope in scopes for p in scope.polynomials]
@@ -163,6 +170,24 @@ class Claim(Problem):
 
     def __repr__(self) -> str:
         return "\n".join(abridged(self.blocks))
+
+
+def as_claim(thing: object) -> Claim:
+    if isinstance(thing, Problem) and not isinstance(thing, Claim):
+        raise InputError("this is a problem with decision variables and not a claim; solve it with solve")
+    return thing if isinstance(thing, Claim) else Claim(thing)
+
+
+def as_problem(thing: object) -> object:
+    """A for_all block, or a list or dict of them, stands for a claim. Anything else is left as it is."""
+    entries = (
+        list(thing.values())
+        if isinstance(thing, Mapping)
+        else thing
+        if isinstance(thing, list | tuple)
+        else [thing]
+    )
+    return Claim(thing) if entries and all(isinstance(entry, ForAll) for entry in entries) else thing
 
 
 def feasibility_problem(problem: Problem, names: Collection[str]) -> Problem:

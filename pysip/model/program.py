@@ -15,6 +15,7 @@ from pysip.algebra.exact import (
     Poly,
     Substitution,
     collect,
+    constant,
     dot,
     evaluate,
     negate,
@@ -40,6 +41,7 @@ class Block:
     `integers` are the index variables that take only whole values, counted from the block's first.
     `applied` defines the nameless index variables that are functions. `core` is as for a program.
     A block with a `domain` says that this function is defined, and must hold without any tolerance.
+    A matrix inequality is a quadratic form in the free index variables `directions`.
     """
 
     names: tuple[str, ...]
@@ -53,6 +55,15 @@ class Block:
     applied: tuple[Application, ...] = ()
     core: tuple[Interval, ...] | None = None
     domain: str = ""
+    directions: range = range(0)
+
+    def on_sphere(self, count: int) -> "Block":
+        """With the directions on the unit sphere, where the excess of a matrix inequality is measured."""
+        if not self.directions:
+            return self
+        sphere = {(count + j, count + j): ONE for j in self.directions} | constant(-ONE)
+        box = tuple((-ONE, ONE) if j in self.directions else side for j, side in enumerate(self.box))
+        return replace(self, box=box, equalities=(*self.equalities, sphere))
 
     @property
     def sure_box(self) -> tuple[Interval, ...]:
@@ -95,6 +106,7 @@ class Program:
     integers: frozenset[int] = frozenset()
     applied: tuple[Application, ...] = ()
     core: tuple[Interval, ...] | None = None
+    directions: range = range(0)  # in the inner program of a matrix inequality
 
     @property
     def sure_box(self) -> tuple[Interval, ...]:
@@ -201,7 +213,7 @@ class Program:
 
     def inner(self, block: Block, values: Sequence[fmpq]) -> "Program":
         """The plain program whose minimum is minus the block's worst excess at a point."""
-        known = _MonomialValues(values)
+        known, block = _MonomialValues(values), block.on_sphere(self.count)
 
         def fixed(p: Poly) -> Poly:
             parts = self._parts(p) if p is block.excess else by_index_monomials(p, self.count)
@@ -222,11 +234,12 @@ class Program:
             integers=block.integers,
             applied=applied,
             core=block.core,
+            directions=block.directions,
         )
 
     def index_set(self, block: Block) -> "Program":
         """A set that does not move and has no function, as a program without an objective."""
-        return self.inner(replace(block, box=block.sure_box, excess={}, applied=()), ())
+        return self.inner(replace(block, box=block.sure_box, excess={}, applied=(), directions=range(0)), ())
 
     def excess_parts(self, number: int) -> dict[Monomial, Poly]:
         """A block's excess, as the coefficient of each monomial in its index variables."""
@@ -255,6 +268,7 @@ class Program:
 
     def inner_along(self, block: Block, curve: Sequence[Poly]) -> "Program":
         """The same along a curve, whose parameter is variable 0 and runs from zero to infinity."""
+        block = block.on_sphere(self.count)
         images = {v: curve[v] for v in self.block_variables(block)}
         fix = Substitution(images | {self.count + j: single(1 + j) for j in range(len(block.box))})
         return Program(

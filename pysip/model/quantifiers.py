@@ -4,7 +4,7 @@ import warnings
 
 from pysip.errors import InputError, PysipWarning
 from pysip.model.constraints import ForAll, WorstOver
-from pysip.model.entries import plain_constraints
+from pysip.model.entries import conditions, plain_constraints
 from pysip.model.expression import as_terms
 from pysip.model.polynomial import as_variables
 from pysip.model.symbols import Variable
@@ -24,7 +24,7 @@ def for_all(variables: object, *requirements: object, where: object = ()) -> For
     block = ForAll(
         _index_variables(variables, "for_all"),
         plain_constraints(requirements, "the requirements of for_all"),
-        plain_constraints(where, "where"),
+        conditions(where, "where"),
     )
     if not block.requirements:
         raise InputError("for_all needs at least one requirement")
@@ -36,7 +36,7 @@ def for_all(variables: object, *requirements: object, where: object = ()) -> For
 def worst_over(variables: object, expression: object, where: object = ()) -> WorstOver:
     """An objective taken at its worst over an index set: min-max when minimised, max-min when maximised."""
     return WorstOver(
-        _index_variables(variables, "worst_over"), as_terms(expression), plain_constraints(where, "where")
+        _index_variables(variables, "worst_over"), as_terms(expression), conditions(where, "where")
     )
 
 

@@ -14,6 +14,7 @@ from pysip.algebra.functions.log import LOG
 from pysip.algebra.functions.norm import NORM
 from pysip.model.constraints import Constraint, WorstOver
 from pysip.model.evaluation import variables_in
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.symbols import Applied, Compound, Maximum, symbols_of
 
@@ -40,7 +41,8 @@ def rewritten(problem: Problem) -> Problem:
     vars(changed).update(
         objective=goal if isinstance(goal, WorstOver) else _linear_in_functions(rewriter.formula(goal)),
         constraints=tuple(
-            replace(c, excess=_linear_in_functions(c.excess)) for c in rows(problem.constraints)
+            c if isinstance(c, MatrixInequality) else replace(c, excess=_linear_in_functions(c.excess))
+            for c in rows(problem.constraints)
         ),
         blocks=tuple(
             replace(b, requirements=rows(b.requirements), where=where(b.where)) for b in problem.blocks

@@ -69,6 +69,20 @@ class Variable(Symbol):
         return self.name
 
 
+class Direction(Symbol):
+    """An entry of the vector along which a matrix is tested. All matrix inequalities share these."""
+
+    place: int
+
+    def __new__(cls, place: int) -> Self:
+        direction = cls._create(place + 1, bytes(_TAG_BYTES))
+        direction.place = place
+        return direction
+
+    def __repr__(self) -> str:
+        return f"<direction {self.place}>"
+
+
 class Compound(Symbol):
     """A maximum or a function of some polynomials.
 

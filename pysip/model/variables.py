@@ -63,6 +63,47 @@ def vector(name: str, n: int, bounds: object = None, *, integer: bool = False) -
     return as_vector(objects(_several([f"{name}_{index}" for index in range(n)], bounds, integer)))
 
 
+def matrix(
+    name: str, shape: object, bounds: object = None, symmetric: bool = False, *, integer: bool = False
+) -> Vector:
+    """A two-dimensional array of new variables, named name_i_j; with i <= j if it is symmetric.
+
+    `shape` is (rows, columns), or one number for a square. `bounds` is (low, high), numbers or arrays.
+    """
+    import numpy as np
+
+    from pysip.model.arrays import as_vector
+
+    check_name(name)
+    sizes: Any = shape if is_sequence(shape) else (shape, shape)
+    if len(sizes) != 2 or not all(
+        isinstance(n, Integral) and not isinstance(n, bool) and int(n) > 0 for n in sizes
+    ):
+        raise InputError(f"the shape of {name} must be two whole numbers, each at least 1, not {shape!r:.60}")
+    rows, columns = map(int, sizes)
+    if rows * columns > MAX_VECTOR_LENGTH:
+        raise LimitError(f"the size of {name} is above the limit of {MAX_VECTOR_LENGTH:,}")
+    if symmetric and rows != columns:
+        raise InputError(f"{name} cannot be symmetric, since it is {rows} by {columns}")
+    try:
+        low, high = (
+            np.broadcast_to(np.asarray(side, dtype=object), (rows, columns)) for side in _pair(bounds)
+        )
+    except ValueError:
+        raise InputError(
+            f"the bounds of {name} must be a pair of numbers, or of {rows} by {columns} arrays"
+        ) from None
+    if symmetric and any(side.tolist() != side.T.tolist() for side in (low, high) if any(side.strides)):
+        raise InputError(f"{name} is symmetric, so its bounds must be too")
+    entries = np.empty((rows, columns), dtype=object)
+    for i, j in np.ndindex(rows, columns):
+        if symmetric and j < i:
+            entries[i, j] = entries[j, i]
+        else:
+            entries[i, j] = variable(f"{name}_{i}_{j}", (low[i, j], high[i, j]), integer=integer)
+    return as_vector(entries)
+
+
 def declare(name: str, low: object, high: object, *, integer: bool = False) -> Variable:
     """A new symbol, once its name and bounds have been checked."""
     check_name(name)

@@ -91,7 +91,7 @@ def fixed_cuts(program: Program, part: IndexSet, peak: Peak, *, finely: bool = F
     """Cuts at a peak, each more cautious than the last about rounding it out of the set."""
     step = inward(part, peak)
     depths = (*FINE_DEPTHS, *DEPTHS) if finely else DEPTHS
-    for depth in depths if step is not None or part.equalities else (0.0,):
+    for depth in depths if step is not None or program.blocks[part.number].equalities else (0.0,):
         y = peak.y if step is None else peak.y + depth * step
         yield exact_cut(program, part, IndexMap(peak, y, miss=depth * MISS_SHARE))
     # A set without an interior can still have simple points.
@@ -102,7 +102,7 @@ def fixed_cuts(program: Program, part: IndexSet, peak: Peak, *, finely: bool = F
 
 def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     """The map in short rationals, with a spread for each equality that it does not solve exactly."""
-    block, peak = program.blocks[part.number], index_map.peak
+    block, peak = program.blocks[part.number], index_map.peak  # a direction need not stay on its sphere
     y = np.clip(index_map.y, part.low, part.high)
     at_low, at_high = y - part.low <= AT_BOUND * part.scale, part.high - y <= AT_BOUND * part.scale
     y = np.where(at_low, part.low, np.where(at_high, part.high, y))
@@ -134,7 +134,7 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     if not any(substitute(equality, images) for equality in block.equalities):
         return Cut(part.number, tuple(coordinates))
     spreads = []
-    for k, column in enumerate(inverse.T):
+    for k, column in enumerate(inverse.T[: len(block.equalities)]):
         if size := np.abs(column / part.scale).max(initial=0.0):
             # Far from zero, y cannot be rounded more finely than its own last digit.
             miss = max(index_map.miss, LAST_DIGIT * np.abs(y / part.scale).max())

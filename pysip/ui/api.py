@@ -1,4 +1,4 @@
-"""`solve` and `solve_many`: check what was passed, then hand over to the methods."""
+"""`solve`, `solve_many` and `prove`: check what was passed, then hand over to the methods."""
 
 import sys
 from collections.abc import Callable, Iterable
@@ -11,9 +11,11 @@ from pysip.errors import InputError
 from pysip.methods.batch import run_many
 from pysip.methods.driver import run
 from pysip.methods.options import Options, check_problem
+from pysip.methods.proving import decide
 from pysip.methods.result import Record, Result
 from pysip.methods.start import Start
-from pysip.model.problem import Problem
+from pysip.methods.verdict import Verdict
+from pysip.model.problem import Problem, as_claim
 from pysip.ui.progress import ProgressTable
 
 
@@ -108,3 +110,22 @@ def solve_many(
         for at, result in enumerate(results):
             print(f"{at}: {result!r}")
     return results
+
+
+def prove(
+    claim: object,
+    *,
+    time_limit: float | None = None,
+    backend: str = Options.backend,
+    certificate: bool = False,
+) -> Verdict:
+    """Decide, with no tolerance, a for_all block or a list of them that has no decision variable.
+
+    Args:
+        time_limit: seconds after which the verdict is "unknown".
+        backend: "auto", "mosek", "clarabel" or "scs".
+        certificate: also build `verdict.certificate`, which `verify` checks in exact arithmetic.
+    """
+    options = Options(time_limit=time_limit, backend=backend, certificate=certificate)
+    check_backend(options.backend)
+    return decide(as_claim(claim), options.time_limit, options.backend, options.certificate)

@@ -46,6 +46,10 @@ def _dispatch(flags: argparse.Namespace) -> int:
         from pysip.ui.solve_command import solve_file
 
         return INTERRUPTED if solve_file(flags).stop_reason == "interrupted" else 0
+    if flags.command == "prove":
+        from pysip.ui.prove_command import prove_file
+
+        return INTERRUPTED if prove_file(flags).stop_reason == "interrupted" else 0
     if flags.command == "verify":
         from pysip.ui.verify_command import verify_file
 
@@ -60,7 +64,7 @@ def _dispatch(flags: argparse.Namespace) -> int:
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="pysip",
-        description="Semi-infinite polynomial optimisation that reports only what it has proved.",
+        description="Semi-infinite optimisation that reports only what it has proved.",
         epilog="Exit status: 0 any result, 1 rejected certificate, 2 bad input, 130 Ctrl-C.",
         allow_abbrev=False,
     )
@@ -69,6 +73,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parsers = {}
     for name, purpose, add_flags in (
         ("solve", "solve a problem file", _add_solve_flags),
+        ("prove", "decide whether a claim holds, with no tolerance", _add_prove_flags),
         ("verify", "check a certificate in exact arithmetic", _add_verify_flags),
         ("info", "show versions, back ends and the state of the MOSEK licence", _add_json_flag),
     ):
@@ -92,13 +97,22 @@ def _add_problem_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="the problem, in TOML")
     _add_json_flag(parser)
-    add("--gap", type=float, metavar="G", help="relative gap that counts as optimal (1e-6)")
+    add("--gap", type=float, metavar="G", help="gap that counts as optimal, over max(1, |objective|) (1e-6)")
     add("--feasibility", type=float, metavar="F", help="excess that a constraint may have (1e-6)")
 
 
 def _add_verify_flags(parser: argparse.ArgumentParser) -> None:
     _add_problem_flags(parser)
     parser.add_argument("certificate", metavar="CERTIFICATE", help="the file from solve --certificate")
+
+
+def _add_prove_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the claim: a file with only for_all blocks")
+    _add_json_flag(parser)
+    add("--time-limit", type=float, metavar="SECONDS", help="stop with the verdict unknown")
+    add("--backend", default="auto", metavar="NAME", help="auto (default), mosek, clarabel or scs")
+    add("--certificate", metavar="OUT", help="write a proof that `pysip verify` can check")
 
 
 def _add_solve_flags(parser: argparse.ArgumentParser) -> None:

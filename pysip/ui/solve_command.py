@@ -1,26 +1,22 @@
 """`pysip solve`: check the flags and the outputs, solve, then print and write."""
 
-import os
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack
 from dataclasses import fields, replace
 
 from pysip.conic.backends import check_backend
-from pysip.errors import InputError, PysipWarning
-from pysip.files import check_writable
+from pysip.errors import PysipWarning
 from pysip.formats.problem_file import load
 from pysip.methods.driver import run
 from pysip.methods.options import Options, whole_number
 from pysip.methods.result import Result, format_statistics
+from pysip.ui.outputs import check_outputs, output_to_stderr
 from pysip.ui.plots import picture_format, plot
 from pysip.ui.progress import LiveLine, ProgressTable
 from pysip.ui.start_file import read_start
 from pysip.ui.workers import local_workers
-
-STDOUT, STDERR = 1, 2  # file descriptors
 
 
 def solve_file(flags: Namespace) -> Result:
@@ -29,7 +25,7 @@ def solve_file(flags: Namespace) -> Result:
     _check_outputs(flags)
     problem = load(flags.file)
     with ExitStack() as stack:
-        stack.enter_context(_output_to_stderr())
+        stack.enter_context(output_to_stderr())
         check_backend(options.backend)
         options = replace(options, executor=stack.enter_context(local_workers(workers)))
         if flags.verbose:
@@ -54,16 +50,8 @@ def _options(flags: Namespace) -> Options:
 
 
 def _check_outputs(flags: Namespace) -> None:
-    taken = {os.path.realpath(flags.file): "the problem file"}
-    if flags.start is not None:
-        taken.setdefault(os.path.realpath(flags.start), "the file of --start")
-    for flag, path in (("--certificate", flags.certificate), ("--plot", flags.plot)):
-        if path is None:
-            continue
-        if clash := taken.get(os.path.realpath(path)):
-            raise InputError(f"{flag} {path} would overwrite {clash}")
-        taken[os.path.realpath(path)] = f"the output of {flag}"
-        check_writable(path)
+    inputs = {"the problem file": flags.file, "the file of --start": flags.start}
+    check_outputs(inputs, {"--certificate": flags.certificate, "--plot": flags.plot})
     if flags.plot is not None:
         picture_format(flags.plot)
 
@@ -75,17 +63,3 @@ def _write_outputs(result: Result, flags: Namespace) -> None:
         warnings.warn(f"no certificate was built, so {flags.certificate} was not written", PysipWarning, 1)
     if flags.plot is not None:
         plot(result, flags.plot)
-
-
-@contextmanager
-def _output_to_stderr() -> Iterator[None]:
-    """Keep standard output for the result alone, even when a back end prints from C."""
-    sys.stdout.flush()
-    saved = os.dup(STDOUT)
-    os.dup2(STDERR, STDOUT)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(saved, STDOUT)
-        os.close(saved)

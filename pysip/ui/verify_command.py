@@ -32,6 +32,8 @@ def verify_file(flags: Namespace) -> None:
         exact = claims.pop("exact_objective")
         rows = "".join(f"{key:9}  {value}\n" for key, value in claims.items() if value is not None)
         print(f"{rows}\nEvery claim of the certificate holds in exact arithmetic.", flush=True)
+        if not problem.variables:
+            return
         if proved.violation and exact is None:
             print("No exactly feasible point is proved, so the objective may owe its value to the violation.")
         elif proved.violation:

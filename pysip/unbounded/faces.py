@@ -20,16 +20,17 @@ DENOMINATORS = tuple(4**k for k in range(8))  # a kernel has too few good digits
 NOISE = 1e-10  # a fraction that is nearer than this is no likelier for it
 
 
-def reduced(system: GramSystem, solver: GramSolver) -> GramSystem | None:
+def reduced(system: GramSystem, solver: GramSolver, *, tight: bool = False) -> GramSystem | None:
     """The system on bases that allow positive definite matrices. None if it seems to have no solution.
 
-    The goal's constant is ignored, since the same bases suit every constant that leaves room to spare.
+    Unless it is `tight`, the goal's constant is ignored, since the same bases suit every constant that
+    leaves room to spare.
     """
     for _ in range(MOST_REDUCTIONS):
         goal = system.dense([system.goal])
         # The goal's weight is one more matrix, so that a system with no solution ends with it at zero.
         matrix = np.hstack([system.matrix, -goal / (np.abs(goal[1:]).max(initial=0.0) or 1.0)])
-        matrix, sides = matrix[1:], [*system.sides, 1]
+        matrix, sides = matrix[not tight :], [*system.sides, 1]
         found = solver.most_definite(matrix, np.zeros(len(matrix)), sides, homogeneous=True)
         if found is None or found[0] < -VANISHING:
             return None

@@ -112,6 +112,12 @@ class WholeSpace:
         values = (best - share * max(1.0, abs(best)) for share in (slack, WIDER_SLACK * slack, 1.0))
         return next(filter(None, (self._proved(face, value) for value in values)), None)
 
+    def nonnegative(self) -> Identity | None:
+        """A proof that the goal is not negative, even if it has zeros."""
+        face = self.system and reduced(self.system, self.solver, tight=True)
+        found = face and self._proved(face, 0.0)
+        return found[1] if found else None
+
     def _system(self, equalities: list[int], top: int, most_terms: float) -> GramSystem | None:
         restrict = self.frame.restriction()
         goal = restrict(self.goal)

@@ -1,0 +1,243 @@
+"""Bounds the least eigenvalue of a matrix inequality at a point, on one piece of its set after another."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from pysip.algebra.exact import ONE, Poly, affine, rational, support
+from pysip.algebra.intervals import Interval
+from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import TINY, to_float
+from pysip.certificate.definiteness import check_definite
+from pysip.certificate.region import Region, fails
+from pysip.certificate.steps import Definite, Refute, Split, Step
+from pysip.convex.direct import FINEST, MOST_REPORTED, SHARE_OF_GAP, TIED, DirectProof
+from pysip.errors import CertificateError, LimitError
+from pysip.local.evaluation import float_sides
+from pysip.local.index_sets import IndexSet
+from pysip.model.program import Block, Program
+from pysip.search.settings import Settings
+
+MOST_AXES = 6  # of the index set; the pieces at each peak double with every one
+MOST_ENTRIES = 200_000  # of the Bernstein coefficients of one piece
+MOST_STEPS = 30_000  # about a minute; a ridge takes more, and is left to the search
+MOST_DEPTH = 40  # halvings of one axis, past which a float cannot tell the piece from a point
+MOST_PEAKS = 16  # that are climbed at first
+GAP_SHARE = 0.5  # of the other eigenvalues' room, which an inequality's multiplier may use to be semidefinite
+ROOM_SHARE = 0.7  # of the room of an inequality that holds, which its proof may use up
+LOOKS = 8  # a piece that is still open is searched for a missed peak at every so many halvings
+LEAST_SLACK = 1e-12  # of a matrix's size; floats cannot place an eigenvalue more closely
+SAFETY = 1e-13  # of a matrix's size, for the rounding of its eigenvalues
+
+
+def by_eigenvalues(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
+    """Where `enough` is out of reach, it gives just a point."""
+    region = Region.whole(inner)
+    axes = sorted(
+        set().union(*map(support, (inner.objective, *(f.poly for f in region.facts)))) - set(inner.directions)
+    )
+    low, high = float_sides(region.box)
+    if (
+        inner.applied
+        or inner.integers
+        or region.empty
+        or len(axes) > MOST_AXES
+        or not np.isfinite((high - low)[axes]).all()
+    ):
+        return None
+    prover = _Prover(inner, region, axes, enough, settings)
+    return prover.run() if prover.matrix.size <= MOST_ENTRIES and math.isfinite(prover.value) else None
+
+
+class _Prover:
+    """A polynomial is held as an array with an axis for each index variable, by its powers."""
+
+    def __init__(
+        self, inner: Program, region: Region, axes: list[int], enough: float, settings: Settings
+    ) -> None:
+        self.inner, self.region, self.axes, self.enough, self.settings = inner, region, axes, enough, settings
+        self.facts = [j for j, fact in enumerate(region.facts) if support(fact.poly) <= set(axes)]
+        polys = [inner.objective, *(region.facts[j].poly for j in self.facts)]
+        self.shape = tuple(1 + max(m.count(v) for p in polys for m in p) for v in axes)
+        self.matrix, *rows = (self._array(p, len(inner.directions) * (not at)) for at, p in enumerate(polys))
+        self.rows = np.stack(rows, axis=-1) if rows else np.zeros((*self.shape, 0))
+        self.equal = np.array([region.facts[j].relation == "==" for j in self.facts], dtype=bool)
+        excess = {m: -c for m, c in inner.objective.items()}
+        block = Block(
+            inner.names,
+            inner.box,
+            inner.inequalities,
+            inner.equalities[:-1],
+            excess,
+            0,
+            directions=inner.directions,
+        )
+        self.index_set = IndexSet(Program((), (), {}, blocks=(block,)), 0, np.zeros(0))
+        self.value, self.target, self.points = math.inf, math.inf, list[Floats]()
+        self._may_touch = True
+        self._climb([], MOST_PEAKS)
+
+    def _array(self, p: Poly, side: int) -> Floats:
+        array, first = np.zeros(self.shape + (side, side) * bool(side)), self.inner.directions.start
+        for m, c in p.items():
+            pair = [v - first for v in m if v in self.inner.directions]
+            array[*(m.count(v) for v in self.axes), *pair] = to_float(c)
+        return (array + np.swapaxes(array, -1, -2)) / 2 if side else array
+
+    def _climb(self, starts: list[Floats], most: int) -> None:
+        """Aim just below the least value that is known. The pieces that are done have reached more."""
+        peaks = self.index_set.peaks(np.zeros(0), starts, most)
+        if not peaks or -peaks[0].excess >= self.value:
+            return
+        self.value, size = (
+            -peaks[0].excess,
+            self.index_set.terms_at(peaks[0]) + float(np.abs(self.matrix).max()),
+        )
+        self.points = [peak.y for peak in peaks if peak.excess >= -self.value - TIED * min(size, 1.0)][
+            :MOST_REPORTED
+        ]
+        slack = max(
+            SHARE_OF_GAP * self.settings.gap * min(max(1.0, abs(self.value)), size), LEAST_SLACK * size
+        )
+        if self.axes and self.enough < math.inf:
+            slack = max(slack, ROOM_SHARE * self.value)
+        touches = self.value - slack < 0 <= self.value + FINEST * size and (
+            self.value > SAFETY * size or not self.axes
+        )
+        self.target = min(self.target, 0.0 if touches and self._may_touch else self.value - slack)
+
+    def run(self) -> DirectProof:
+        steps: list[Step] = []
+        pending = [(list(self.region.box), np.zeros(len(self.axes), dtype=int))]
+        while pending:
+            if self.value < self.enough < math.inf and self.target < self.enough - abs(self.enough) - SAFETY:
+                break
+            box, depths = pending[-1]
+            outcome = self._close(box)
+            if not isinstance(outcome, np.ndarray):
+                steps.append(outcome)
+                pending.pop()
+            elif (
+                not self.axes or depths.max() > MOST_DEPTH or len(steps) > MOST_STEPS or self.settings.expired
+            ):
+                if self.target or not self._may_touch:
+                    break
+                self._may_touch, self.value = False, math.inf
+                self._climb(self.points, 0)
+            else:
+                if depths.sum() % LOOKS == LOOKS - 1:
+                    self._look_at(box)
+                at = int(
+                    np.argmax(outcome * (depths <= depths.min() + LOOKS) + TINY * (depths == depths.min()))
+                )
+                low, high = box[v := self.axes[at]]
+                assert low is not None and high is not None
+                middle, deeper = (low + high) / 2, depths + (np.arange(len(depths)) == at)
+                steps.append(Split(affine(-middle, ONE, v)))
+                pending[-1:] = [
+                    ([*box[:v], half, *box[v + 1 :]], deeper) for half in ((middle, high), (low, middle))
+                ]
+        if pending:
+            return DirectProof(-math.inf, (), self.value, self.points)
+        return DirectProof(self.target, tuple(steps), self.value, self.points)
+
+    def _look_at(self, box: list[Interval]) -> None:
+        low, high = float_sides(box)
+        start = np.where(np.isfinite(high - low), low / 2 + high / 2, np.clip(0.0, low, high))
+        centre = self._on_piece(self.matrix, box, _taylor)[(0,) * len(self.axes)]
+        start[self.inner.directions] = np.linalg.eigh(centre)[1][:, 0]
+        self._climb([start], 0)
+
+    def _on_piece(self, array: Floats, box: list[Interval], change: "_Change") -> Floats:
+        for at, (low, high) in enumerate(zip(*float_sides([box[v] for v in self.axes]), strict=True)):
+            array = np.moveaxis(np.tensordot(change(self.shape[at], low, high), array, (1, at)), 0, at)
+        return array
+
+    def _close(self, box: list[Interval]) -> Step | Floats:
+        """The step for a piece, or else how much a split of each axis would help."""
+        rows, region = self._on_piece(self.rows, box, _bernstein), Region(box, self.region.facts)
+        flat = rows.reshape(math.prod(self.shape), -1)
+        outside = (flat.max(axis=0) < 0) | (self.equal & (flat.min(axis=0) > 0))
+        for j in np.flatnonzero(outside).tolist():
+            anchor = {v: (box[v][0] or 0 * ONE) / 2 + (box[v][1] or 0 * ONE) / 2 for v in self.axes}
+            if fails(region.facts[self.facts[j]], box, None, anchor):
+                return Refute(self.facts[j], None, tuple(anchor.items()))
+        matrix = self._on_piece(self.matrix, box, _bernstein)
+        crossing = np.flatnonzero(self.equal | (flat.min(axis=0) < 0))
+        for used in (crossing[:0], crossing)[: 1 + bool(len(crossing))]:
+            multipliers = self._multipliers(box, used, flat.max(axis=0))
+            rest = matrix - np.tensordot(rows[..., used], multipliers, 1)
+            values, vectors = np.linalg.eigh(rest)
+            if values.min() >= self.target - SAFETY * np.abs(matrix).max() * (not self.target):
+                step = Definite(
+                    rational(self.target),
+                    tuple((self.facts[j], self._form(m)) for j, m in zip(used, multipliers, strict=True)),
+                )
+                try:
+                    check_definite(self.inner, region, step)
+                    return step
+                except (CertificateError, LimitError):
+                    continue
+        worst = vectors[np.unravel_index(values[..., 0].argmin(), self.shape)][:, 0]
+        along = rest @ worst @ worst
+        bends = [np.abs(np.diff(along, 2, axis=at)).max(initial=0.0) * n for at, n in enumerate(self.shape)]
+        # What a split gains where the set's edge crosses the piece is not in the curvature alone.
+        edges = [
+            np.abs(np.diff(along, axis=at)).max(initial=0.0) * bool(len(crossing))
+            for at in range(len(self.axes))
+        ]
+        return np.array(bends) + np.array(edges) / LOOKS
+
+    def _multipliers(self, box: list[Interval], used: np.ndarray, tops: Floats) -> Floats:
+        """Matrices that take away the matrix's slope across each condition, at the piece's centre."""
+        side, count = len(self.inner.directions), len(self.axes)
+        if not len(used):
+            return np.zeros((0, side, side))
+        matrix, rows = (self._on_piece(array, box, _taylor) for array in (self.matrix, self.rows))
+        units = [tuple(int(k == at) for k in range(count)) for at in range(count) if self.shape[at] > 1]
+        normals, slopes = (
+            np.array([rows[u][used] for u in units]),
+            np.array([matrix[u].ravel() for u in units]),
+        )
+        found: Floats = np.linalg.lstsq(normals, slopes, rcond=None)[0].reshape(-1, side, side)
+        centre = matrix[(0,) * count]
+        room = GAP_SHARE * (centre - np.linalg.eigvalsh(centre)[0] * np.eye(side)) / len(used)
+        for at, j in enumerate(used.tolist()):
+            found[at] = (found[at] + found[at].T) / 2
+            if not self.equal[j]:
+                values, vectors = np.linalg.eigh(
+                    found[at] + room / max(tops[j], np.abs(normals[:, at]).sum(), TINY)
+                )
+                found[at] = vectors * np.maximum(values, SAFETY * np.abs(values).max()) @ vectors.T
+        return found
+
+    def _form(self, matrix: Floats) -> Poly:
+        first, upper = self.inner.directions.start, np.triu(matrix + np.triu(matrix, 1))
+        return {(first + i, first + j): rational(float(upper[i, j])) for i, j in np.argwhere(upper).tolist()}
+
+
+_Change = Callable[[int, float, float], Floats]
+
+
+def _taylor(size: int, low: float, high: float) -> Floats:
+    """From powers of a variable to those of its place in the side, from -1 to 1."""
+    return _shifted(size, low / 2 + high / 2, high / 2 - low / 2)
+
+
+def _bernstein(size: int, low: float, high: float) -> Floats:
+    return _binomials(size).T / _binomials(size)[:, -1] @ _shifted(size, low, high - low)
+
+
+def _shifted(size: int, origin: float, width: float) -> Floats:
+    powers = np.arange(size)
+    shifted: Floats = (
+        _binomials(size) * origin ** np.maximum(powers - powers[:, None], 0) * width ** powers[:, None]
+    )
+    return shifted
+
+
+@cache
+def _binomials(size: int) -> Floats:
+    return np.array([[math.comb(n, k) for n in range(size)] for k in range(size)], dtype=float)
