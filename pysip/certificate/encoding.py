@@ -11,7 +11,7 @@ from flint import fmpq, fmpz
 
 from pysip.algebra.exact import Monomial, Poly
 from pysip.algebra.work import MOST_DEGREE
-from pysip.certificate.steps import Factor, Pivots, Square, Step, Term
+from pysip.certificate.steps import Factor, Lagrange, Pivots, Square, Step, Subdivide, Term
 from pysip.errors import CertificateError, LimitError
 
 MOST_DIGITS = 20_000  # characters of a fraction: twice the longest number of a problem
@@ -37,8 +37,15 @@ def encode(value: Any) -> Any:
         return [[encode(coefficient), *monomial] for monomial, coefficient in value.items()]
     if is_dataclass(value):
         kind = {"step": type(value).__name__.lower()} if isinstance(value, Step) else {}
-        return kind | {name: encode(entry) for name, entry in vars(value).items()}
+        return kind | {
+            name: encode(entry) for name, entry in vars(value).items() if entry or not _is_rare(value, name)
+        }
     return value
+
+
+def _is_rare(step: Any, name: str) -> bool:
+    """Keys that only problems with functions need are left out elsewhere."""
+    return (type(step), name) in ((Lagrange, "probes"), (Subdivide, "order"))
 
 
 def decode(kind: Any, data: Any) -> Any:
@@ -171,7 +178,7 @@ def _point(data: Any) -> dict[str, fmpq]:
 
 def _step(data: Any) -> Step:
     kind = data.get("step") if type(data) is dict else None
-    _expect(type(kind) is str and kind in _STEPS, f"a step: one of {', '.join(_STEPS)}")
+    _expect(type(kind) is str and kind in _STEPS, "a step, with the name of a rule under the key step")
     step: Step = _reader(_STEPS[str(kind)])({key: data[key] for key in data if key != "step"})
     return step
 

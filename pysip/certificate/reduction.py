@@ -39,6 +39,7 @@ class Reduction:
         # These are bound up with more than rows, so they stay.
         self.kept = set(range(len(program.names), program.count)).union(
             program.integers,
+            (v for v, side in enumerate(program.core or ()) if side != program.box[v]),
             *map(program.block_variables, program.blocks),
             *(each.inputs for each in program.applied),
             *(support(p) for arguments in program.lifted for p in arguments),

@@ -178,7 +178,7 @@ class _Decision:
             violation = rational(max(0.0, -least))
             proof = Certificate({}, violation, blocks=tuple(proofs), compact=self.program.compact)
         if least >= 0:
-            message = "It is proved that every requirement holds at every point of its index set, with no tolerance."
+            message = "Every requirement is proved at every point of its index set, with no tolerance."
             return Verdict("holds", "converged", message, bound=bound, certificate=proof)
         worst = own.index(least)
         near = f"Its excess is proved to be at most {format_number(-least, ROUGH_DIGITS, UP)}."

@@ -21,9 +21,9 @@ from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.incumbents import Point
 from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, incumbents_for, search_inner
+from pysip.search.presolve import presolved
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
-from pysip.tactics.presolve.substitution import presolved
 from pysip.unbounded.curves import described
 
 MOST_INNER_NODES = 400  # for one block at one point; after them a wider margin is the better way

@@ -35,11 +35,8 @@ def test_relations_and_collections():
 @pytest.mark.parametrize(
     ("expression", "message"),
     [
-        (sympy.sin(a), r"sin\(x\) is not polynomial"),
-        (1 / a, "divides by a variable"),
-        (sympy.sqrt(a), "fractional power"),
-        (sympy.sqrt(2) * a, "evalf"),
-        (sympy.pi * a, "evalf"),
+        (sympy.erf(a), "erf"),
+        (sympy.floor(a), "floor"),
         (sympy.I * a, "finite real"),
         (a + sympy.oo, "finite real"),
         (sympy.nan, "finite real"),

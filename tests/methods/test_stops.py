@@ -71,10 +71,11 @@ def test_a_relaxation_past_the_memory_limit_is_a_size_limit(monkeypatch):
     monkeypatch.setattr(size, "SURELY_SMALL", 0)
     monkeypatch.setattr(size, "MEMORY_LIMIT", 1)
     problem, reference = bundled("pop/ex2_1_1")
-    result = certified(problem)
+    result = certified(problem, backend="clarabel")
     check_stopped(result, reference, "size_limit")
     assert result.status == "feasible" and result.bound is not None
     assert "memory limit" in result.message
+    assert certified(problem).status == "optimal"  # by linear relaxations alone
 
 
 def interrupted_at(moment, problem):

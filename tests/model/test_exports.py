@@ -5,7 +5,8 @@ import pysip
 
 @pytest.mark.parametrize("name", pysip.__all__)
 def test_every_public_name_resolves(name):
-    assert getattr(pysip, name).__name__ == name
+    value = getattr(pysip, name)
+    assert (str(value) if name == "pi" else value.__name__) == name
 
 
 def test_an_unknown_name_is_an_attribute_error():

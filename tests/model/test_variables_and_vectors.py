@@ -46,7 +46,7 @@ def test_bounds_for_each_entry():
         (lambda: pysip.variable("x", (math.inf, None)), "lower bound cannot be inf"),
         (lambda: pysip.variable("x", ("1/0", 1)), "division by zero"),
         (lambda: pysip.variable("x", 1), "pair"),
-        (lambda: pysip.variable("x", (0, pysip.variable("y"))), "bounds of x.*real number"),
+        (lambda: pysip.variable("x", (0, pysip.variable("y"))), "bounds of x.*as a constraint"),
         (lambda: pysip.variable("a b"), "cannot name"),
         (lambda: pysip.variable("x²"), "cannot name"),
         (lambda: pysip.variable("<b>"), "cannot name"),
@@ -100,7 +100,8 @@ def test_array_comparisons_give_constraints():
     for rows in (A @ x <= b, b >= A @ x, np.dot(A, x) <= [1, 2, 3]):
         assert list(map(str, pysip.Problem(minimize=0, subject_to=rows).constraints)) == expected
     assert list(map(str, b[:2] <= x[0])) == ["x_0 >= 1", "x_0 >= 2"]
-    assert str((np.outer(x, x) <= 1)[0, 1]) == "x_0*x_1 <= 1"
+    with pytest.warns(pysip.PysipWarning, match="entry by entry"):
+        assert str((np.outer(x, x) <= 1)[0, 1]) == "x_0*x_1 <= 1"
     assert [row.equality for row in np.concatenate([x, x]) == 1] == [True] * 6
     assert repr(np.where([True, False, True], x, 0) <= 1) == "[x_0 <= 1, 0 <= 1, x_2 <= 1]"
 

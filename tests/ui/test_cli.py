@@ -100,8 +100,8 @@ def test_bad_flags_exit_2_before_the_solve(command, disc_file, noisy_solver, mon
 
 
 def test_a_bad_file_exits_2_with_the_place_and_the_cause(command, disc_file):
-    disc_file.write_text(disc_file.read_text().replace("a + b", "a + sin(b)"))
-    for path, complaint in ((disc_file, "sin"), (disc_file.with_name("absent.toml"), "absent.toml")):
+    disc_file.write_text(disc_file.read_text().replace("a + b", "a + erf(b)"))
+    for path, complaint in ((disc_file, "erf"), (disc_file.with_name("absent.toml"), "absent.toml")):
         status, out, err = command("solve", path, "--json")
         assert (status, out) == (2, "")
         assert err.startswith("pysip: error:")
