@@ -10,7 +10,7 @@ from flint import fmpq
 from pysip.algebra.applications import sources
 from pysip.algebra.exact import negate, rename, support
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import TINY, power_of_two_above
+from pysip.algebra.rounding import TINY, nearest_fraction, power_of_two_above
 from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides, unknown_sides
 from pysip.local.graph import Graph, composed
 from pysip.local.matrices import forms, with_worst_directions
@@ -29,6 +29,7 @@ SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do
 MOVING_SAMPLES = 40  # few, since they are projected again for each x
 CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
 SAMPLES = 150  # in more dimensions; the proof finds what they miss
+SIMPLE_DENOMINATOR = 100  # a set without an interior is approached slowly, and often lies at such fractions
 WHOLE = 1e-6  # a local search ends so near a whole number
 TIED_DIRECTIONS = 1e-4  # of the largest eigenvalue's size
 DENSER = 3  # times as many with functions or eigenvalues, which no degree keeps from oscillating
@@ -58,7 +59,11 @@ def _climbed(inner: Smooth, start: Floats) -> Floats | None:
         before, after = inner.values(start), inner.values(y)
         if after[0] <= before[0] + NO_WORSE * (1 + abs(before[0])) or not inner.holds(start):
             return y
-    return next((y for y in (descend(inner, start, brief=True), start) if inner.holds(y)), None)
+    end = descend(inner, start, brief=True)
+    if (held := next((y for y in (end, start) if inner.holds(y)), None)) is not None:
+        return held
+    simple = np.array([float(nearest_fraction(y, SIMPLE_DENOMINATOR)) for y in np.nan_to_num(end).tolist()])
+    return simple if inner.holds(simple := inner.clip(simple)) else None
 
 
 def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:

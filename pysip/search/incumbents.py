@@ -72,6 +72,7 @@ class Incumbents:
     `far_indices` are index variables whose lack of bounds has cost a proof; `gave_up` means too many times.
     `vacancy` is an exactly feasible point at which the index set of the objective is empty.
     A point that is only within the tolerance may be far below the optimum, so it is kept apart as `doubtful`.
+    `missed` is an index point where a proof has just found a violation that local search did not see.
     """
 
     def __init__(self, floating: FloatProgram, settings: Settings) -> None:
@@ -87,6 +88,7 @@ class Incumbents:
         self.gave_up = False
         self.vacancy: Point | None = None
         self.doubtful: Point | None = None
+        self.missed: Peak | None = None
         self._margin_loss = 0.0
 
     @property
@@ -224,8 +226,9 @@ class Incumbents:
                 break
             if not self._is_of_interest(self._completed(candidate), self._margin_loss - candidate.loss):
                 break
-            point = self.proved(candidate)
-            if point is not None or not candidate.tight:
+            missed, point = self.missed, self.proved(candidate)
+            # Where the feasible set has no inside, the move inward is itself what breaks a requirement.
+            if point is not None or not (candidate.tight or self.missed is not missed):
                 return point, candidate.loss
         return None, 0.0
 

@@ -147,12 +147,11 @@ def _excesses(program: Program, inner: Sequence[WorstCaseProof], *, objective: b
 
 
 class RobustIncumbents(Incumbents):
-    """`missed` is an index point where a proof has just found a violation that local search did not see."""
+    """The best points of a program with blocks."""
 
     def __init__(self, floating: FloatProgram, settings: Settings, tactics: Tactics) -> None:
         super().__init__(floating, settings)
         self._tactics = tactics
-        self.missed: Peak | None = None
         self._known: list[Peak] = []
         self._dead_ends = 0
         self._far_work = 0.0
