@@ -13,6 +13,7 @@ from pysip.certificate import limits
 from pysip.certificate.identity import fact_at
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Definite
+from pysip.certificate.subdivision import with_formulas
 from pysip.errors import CertificateError, LimitError
 from pysip.model.program import Program
 
@@ -34,6 +35,7 @@ def check_definite(program: Program, region: Region, step: Definite) -> None:
         ):
             raise CertificateError(f"the multiplier of fact {number} is not positive semidefinite")
         form = subtract(form, multiply(multiplier, fact.poly))
+    form = with_formulas(region, form, step.defined)
     matrices = _coefficients(_by_other_variables(form, directions), region, len(directions))
     if not all(map(_is_semidefinite, matrices)):
         raise CertificateError("a Bernstein coefficient has an eigenvalue below the value")

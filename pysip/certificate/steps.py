@@ -208,11 +208,13 @@ class Subdivide:
 class Definite:
     """Close a region of a matrix inequality's inner program, because no eigenvalue is below `value` on it.
 
-    That is shown of each Bernstein coefficient of the matrix, once each fact times its form is taken away.
+    That is shown of each Bernstein coefficient of the matrix, once each fact times its form is taken away,
+    and the variables of `defined` are replaced as in `Subdivide`.
     """
 
     value: fmpq
     multipliers: tuple[tuple[int, Poly], ...] = ()
+    defined: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True)

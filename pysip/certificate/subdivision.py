@@ -25,15 +25,20 @@ def formula_for(equality: Poly, variable: int) -> Poly | None:
     return scale({m: c for m, c in equality.items() if m != (variable,)}, -1 / equality[(variable,)])
 
 
+def with_formulas(region: Region, poly: Poly, defined: Sequence[tuple[int, int]]) -> Poly:
+    """The same values throughout the region, with each variable replaced by what its fact says that it is."""
+    for variable, fact in defined:
+        if (formula := formula_for(fact_at(region, fact, equality=True).poly, variable)) is None:
+            raise CertificateError(f"fact {fact} does not define variable {variable}")
+        poly = substitute(poly, {variable: formula})
+    return poly
+
+
 def first_piece(
     region: Region, poly: Poly, step: Subdivide, applied: Sequence[Application] = ()
 ) -> tuple[BernsteinGrid, Coefficients]:
     """The coefficients of poly minus the step's value, on the region's box."""
-    for variable, fact in step.defined:
-        if (formula := formula_for(fact_at(region, fact, equality=True).poly, variable)) is None:
-            raise CertificateError(f"fact {fact} does not define variable {variable}")
-        poly = substitute(poly, {variable: formula})
-    box = region.box
+    poly, box = with_formulas(region, poly, step.defined), region.box
     if step.order:
         try:
             poly, error = models_on(box, applied, step.order).enclose(poly)

@@ -74,7 +74,7 @@ class DualBound:
                     )
             return proof.bound >= target or self.settings.expired
 
-        every = finite.uses(solution)
+        every = finite.uses(finite.master.polished(solution) if solution.is_usable else solution)
         heaviest = max((abs(use.weight) * use.size for use in every), default=0.0)
         if not contradiction:  # or at a free optimum, the least idle of the idle rows would count as heavy
             heaviest = max(heaviest, finite.functions[0].size(finite.scale))
@@ -116,7 +116,7 @@ class DualBound:
                 break
             share *= cost / paid
         weighted = [replace(use, weight=share * use.weight) for use in spare]
-        return finite.uses(tilted) + weighted, tilted.x
+        return finite.uses(finite.master.polished(tilted)) + weighted, tilted.x
 
 
 def bound_within(program: Program, slack: float, settings: Settings) -> StepProof:

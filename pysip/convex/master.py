@@ -12,6 +12,7 @@ from pysip.convex.quadratics import Matrix, Quadratic, entries, root_of
 from pysip.convex.recognition import NotConvexError
 
 ACCURACY = 1e-10  # asked of the back end, on rows of size one; HiGHS takes no less
+AT_BOUND = 1e-6  # of a scale; a variable this near its bound may have a multiplier there
 WIDEST_MARGIN = 1.0  # that is sought: as large as the rows themselves
 
 
@@ -44,6 +45,8 @@ class Solution:
     margin: float
     price: float
     multipliers: dict[Rows, Floats]
+    cost: Floats  # the slope of the objective in each column, which the multipliers should match
+    inside: np.ndarray  # whether each column is away from its bounds
 
     @property
     def is_usable(self) -> bool:
@@ -221,7 +224,37 @@ class Master:
         on_margin = columns == self.count
         price = -float(values[on_margin] @ dual[rows[on_margin]])
         own = {key: dual[at : at + n] for key, at, n in zip(keys, starts, heights, strict=True)}
-        return Solution(found.status, x[: self.count], float(x[self.count]), price, own)
+        inside = np.minimum(x - self._low, self._high - x) > AT_BOUND * self.scale
+        return Solution(found.status, x[: self.count], float(x[self.count]), price, own, cost, inside)
+
+    def polished(self, solution: Solution) -> Solution:
+        """With more accurate multipliers, where matrix inequalities are the only curved part."""
+        groups = list(solution.multipliers)
+        cones = {rows.cone for rows in groups}
+        if Cone.SEMIDEFINITE not in cones or Cone.SECOND_ORDER in cones or len(self.objective.curved):
+            return solution
+        from scipy import sparse
+
+        from pysip.convex.polishing import polished
+
+        ends = np.cumsum([0, *(len(rows.constants) for rows in groups)]).tolist()
+        places = list(map(slice, ends, ends[1:]))
+        shape, inside = (ends[-1], len(solution.cost)), np.flatnonzero(solution.inside)
+        rows = _joined([group.rows + start for group, start in zip(groups, ends, strict=False)], np.int64)
+        columns = _joined([group.columns for group in groups], np.int64)
+        values = _joined([group.values for group in groups], float) * self.scale[columns]
+        zero, linear = (ends[sum(rows.cone <= cone for rows in groups)] for cone in list(Cone)[:2])
+        dual = polished(
+            (solution.cost * self.scale[: shape[1]])[inside],
+            sparse.csr_array((values, (rows, columns)), shape)[:, inside],
+            _joined(list(solution.multipliers.values()), float),
+            slice(zero),
+            slice(zero, linear),
+            [own for own in places if own.start >= linear],
+        )
+        return replace(
+            solution, multipliers={key: dual[own] for key, own in zip(groups, places, strict=True)}
+        )
 
 
 def _joined(arrays: list[np.ndarray], kind: type) -> np.ndarray:

@@ -11,9 +11,11 @@ from pysip.convex.master import Cone, Rows, Solution
 from pysip.convex.requirements import Requirement
 from pysip.convex.tables import ExcessTable
 from pysip.local.index_sets import IndexSet
+from pysip.local.matrices import with_worst_directions
 from pysip.model.program import Program
 
 MOST_PEAKS = 16  # in one round, each of which takes a local search
+MOST_HINTS = 6  # of the newest points, from which a local search starts too
 FIRST_POINTS = 3  # for each monomial in the index variables, which is ample to determine the matrix
 MOST_FIRST_POINTS = 60  # each is a block of the master
 NEGLIGIBLE_ATOM = 1e-13  # of the largest eigenvalue of all the multipliers
@@ -38,6 +40,7 @@ class MatrixExchange(Requirement):
         self._monomials = len({tuple(v for v in m if v not in block.directions) for m in parts})
         self._points: dict[bytes, tuple[Floats, Rows, float]] = {}
         self._idle: dict[bytes, int] = {}
+        self.is_subdivided = self._monomials > 1
 
     def _enter(self) -> None:
         size = min(FIRST_POINTS * self._monomials, MOST_FIRST_POINTS)
@@ -66,8 +69,15 @@ class MatrixExchange(Requirement):
         least = min((size for _, _, size in self._points.values()), default=1.0)
         most = max((size for _, _, size in self._points.values()), default=1.0)
         limit = allowed * (least if allowed < 0 else most)
-        peaks = [peak.y for peak in self._set.peaks(x, most=MOST_PEAKS) if peak.excess > limit]
+        peaks = [peak.y for peak in self._set.peaks(x, self._binding(x), MOST_PEAKS) if peak.excess > limit]
         return self.cut_at(np.array(peaks))
+
+    def _binding(self, x: Floats) -> list[Floats]:
+        """The newest points with their worst directions. On a flat ridge the next peak lies between them."""
+        points = np.array([y for y, _, _ in self._points.values()][-MOST_HINTS:])
+        if not self.is_subdivided or not len(points):
+            return []
+        return list(with_worst_directions(self._set.at(x).rows, points, self._directions))
 
     def forget_idle(self, solution: Solution, least: float) -> None:
         for key, (_, rows, _) in list(self._points.items()):

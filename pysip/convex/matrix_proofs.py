@@ -6,13 +6,15 @@ from functools import cache
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, Poly, affine, rational, support
-from pysip.algebra.intervals import Interval
+from pysip.algebra.exact import ONE, ZERO, Poly, affine, constant, degree, evaluate, rational, single, support
+from pysip.algebra.intervals import Interval, side_slacks
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, to_float
 from pysip.certificate.definiteness import check_definite
 from pysip.certificate.region import Region, fails
-from pysip.certificate.steps import Definite, Refute, Split, Step
+from pysip.certificate.rules import branches
+from pysip.certificate.steps import Definite, Derive, Identity, Multiple, Refute, Split, Square, Step
+from pysip.certificate.subdivision import with_formulas
 from pysip.convex.direct import FINEST, MOST_REPORTED, SHARE_OF_GAP, TIED, DirectProof
 from pysip.errors import CertificateError, LimitError
 from pysip.local.evaluation import float_sides
@@ -58,12 +60,8 @@ class _Prover:
         self, inner: Program, region: Region, axes: list[int], enough: float, settings: Settings
     ) -> None:
         self.inner, self.region, self.axes, self.enough, self.settings = inner, region, axes, enough, settings
-        self.facts = [j for j, fact in enumerate(region.facts) if support(fact.poly) <= set(axes)]
-        polys = [inner.objective, *(region.facts[j].poly for j in self.facts)]
-        self.shape = tuple(1 + max(m.count(v) for p in polys for m in p) for v in axes)
-        self.matrix, *rows = (self._array(p, len(inner.directions) * (not at)) for at, p in enumerate(polys))
-        self.rows = np.stack(rows, axis=-1) if rows else np.zeros((*self.shape, 0))
-        self.equal = np.array([region.facts[j].relation == "==" for j in self.facts], dtype=bool)
+        self._defined: list[tuple[int, int]] = []
+        self._tabulate()
         excess = {m: -c for m, c in inner.objective.items()}
         block = Block(
             inner.names,
@@ -78,6 +76,38 @@ class _Prover:
         self.value, self.target, self.points = math.inf, math.inf, list[Floats]()
         self._may_touch = True
         self._climb([], MOST_PEAKS)
+
+    def _tabulate(self) -> None:
+        region, axes = self.region, self.axes
+        self.facts = [j for j, fact in enumerate(region.facts) if support(fact.poly) <= set(axes)]
+        polys = [with_formulas(region, self.inner.objective, self._defined)]
+        polys += [region.facts[j].poly for j in self.facts]
+        self.shape = tuple(1 + max(m.count(v) for p in polys for m in p) for v in axes)
+        side = len(self.inner.directions)
+        self.matrix, *rows = (self._array(p, side * (not at)) for at, p in enumerate(polys))
+        self.rows = np.stack(rows, axis=-1) if rows else np.zeros((*self.shape, 0))
+        self.equal = np.array([region.facts[j].relation == "==" for j in self.facts], dtype=bool)
+
+    def _eliminate(self) -> list[Step]:
+        """Solve each affine equality for the variable with most room at the peak. Its bounds become facts."""
+        region, steps = self.region, list[Step]()
+        low, high = float_sides(region.box)
+        room = np.minimum(self.points[0] - low, high - self.points[0])
+        for j in [j for j, equal in zip(self.facts, self.equal, strict=True) if equal]:
+            poly = region.facts[j].poly
+            own = support(poly).difference(*(support(f.poly) for f in region.facts if f.poly is not poly))
+            if degree(poly) != 1 or not own:
+                continue
+            self._defined.append((v := max(own, key=lambda v: room[v]), j))
+            for upper, slack in enumerate(side_slacks(single(v), region.box[v])):
+                side = Square((~(2 * v + upper),), region.unit_image(v).get((v,), ZERO), ((),), [[1]])
+                identity = Identity((side,), (Multiple(j, constant(-slack[v,] / poly[v,])),))
+                steps.append(Derive(with_formulas(region, slack, self._defined[-1:]), identity))
+                branches(self.inner, region, steps[-1])
+            self.axes = [other for other in self.axes if other != v]
+        if self._defined:
+            self._tabulate()
+        return steps
 
     def _array(self, p: Poly, side: int) -> Floats:
         array, first = np.zeros(self.shape + (side, side) * bool(side)), self.inner.directions.start
@@ -109,7 +139,9 @@ class _Prover:
         self.target = min(self.target, 0.0 if touches and self._may_touch else self.value - slack)
 
     def run(self) -> DirectProof:
-        steps: list[Step] = []
+        steps = self._eliminate()
+        if self.region.empty:
+            return DirectProof(math.inf, tuple(steps), self.value, self.points)
         pending = [(list(self.region.box), np.zeros(len(self.axes), dtype=int))]
         while pending:
             if self.value < self.enough < math.inf and self.target < self.enough - abs(self.enough) - SAFETY:
@@ -148,6 +180,9 @@ class _Prover:
         start = np.where(np.isfinite(high - low), low / 2 + high / 2, np.clip(0.0, low, high))
         centre = self._on_piece(self.matrix, box, _taylor)[(0,) * len(self.axes)]
         start[self.inner.directions] = np.linalg.eigh(centre)[1][:, 0]
+        for v, _ in self._defined:
+            value = evaluate(with_formulas(self.region, single(v), self._defined), list(map(rational, start)))
+            start[v] = np.clip(to_float(value), low[v], high[v])
         self._climb([start], 0)
 
     def _on_piece(self, array: Floats, box: list[Interval], change: "_Change") -> Floats:
@@ -174,6 +209,7 @@ class _Prover:
                 step = Definite(
                     rational(self.target),
                     tuple((self.facts[j], self._form(m)) for j, m in zip(used, multipliers, strict=True)),
+                    tuple(self._defined),
                 )
                 try:
                     check_definite(self.inner, region, step)

@@ -14,11 +14,14 @@ from pysip.convex.bounding import Bounder
 from pysip.convex.dual_bound import DualBound
 from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.master import ACCURACY, Solution
+from pysip.convex.matrix_exchange import MatrixExchange
 from pysip.convex.points import PointProver
 from pysip.model.names import listing
 from pysip.model.program import Program
 
 MARGIN_COST = 0.02  # of the gap, that the margin is meant to cost
+WIDE_MARGIN_COST = 0.4  # the same where a proof by eigenvalues needs more pieces the less room it has
+MOST_MARGIN_COST = 0.6  # that such a margin may cost
 MARGIN_PLAY = 6.0  # a margin within this factor of the one that is meant is left alone
 LEAST_MARGIN = 1e-13  # below this a margin is lost in the rounding of the rows
 MOST_MARGIN = 1e-6  # more buys nothing, and moves the point needlessly
@@ -51,6 +54,10 @@ class ConvexSolve:
         self.unbounded = False
         self._margin_factor, self._widest = 1.0, MOST_MARGIN
         self._incumbent: float | None = None
+        self._may_zoom = True
+        self._dear_proofs = any(
+            isinstance(r, MatrixExchange) and r.is_subdivided for r in self.finite.requirements
+        )
 
     def run(self) -> None:
         known = self.known
@@ -95,6 +102,9 @@ class ConvexSolve:
         rays = 0
         for rounds in range(MOST_ROUNDS):
             solution = self.dual.solve()
+            if solution.status == "failed" and self.master.zoom > 1:
+                self.master.zoom, self._may_zoom = 1.0, False
+                solution = self.dual.solve()
             if solution.status in ("infeasible", "failed") or self.settings.expired:
                 break
             rays = rays + 1 if solution.status == "unbounded" else 0
@@ -110,7 +120,8 @@ class ConvexSolve:
 
     def _prove_bound(self, solution: Solution, value: float) -> None:
         gap = self.settings.allowed_gap(value)
-        self.dual.prove(solution, value - (1 - MARGIN_COST) * gap, gap)
+        slack = gap * (1 - MOST_MARGIN_COST * self._dear_proofs)
+        self.dual.prove(solution, value - (1 - MARGIN_COST) * gap, slack)
 
     def _cut_ray(self, ray: Solution) -> bool:
         length = np.abs(ray.x / self.finite.scale).max() or 1.0
@@ -120,7 +131,7 @@ class ConvexSolve:
 
     def _cut_point(self, solution: Solution) -> bool:
         too_dear = self._set_margin(solution)
-        if solution.status == "inaccurate":
+        if solution.status == "inaccurate" and self._may_zoom:
             self.master.zoom = max(self.master.zoom, FIRST_ZOOM)
         return self.finite.separate(solution.x, self._tolerance(solution)) > 0 or too_dear
 
@@ -139,13 +150,16 @@ class ConvexSolve:
 
     def _set_margin(self, solution: Solution, *, insist: bool = False) -> bool:
         """Fit the margin to its price. Returns whether the last one cost too much."""
-        cost = MARGIN_COST * self.settings.allowed_gap(self.finite.objective(solution.x))
-        wanted = self._margin_factor * min(
-            cost / solution.price if solution.price > 0 else math.inf, self._widest
-        )
+        gap = self.settings.allowed_gap(self.finite.objective(solution.x))
+        whole = gap / solution.price if solution.price > 0 else math.inf  # a margin that costs all of the gap
+        if self._dear_proofs:
+            wanted = min(WIDE_MARGIN_COST * whole, self._widest) * bool(self._margin_factor)
+        else:
+            wanted = self._margin_factor * min(MARGIN_COST * whole, self._widest)
         wanted = wanted if wanted >= LEAST_MARGIN else 0.0
-        too_dear = self.master.margin > MARGIN_PLAY * wanted
-        if too_dear or insist or self.master.margin * MARGIN_PLAY < wanted:
+        play = MOST_MARGIN_COST / WIDE_MARGIN_COST if self._dear_proofs else MARGIN_PLAY
+        too_dear = self.master.margin > play * wanted
+        if too_dear or insist or self.master.margin * play < wanted:
             self.master.margin = wanted
         return too_dear
 
