@@ -24,12 +24,20 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")  # as "surrogateescape" keeps one th
 
 def read_text(path: str) -> str:
     """The file's text, with every line ending in a line feed."""
+    return decoded(read_bytes(path), path)
+
+
+def read_bytes(path: str) -> bytes:
     try:
         with open(path, "rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     check_file_size(len(data), path)
+    return data
+
+
+def decoded(data: bytes, path: str) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -37,7 +45,7 @@ def read_text(path: str) -> str:
             f"{path}: byte {error.start + 1} is not valid text; save the file as UTF-8"
         ) from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; a problem file is plain text in TOML")
+        raise InputError(f"{path} is not a text file; a problem file is plain text in TOML, .nl or JSON")
     text = text.removesuffix("\x1a")  # the end-of-file mark of old Windows tools
     for line_end in ("\r\r\n", "\r\n", "\r"):
         text = text.replace(line_end, "\n")

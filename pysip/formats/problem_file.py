@@ -1,28 +1,52 @@
 """Loading and saving problem files."""
 
+import os
+import re
 import warnings
 
 from pysip.errors import InputError, LimitError, PysipWarning
 from pysip.files import FilePath, path_text, write_atomically
-from pysip.formats.decoding import check_file_size, read_text
+from pysip.formats.decoding import check_file_size, decoded, read_bytes
 from pysip.formats.outline import read_outline
 from pysip.formats.reading import ProblemReader
 from pysip.formats.writing import problem_text
 from pysip.model.problem import Problem, as_problem
 
+# A file that sets these keys is one of ours, whatever its name ends in.
+_OUR_KEYS = re.compile(rb"^[ \t]*(?:format|minimize|maximize)[ \t]*=", re.MULTILINE)
+
 
 def load(path: FilePath) -> Problem:
-    """Read a problem file. A mistake raises InputError, which names the line, the cause and the mend."""
+    """Read a problem file, an .nl file of AMPL's, or a .json file of POEMA's.
+
+    A mistake raises InputError, which names the place, the cause and the mend.
+    """
     name = path_text(path)
-    text = read_text(name)
-    reader = ProblemReader()
-    try:
-        problem = reader.problem(read_outline(text))
-    except (InputError, LimitError) as error:
-        raise type(error)(f"{name}: {error}") from None
-    for message in reader.warnings:
+    problem, messages = _read(read_bytes(name), name)
+    for message in messages:
         warnings.warn(f"{name}: {message}", PysipWarning, stacklevel=2)
     return problem
+
+
+def _read(data: bytes, name: str) -> tuple[Problem, list[str]]:
+    """The problem and the warnings. The other formats' readers are imported only if they are needed."""
+    ending = os.path.splitext(name)[1].lower()
+    foreign = ending in (".nl", ".json") and not _OUR_KEYS.search(data)
+    if foreign and ending == ".nl":
+        from pysip.formats.nl.reader import read_nl
+
+        model = read_nl(data, name)
+        return model.problem, model.warnings
+    text = decoded(data, name)
+    try:
+        if foreign:
+            from pysip.formats.poema import read_poema
+
+            return read_poema(text), []
+        reader = ProblemReader()
+        return reader.problem(read_outline(text)), reader.warnings
+    except (InputError, LimitError) as error:
+        raise type(error)(f"{name}: {error}") from None
 
 
 def save(problem: Problem, path: FilePath) -> None:

@@ -17,6 +17,8 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 CLOSED_PIPE = 141
 
+AMPL_FLAG = "-AMPL"
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
@@ -26,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return _dispatch(_parse(arguments))
+            words = list(sys.argv[1:] if arguments is None else arguments)
+            return _answer_ampl(words) if AMPL_FLAG in words else _dispatch(_parse(words))
     except CertificateError as error:
         return _fail(REJECTED, f"certificate rejected: {error}")
     except PysipError as error:
@@ -38,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
         return CLOSED_PIPE
+
+
+def _answer_ampl(words: list[str]) -> int:
+    from pysip.ui.ampl_command import solve_stub
+
+    solve_stub([word for word in words if word != AMPL_FLAG])
+    return 0  # even after Ctrl-C, or the caller would not read the point
 
 
 def _dispatch(flags: argparse.Namespace) -> int:
@@ -61,14 +71,15 @@ def _dispatch(flags: argparse.Namespace) -> int:
     return 0
 
 
-def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="pysip",
         description="Semi-infinite optimisation that reports only what it has proved.",
-        epilog="Exit status: 0 any result, 1 rejected certificate, 2 bad input, 130 Ctrl-C.",
+        epilog="AMPL, Pyomo and JuMP call it as `pysip STUB -AMPL [name=value ...]`. "
+        "Exit status: 0 any result, 1 rejected certificate, 2 bad input, 130 Ctrl-C.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"pysip {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"pysip {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     parsers = {}
     for name, purpose, add_flags in (
@@ -95,7 +106,7 @@ def _add_json_flag(parser: argparse.ArgumentParser) -> None:
 
 def _add_problem_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="the problem, in TOML")
+    add("file", metavar="FILE", help="a problem file in TOML, AMPL's .nl or POEMA's .json")
     _add_json_flag(parser)
     add("--gap", type=float, metavar="G", help="gap that counts as optimal, over max(1, |objective|) (1e-6)")
     add("--feasibility", type=float, metavar="F", help="excess that a constraint may have (1e-6)")
