@@ -30,6 +30,7 @@ MAY_IMPORT |= dict.fromkeys(sorted(ROUTES), MAY_IMPORT["search"] | {"search"})
 MAY_IMPORT["tactics"] = MAY_IMPORT["search"] | {"search"} | ROUTES
 MAY_IMPORT["methods"] = MAY_IMPORT["tactics"] | {"tactics"}
 MAY_IMPORT["ui"] = MAY_IMPORT["methods"] | {"methods", "formats", "__version__"}
+MAY_IMPORT["pyomo"] = MAY_IMPORT["ui"] | {"ui"}
 ENTRY_POINTS = {"__init__", "__main__"}
 DISTRIBUTIONS = {"flint": "python-flint", "distributed": "dask"}
 
@@ -73,7 +74,7 @@ def test_imports_point_downwards(part):
 def test_every_package_that_is_imported_is_declared():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg")
-    extras = [setup["options.extras_require"][extra] for extra in ("plot", "sympy", "dask")]
+    extras = [setup["options.extras_require"][extra] for extra in ("plot", "sympy", "dask", "pyomo")]
     declared = re.findall(
         r"^[\w-]+", "\n".join([setup["options"]["install_requires"], *extras]), re.MULTILINE
     )

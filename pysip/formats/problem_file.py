@@ -21,30 +21,35 @@ def load(path: FilePath) -> Problem:
 
     A mistake raises InputError, which names the place, the cause and the mend.
     """
+    return load_with_start(path, stacklevel=3)[0]
+
+
+def load_with_start(path: FilePath, stacklevel: int = 2) -> tuple[Problem, dict[str, float]]:
+    """Also gives the file's initial values, which only an .nl file has."""
     name = path_text(path)
-    problem, messages = _read(read_bytes(name), name)
+    problem, start, messages = _read(read_bytes(name), name)
     for message in messages:
-        warnings.warn(f"{name}: {message}", PysipWarning, stacklevel=2)
-    return problem
+        warnings.warn(f"{name}: {message}", PysipWarning, stacklevel)
+    return problem, start
 
 
-def _read(data: bytes, name: str) -> tuple[Problem, list[str]]:
-    """The problem and the warnings. The other formats' readers are imported only if they are needed."""
+def _read(data: bytes, name: str) -> tuple[Problem, dict[str, float], list[str]]:
+    """The problem, its start and the warnings. Another format's reader is imported only if it is needed."""
     ending = os.path.splitext(name)[1].lower()
     foreign = ending in (".nl", ".json") and not _OUR_KEYS.search(data)
     if foreign and ending == ".nl":
         from pysip.formats.nl.reader import read_nl
 
         model = read_nl(data, name)
-        return model.problem, model.warnings
+        return model.problem, model.start, model.warnings
     text = decoded(data, name)
     try:
         if foreign:
             from pysip.formats.poema import read_poema
 
-            return read_poema(text), []
+            return read_poema(text), {}, []
         reader = ProblemReader()
-        return reader.problem(read_outline(text)), reader.warnings
+        return reader.problem(read_outline(text)), {}, reader.warnings
     except (InputError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None
 

@@ -3,9 +3,7 @@
 import os
 import shlex
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from typing import Any
+from collections.abc import Sequence
 
 from pysip import __version__
 from pysip.errors import InputError, PysipWarning
@@ -16,7 +14,7 @@ from pysip.formats.nl.reader import read_nl
 from pysip.formats.nl.solution import solution_text
 from pysip.methods.result import Result
 from pysip.ui.api import solve
-from pysip.ui.solver_options import solve_keywords
+from pysip.ui.solver_options import options_in, solve_keywords
 
 ENVIRONMENT = "pysip_options"
 
@@ -31,16 +29,16 @@ def solve_stub(words: Sequence[str]) -> Result:
     if not words or words[0].startswith("-"):
         raise InputError("usage: pysip STUB -AMPL [name=value ...]")
     stub = words[0].removesuffix(".nl")
-    given = dict(_settings(_words_of_environment())) | dict(_settings(words[1:]))
+    given = options_in(_words_of_environment()) | options_in(words[1:])
     given.pop("wantsol", None)  # the file is always written
     certificate = given.pop("certificate", None)
-    keywords = solve_keywords({name: _value(text) for name, text in given.items()})
+    keywords = solve_keywords(given)
     model = read_nl(read_bytes(f"{stub}.nl"), f"{stub}.nl")
     for message in model.warnings:
         warnings.warn(message, PysipWarning, stacklevel=1)
     for path in filter(None, (f"{stub}.sol", certificate)):
         check_writable(path)
-    result = solve(model.problem, certificate=bool(certificate), **keywords)
+    result = solve(model.problem, certificate=bool(certificate), **({"start": model.start} | keywords))
     prices = result.prices
     duals = [] if prices is None else [dual_value(row, prices, model.problem.sign) for row in model.rows]
     values = [result.x[variable.name] for variable in model.problem.variables] if result.x else []
@@ -72,19 +70,3 @@ def _words_of_environment() -> list[str]:
         return list(words)
     except ValueError:
         raise InputError(f"in {ENVIRONMENT}: a quotation is never closed") from None
-
-
-def _settings(words: Sequence[str]) -> Iterator[tuple[str, str]]:
-    """AMPL allows name=value, name = value and name value."""
-    parts = (part for word in words for part in word.split("=", 1) if part)
-    for name in parts:
-        if (value := next(parts, None)) is None:
-            raise InputError(f"the option {name:.60} has no value; write {name:.60}=VALUE")
-        yield name.lower(), value
-
-
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

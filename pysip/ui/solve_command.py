@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 
 from pysip.conic.backends import check_backend
 from pysip.errors import PysipWarning
-from pysip.formats.problem_file import load
+from pysip.formats.problem_file import load_with_start
 from pysip.methods.driver import run
 from pysip.methods.options import Options, whole_number
 from pysip.methods.result import Result, format_statistics
@@ -23,7 +23,8 @@ def solve_file(flags: Namespace) -> Result:
     options = _options(flags)
     workers = whole_number("--workers", flags.workers, 1)
     _check_outputs(flags)
-    problem = load(flags.file)
+    problem, start = load_with_start(flags.file)
+    options = replace(options, start=options.start or start)
     with ExitStack() as stack:
         stack.enter_context(output_to_stderr())
         check_backend(options.backend)

@@ -3,13 +3,13 @@
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
 from pysip.errors import InputError, LimitError
-from pysip.formats.foreign_functions import FUNCTIONS
+from pysip.formats.foreign_functions import FUNCTIONS, power
 from pysip.formats.nl.lines import Lines, number, whole
 from pysip.model import arithmetic
 from pysip.model.limits import MAX_NESTING, Budget
 
 _MAX_DEPTH = 2 * MAX_NESTING  # a pair of parentheses is a sum inside a product
-_MAXIMUM_COST = 4  # of a term under a function, in expanded terms
+_ARGUMENT_COST = 4  # of a term under a function, in expanded terms
 
 _OPERATORS = {
     0: "+", 1: "-", 2: "*", 3: "/", 4: "mod", 5: "^", 6: "less", 11: "min", 12: "max", 13: "floor",
@@ -69,9 +69,9 @@ class Expressions:
         if head == "*":
             return self._product(depth)
         if head == "/":
-            return arithmetic.divide(self.read(depth), self.read(depth), self.budget)
+            return arithmetic.divide(self.read(depth), self._argument(depth), self.budget)
         if head == "^":
-            return arithmetic.power(self.read(depth), self.read(depth), self.budget)
+            return power(self._argument(depth), self._argument(depth), self.budget)
         if head == "less":
             return arithmetic.largest(
                 [arithmetic.difference(self._argument(depth), self._argument(depth)), {}]
@@ -87,7 +87,7 @@ class Expressions:
 
     def _argument(self, depth: int) -> Poly:
         terms = self.read(depth)
-        self.budget.spend(_MAXIMUM_COST * len(terms))
+        self.budget.spend(_ARGUMENT_COST * len(terms))
         return terms
 
     def _length(self) -> int:

@@ -18,19 +18,19 @@ class Header:
     objectives: int
     defined_variables: int
     linear_terms: tuple[int, int]  # of the constraints, and of the objectives
-    nonlinear_ends: tuple[
-        int, int, int
-    ]  # of the variables that are nonlinear in both, constraints, objectives
+    nonlinear_ends: tuple[int, int, int]  # of those that are nonlinear in both, constraints, objectives
     nonlinear_integers: tuple[int, int, int]  # which stand last before each of those ends
     linear_binaries: int
     linear_integers: int
+    commented: bool  # as AMPL and Pyomo write it, and JuMP does not
 
-    def integers(self, last_nonlinear: int) -> set[int]:
-        """The format has no mark for an integer variable but its place in the order."""
-        both, constraints, objectives = self.nonlinear_ends
-        if both < constraints < objectives <= last_nonlinear:
-            # JuMP leaves those that are nonlinear only in constraints out of the objectives' count.
-            objectives += constraints - both
+    def integers(self, nonlinear: set[int]) -> set[int]:
+        """The format has no mark for an integer variable but its place in the order.
+
+        `nonlinear` has the variables that occur in expressions.
+        """
+        both, constraints, _ = self.nonlinear_ends
+        objectives = self._end_of_objectives(nonlinear)
         groups = [
             *zip((both, constraints, objectives), self.nonlinear_integers, strict=True),
             (self.variables, self.linear_binaries + self.linear_integers),
@@ -38,6 +38,23 @@ class Header:
         if any(count and not count <= last <= self.variables for last, count in groups):
             raise InputError("the header's counts of integer variables do not fit its counts of variables")
         return {at for last, count in groups for at in range(last - count, last)}
+
+    def _end_of_objectives(self, nonlinear: set[int]) -> int:
+        """JuMP's count leaves out the variables that are nonlinear only in constraints. AMPL's has them."""
+        both, constraints, by_ampl = self.nonlinear_ends
+        by_jump = by_ampl + constraints - both
+        if not (self.nonlinear_integers[2] and constraints < by_ampl < by_jump <= self.variables):
+            return by_ampl
+        if not nonlinear.isdisjoint(range(by_ampl, by_jump)):
+            return by_jump
+        if self.commented:
+            return by_ampl
+        if not nonlinear.issuperset(range(constraints, by_ampl)):
+            return by_jump
+        raise InputError(
+            "AMPL and JuMP would mean different integer variables by this header; "
+            "move the objective's formula into a constraint, and optimise a variable that equals it"
+        )
 
     @property
     def binaries(self) -> range:
@@ -76,6 +93,7 @@ def read_header(lines: Lines) -> Header:
         (of_both, of_constraints, of_objectives),
         binaries,
         integers,
+        lines.opens_with_comment,
     )
 
 

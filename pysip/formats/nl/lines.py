@@ -20,6 +20,7 @@ class Lines:
         self.texts = [line.partition("#")[0].strip() for line in text.split("\n")]
         while self.texts and not self.texts[-1]:
             self.texts.pop()
+        self.opens_with_comment = "#" in text.lstrip().partition("\n")[0]
         self.number = 0  # of the line that was read last, from 1
 
     @property

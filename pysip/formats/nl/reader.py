@@ -35,6 +35,7 @@ class NlModel:
     problem: Problem
     header: Header
     rows: list[Row]
+    start: dict[str, float]
     warnings: list[str]
 
 
@@ -107,8 +108,8 @@ class _Reader:
         lines, header, resume = self.lines, self.header, self.lines.number
         if not header.variables:
             raise InputError("the model has no variable")
-        used = (int(found[1]) for found in map(_VARIABLE.fullmatch, lines.texts) if found)
-        integers = header.integers(max((at for at in used if at < header.variables), default=-1))
+        used = {int(found[1]) for found in map(_VARIABLE.fullmatch, lines.texts) if found}
+        integers = header.integers(used)
         lines.number = next((at for at, text in enumerate(lines.texts, 1) if text == "b"), len(lines.texts))
         for at, name in enumerate(self.names(".col", "v", header.variables, header.defined_variables)):
             low, high = _range(lines.fields("a variable's bounds in the b segment", 1, 3))
@@ -210,7 +211,7 @@ class _Reader:
         if header.objectives > 1:
             self.warnings.append(f"only the first of the {header.objectives} objectives is used")
         problem = statement.problem(self.bodies.get("O0", {}), -1 if "O0" in self.maximised else 1)
-        return NlModel(problem, header, rows, self.warnings)
+        return NlModel(problem, header, rows, self.start, self.warnings)
 
     def check_whole(self) -> None:
         header = self.header
