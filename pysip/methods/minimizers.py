@@ -4,6 +4,7 @@ import numpy as np
 
 from pysip.algebra.exact import float_above
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import to_float
 from pysip.local.evaluation import exact_values
 from pysip.local.minimization import polish
 from pysip.model.program import Program
@@ -52,9 +53,18 @@ def _objection(program: Program, point: Floats, bound: float, gap: float) -> str
     if not np.isfinite(point).all():
         return "is not finite"
     values = exact_values(program, point)
-    if (violation := float_above(program.violation_at(values))) > FEASIBILITY:
+    excesses = (_largest_eigenvalue(program.inner(block, values)) for block in program.blocks)
+    if (violation := max([float_above(program.violation_at(values)), *excesses])) > FEASIBILITY:
         return f"breaks a constraint by {violation:.2g}"
     objective = float_above(program.objective_at(values))
     if not abs(objective - bound) <= gap * max(1.0, abs(objective)):
         return f"misses the bound by {abs(objective - bound):.2g}"
     return ""
+
+
+def _largest_eigenvalue(inner: Program) -> float:
+    """Of the excess of a plain matrix inequality, whose inner program has only its directions."""
+    matrix = np.zeros((inner.count, inner.count))
+    for (i, j), coefficient in inner.objective.items():
+        matrix[i, j] = -to_float(coefficient)
+    return float(np.linalg.eigvalsh((matrix + matrix.T) / 2)[-1]) if np.isfinite(matrix).all() else np.inf

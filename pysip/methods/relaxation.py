@@ -75,11 +75,16 @@ class Relaxation:
             raise InputError(
                 "a Relaxation takes a problem without for_all or worst_over; use solve for those"
             )
-        check_polynomial(problem, "a Relaxation")
+        check_polynomial(problem, "a Relaxation", matrices=True)
         self._program = program = normal_form(problem)
+        if any(block.applied for block in program.blocks):
+            raise InputError(
+                "a Relaxation takes no quotient or root inside a matrix; give it a variable and an equality"
+            )
         self._scaling = Scaling.of(program.box, program.objective, program.inequalities + program.equalities)
         self._inequalities = list(program.inequalities)
         self._equalities = [*program.equalities, *relations(program), *map(exact.product, program.choices)]
+        self._matrices = [exact.negate(block.excess) for block in program.blocks if block.excess]
         self._ranges: dict[int, Poly] = {}
         for v, (low, high) in enumerate(program.box):
             ends = [exact.affine(-s * end, s, v) for end, s in ((low, ONE), (high, -ONE)) if end is not None]
@@ -89,7 +94,7 @@ class Relaxation:
                 self._equalities.append(ends[0])
             else:
                 self._ranges[v] = exact.product(ends)
-        degree = max(map(exact.degree, self._polynomials))
+        degree = max(exact.degree(program.objective), self._constraint_degree)
         if degree > 2 * self.order:
             raise InputError(
                 f"order {self.order} is too low for degree {degree}: it must be at least {(degree + 1) // 2}"
@@ -128,12 +133,11 @@ class Relaxation:
             points, reason = accept_atoms(program, measure, self._scaling, value if bound is None else bound)
         if points and bound is None and not reason:
             reason = "without bounds on all variables nothing is proved: these only meet the back end's value"
-        constraint_degree = max(map(exact.degree, self._polynomials[1:]), default=0)
         return RelaxationResult(
             value=sign * value + 0.0,
             bound=None if bound is None else sign * bound + 0.0,
             ranks=profiles.max(axis=0).tolist(),
-            flat=is_flat(profiles, exact.degree(program.objective), constraint_degree),
+            flat=is_flat(profiles, exact.degree(program.objective), self._constraint_degree),
             minimizers=[dict(zip(program.names, point.tolist(), strict=False)) for point in points],
             reason=reason,
             backend=relaxed.backend,
@@ -177,21 +181,27 @@ class Relaxation:
 
     @property
     def _polynomials(self) -> list[Poly]:
-        return [self._program.objective, *self._inequalities, *self._equalities]
+        return [self._program.objective, *self._inequalities, *self._equalities, *self._matrices]
+
+    @property
+    def _constraint_degree(self) -> int:
+        scalars = map(exact.degree, (*self._inequalities, *self._equalities))
+        return max([0, *scalars, *(exact.degree(form) - 2 for form in self._matrices)])
 
     @cached_property
     def _scaled(self) -> _Planned:
         to_unit = self._scaling.to_unit()
-        inequalities, equalities = (
-            list(map(to_unit, self._inequalities)),
-            list(map(to_unit, self._equalities)),
+        inequalities, equalities, matrices = (
+            list(map(to_unit, rows)) for rows in (self._inequalities, self._equalities, self._matrices)
         )
-        return self._plan(to_unit(self._program.objective), inequalities, equalities, scaled=True)
+        return self._plan(to_unit(self._program.objective), inequalities, equalities, matrices, scaled=True)
 
     @cached_property
     def _unscaled(self) -> _Planned:
         inequalities = [*self._inequalities, *self._ranges.values()]
-        return self._plan(self._program.objective, inequalities, self._equalities, scaled=False)
+        return self._plan(
+            self._program.objective, inequalities, self._equalities, self._matrices, scaled=False
+        )
 
     @cached_property
     def _outline(self) -> Plan:
@@ -208,7 +218,12 @@ class Relaxation:
         return clique_monomials(layout.structure.cliques, width)
 
     def _plan(
-        self, objective: Poly, inequalities: list[Poly], equalities: list[Poly], scaled: bool
+        self,
+        objective: Poly,
+        inequalities: list[Poly],
+        equalities: list[Poly],
+        matrices: list[Poly],
+        scaled: bool,
     ) -> _Planned:
         count, auto = self._program.count, self.sparsity == "auto"
         goal = Scaled.objective(objective)
@@ -222,6 +237,7 @@ class Relaxation:
             symmetry=auto and scaled,
             economy=False,
             unboxed=[v for v in range(count) if not scaled or v not in self._ranges],
+            matrices=[normalised(form)[0] for form in matrices],
         )
         return _Planned(planned, goal)
 

@@ -6,11 +6,15 @@ from pysip.algebra.applications import Application
 from pysip.algebra.exact import Poly, single
 from pysip.errors import InputError
 from pysip.model.function_lifting import functions_in
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
 
 
-def check_polynomial(problem: Problem, method: str) -> None:
+def check_polynomial(problem: Problem, method: str, *, matrices: bool = False) -> None:
+    rows = (*problem.constraints, *(row for block in problem.blocks for row in block.requirements))
+    if not matrices and any(isinstance(row, MatrixInequality) for row in rows):
+        raise InputError(f"{method} takes no matrix inequality; use solve with its default method")
     if problem.integer_variables:
         name = problem.integer_variables[0].name
         raise InputError(

@@ -13,7 +13,7 @@ from pysip.algebra import monomials
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.conic.program import ConicProgram
 from pysip.moments.layout import Layout, split_basis
-from pysip.moments.shape import Data, Shape
+from pysip.moments.shape import Data, Shape, triangle_places
 from pysip.moments.structure import Factors, Structure
 from pysip.moments.symmetry import monomial_labels
 
@@ -23,10 +23,14 @@ _SIGNS = np.array([1.0, -1.0])
 
 @dataclass(frozen=True)
 class Blocks:
-    """Gram blocks of one side. Block k has the basis bases[k] and multiplies sources[k]."""
+    """Gram blocks of one side. Block k has the basis bases[k] and multiplies sources[k].
+
+    If that is a matrix, rows[k] has the matrix's row for each place of the basis.
+    """
 
     sources: Ints
     bases: Ints
+    rows: Ints
     columns: slice
 
     @property
@@ -110,8 +114,11 @@ def assemble(layout: Layout) -> Assembly:
 
     source_terms = _source_terms(shape, list(names), width)
     column_sources = np.concatenate(sources)
-    columns, offsets = _ragged(source_terms.lengths[column_sources])
-    terms = source_terms.starts[column_sources][columns] + offsets
+    starts, lengths = source_terms.starts[column_sources], source_terms.lengths[column_sources]
+    if any(support.entries for support in shape.inequalities):
+        _keep_entries(shape, blocks, starts, lengths)
+    columns, offsets = _ragged(lengths)
+    terms = starts[columns] + offsets
     products = monomials.times(np.concatenate(factors).take(columns, 0), source_terms.factors.take(terms, 0))
     objective = monomials.resized(shape.objective.factors, width)
     table, rows = monomials.distinct(np.concatenate((products[:, :width], objective)))
@@ -132,6 +139,19 @@ def assemble(layout: Layout) -> Assembly:
     )
 
 
+def _keep_entries(shape: Shape, blocks: list[Blocks], starts: Ints, lengths: Ints) -> None:
+    """Narrow each column of a matrix's localizing block to the terms of its own entry."""
+    for batch in blocks:
+        upper, lower = monomials.triangle(batch.side)
+        for k, j in enumerate(batch.sources.tolist()):
+            if j < len(shape.inequalities) and (support := shape.inequalities[j]).entries:
+                counts = np.array(support.entries)
+                places = triangle_places(batch.rows[k, upper], batch.rows[k, lower], support.side)
+                own = batch.columns.start + k * len(upper) + np.arange(len(upper))
+                starts[own] += (counts.cumsum() - counts)[places]
+                lengths[own] = counts[places]
+
+
 def _ragged(lengths: Ints) -> tuple[Ints, Ints]:
     """All pairs (i, k) with k < lengths[i]."""
     owners = np.arange(len(lengths)).repeat(lengths)
@@ -146,12 +166,14 @@ def _blocks(layout: Layout, names: dict[Factors, int], start: int) -> list[Block
         sources = np.array([names.setdefault(square.factors, len(names)) for square in squares])
         variables = np.array([cliques[s.clique] if pattern.degree else () for s in squares], dtype=np.int64)
         for part in split_basis(pattern):
-            by_side[len(part)].append((sources, monomials.renamed(monomials.resized(part, order), variables)))
+            basis = np.tile(monomials.resized(part, order), (pattern.rows, 1))
+            rows = np.tile(np.arange(pattern.rows).repeat(len(part)), (len(sources), 1))
+            by_side[len(basis)].append((sources, monomials.renamed(basis, variables), rows))
     blocks = []
     for side in sorted(by_side):
-        sources, bases = (np.concatenate(parts) for parts in zip(*by_side[side], strict=True))
+        sources, bases, rows = (np.concatenate(parts) for parts in zip(*by_side[side], strict=True))
         stop = start + len(sources) * side * (side + 1) // 2
-        blocks.append(Blocks(sources, bases, slice(start, stop)))
+        blocks.append(Blocks(sources, bases, rows, slice(start, stop)))
         start = stop
     return blocks
 

@@ -21,11 +21,15 @@ REMEMBERED_PATTERNS = 1024  # cliques and nodes repeat the same few
 
 
 class Pattern(NamedTuple):
-    """A basis on variables 0, 1, ... with these sign labels, less the `dropped` places."""
+    """A basis on variables 0, 1, ... with these sign labels, less the `dropped` places.
+
+    For a matrix inequality it comes once for each of the matrix's `rows`.
+    """
 
     labels: tuple[int, ...]
     degree: int
     dropped: tuple[int, ...]
+    rows: int = 1
 
 
 SCALAR = Pattern((), 0, ())
@@ -51,11 +55,12 @@ def find_layout(structure: Structure, quotient: Quotient) -> Layout:
         factors, c, degree = square
         if factors in needless:
             continue
+        rows = structure.shape.constraints[factors[0]].side if factors and factors[0] >= 0 else 1
         if degree and labels[c]:
             dropped = quotient.dropped[c][degree] if quotient.dropped else ()
-            groups[Pattern(labels[c], degree, dropped)].append(square)
+            groups[Pattern(labels[c], degree, dropped, rows)].append(square)
         else:
-            groups[SCALAR].append(square)
+            groups[SCALAR._replace(rows=rows)].append(square)
 
     lengths = [len(support.factors) for support in structure.shape.constraints]
     sides: list[int] = []
@@ -67,14 +72,14 @@ def find_layout(structure: Structure, quotient: Quotient) -> Layout:
             if _can_list(count, pattern.degree)
             else [comb(count + pattern.degree, count)]
         )
-        sides += parts * len(squares)
+        sides += [pattern.rows * side for side in parts] * len(squares)
         terms = 0
         for square in squares:
             product = 1
             for j in square.factors:
                 product *= lengths[j] if j >= 0 else 2
             terms += product
-        entries += terms * sum(side * (side + 1) // 2 for side in parts)
+        entries += terms * sum(side * side if pattern.rows > 1 else side * (side + 1) // 2 for side in parts)
     for (j,), c, degree in structure.multiples:
         entries += lengths[j] * comb(len(labels[c]) + degree, degree)
     sides.sort(reverse=True)

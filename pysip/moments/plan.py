@@ -142,6 +142,7 @@ def plan(
     economy: bool = True,
     unboxed: Collection[int] = (),
     free: FreePolynomial = CONSTANT,
+    matrices: Sequence[ArrayPoly] = (),
 ) -> Plan:
     """Relax: minimise the objective on [-1, 1]^count, with inequalities >= 0 and equalities = 0.
 
@@ -153,6 +154,9 @@ def plan(
     bases and gives a constraint on very many variables a scalar multiplier.
     `products` adds products of pairs of linear inequalities and sides of the box. The variables in
     `unboxed` get no multiplier for their box, though the proofs still speak of the box alone.
+
+    Each of `matrices` is positive semidefinite. It is given as its quadratic form in the variables from
+    `count` on, and must fit the order. It gets a localizing block, for which there is no `identity()`.
 
     With `free`, the constant bound becomes a polynomial q over free.monomials, of degree at most
     2 * order, and free.weights @ (its coefficients) is maximised; the moments of a measure as weights
@@ -167,7 +171,7 @@ def plan(
             raise InputError(f"the free polynomial needs one constant and a degree of at most {2 * order}")
     symmetry = sparsity if symmetry is None else symmetry
     options = Options(count, order, sparsity, symmetry, products, economy, frozenset(unboxed))
-    data = fit(objective, free.monomials, inequalities, equalities, options)
+    data = fit(objective, free.monomials, inequalities, equalities, options, matrices)
     small = len(data.objective) + sum(map(len, data.constraints)) <= REMEMBERED_TERMS
     structure = (_structure if small else find_structure)(data.shape)
     layout = (_layout if small else find_layout)(structure, find_quotient(structure, data))

@@ -4,8 +4,9 @@ All that depends on the shape alone is worked out once and remembered.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from math import isqrt
 
 import numpy as np
 
@@ -19,12 +20,20 @@ REMEMBERED_TERMS = 5000  # longer supports are not cached, which bounds the cach
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """The monomials of one polynomial. Equal supports are usually one object, so hashing is free."""
+    """The monomials of one polynomial. Equal supports are usually one object, so hashing is free.
+
+    A symmetric matrix has those of its upper triangle, row by row, and `entries` counts the terms of each.
+    """
 
     factors: Ints
     monomials: frozenset[Monomial]
     variables: frozenset[int]
     degree: int
+    entries: tuple[int, ...] = ()
+
+    @property
+    def side(self) -> int:
+        return max(1, isqrt(2 * len(self.entries)))
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,7 @@ def fit(
     inequalities: Sequence[ArrayPoly],
     equalities: Sequence[ArrayPoly],
     options: Options,
+    matrices: Sequence[ArrayPoly] = (),
 ) -> Data:
     """Replace the terms whose degree is too high by the worst that they can be on the unit box."""
     width = 2 * options.order
@@ -94,16 +104,36 @@ def fit(
             origins += [Origin(index, 1), Origin(index, -1)]
         else:
             exact.append(index)
+    origins += map(_inequality, range(len(inequalities), len(inequalities) + len(matrices)))
     origins += [Origin(index, 1) for index in exact]
     goal, goal_coefficients = _truncate(objective, width, -1.0)
-    parts = [_truncate(p, width, 1.0) for p in loose + [equalities[index] for index in exact]]
+    parts = [_truncate(p, width, 1.0) for p in loose] + [_entries(form, options.count) for form in matrices]
+    signed = len(parts)
+    parts += [_truncate(equalities[index], width, 1.0) for index in exact]
     supports = tuple(support for support, _ in parts)
-    shape = Shape(goal, _support(free), supports[: len(loose)], supports[len(loose) :], options)
-    error = max([p.error for p in (objective, *inequalities, *equalities)])
+    shape = Shape(goal, _support(free), supports[:signed], supports[signed:], options)
+    error = max([p.error for p in (objective, *inequalities, *equalities, *matrices)])
     return Data(shape, goal_coefficients, [coefficients for _, coefficients in parts], origins, error)
 
 
 _inequality = lru_cache(maxsize=256)(Origin)
+
+
+def _entries(form: ArrayPoly, count: int) -> tuple[Support, Floats]:
+    """The matrix of a quadratic form in the variables from `count` on, which are each term's last factors."""
+    directions = form.factors >= count
+    first, second = (form.factors[directions].reshape(-1, 2) - count).T
+    side = int(second.max()) + 1
+    places = triangle_places(first, second, side)
+    order = np.argsort(places, kind="stable")
+    support = _support(np.where(directions, PAD, form.factors)[order])
+    entries = tuple(np.bincount(places, minlength=side * (side + 1) // 2).tolist())
+    return replace(support, entries=entries), (form.coefficients / (1 + (first != second)))[order]
+
+
+def triangle_places(first: Ints, second: Ints, side: Ints | int) -> Ints:
+    """Where the entries with first <= second stand in the upper triangle, row by row."""
+    return first * side - first * (first + 1) // 2 + second
 
 
 def _overflows(poly: ArrayPoly, width: int) -> bool:

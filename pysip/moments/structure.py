@@ -56,7 +56,8 @@ def find_structure(shape: Shape) -> Structure:
 
     squared = {s: _room(s, shape, outside) // 2 for s in set(shape.inequalities)}
     multiplied = {s: _room(s, shape, outside) for s in set(shape.equalities)}
-    linear = {s for s in squared if options.products and s.degree == 1 and _is_narrow(s, shape, outside)}
+    affine = (s for s in squared if options.products and s.degree == 1 and not s.entries)
+    linear = {s for s in affine if _is_narrow(s, shape, outside)}
     if options.sparsity:
         # A constraint with a scalar multiplier needs no clique of its own: its terms have theirs.
         placed = linear | {s for s, degree in (*squared.items(), *multiplied.items()) if degree}
