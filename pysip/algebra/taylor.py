@@ -11,9 +11,9 @@ from flint import arb, arb_poly, ctx, fmpq
 
 from pysip.algebra.applications import Application
 from pysip.algebra.balls import PRECISION, ball_of, ends_of, exact_value, upper_end
-from pysip.algebra.exact import TWO, Monomial, Poly
+from pysip.algebra.exact import TWO, Monomial, Poly, support
 from pysip.algebra.functions.base import WHOLE_LINE, Function
-from pysip.algebra.intervals import Interval, intersection
+from pysip.algebra.intervals import Interval, enclosure, intersection
 from pysip.algebra.work import spend
 
 MOST_ORDER = 60  # twice this must fit a field of a key
@@ -60,6 +60,13 @@ class Models:
         with suppress(NoModelError), ctx.workprec(PRECISION):
             return _range(self._of(p))[0]
         return None
+
+    def floor(self, p: Poly) -> fmpq | None:
+        """The same from the sides alone, which need not be finite: beside a pole, say."""
+        with ctx.workprec(PRECISION):
+            for variable in sorted(support(p) & self._applied.keys() - self._arguments.keys()):
+                self._narrow(variable)
+        return enclosure(p, self.box)[0]
 
     def largest_size(self, p: Poly) -> fmpq | None:
         """A number that |p| is at most, wherever it is defined."""
@@ -151,9 +158,15 @@ class Models:
             last = function.series(ball_of(low, high), self.order + 2)[-1]
             remainder = _UNIT_BALL * last * radius ** (self.order + 1)
         # The argument's constant moves the series, so that the powers of the rest have few terms.
-        shift = arb_poly([argument.get(0, 0) - centre, 1])
+        offset = {key: ball for key, ball in argument.items() if key}
+        (first, slope), *others = offset.items() or [(0, arb(0))]
+        is_line = not others and first & _MASK == 1
+        shift = arb_poly([argument.get(0, 0) - centre, slope if is_line else 1])
         coefficients = arb_poly([series[0] + remainder, *series[1:]])(shift).coeffs() or [arb(0)]
-        total, offset = {0: coefficients[0]}, {key: ball for key, ball in argument.items() if key}
+        if is_line:
+            spend(len(coefficients))
+            return {k * first: coefficient for k, coefficient in enumerate(coefficients)}
+        total = {0: coefficients[0]}
         power, factor = offset, _Factor(offset, self.order)
         for k, coefficient in enumerate(coefficients[1:]):
             power = factor.times(power) if k else power

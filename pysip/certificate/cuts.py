@@ -155,7 +155,10 @@ def _put_models(
     rows: list[Poly],
     errors: list[fmpq],
 ) -> None:
-    """Replace each row that has a function by its stated polynomial, once its error is confirmed."""
+    """Replace each row that has a function by its stated polynomial, once its error is confirmed.
+
+    Only an equality is used from both sides. Any other row may be as far above its polynomial as it likes.
+    """
     first = program.count + len(cut.spreads)
     curved = [at for at, row in enumerate(rows) if max(support(row), default=-1) >= first]
     if region.charts or len(curved) != len(cut.models):
@@ -166,7 +169,9 @@ def _put_models(
     for at, (poly, error) in zip(curved, cut.models, strict=True):
         if max(support(poly), default=-1) >= first:
             raise CertificateError("a model has a variable that is no decision and no spread")
-        if (distance := models.largest_size(subtract(rows[at], poly))) is None or distance > error:
+        miss, is_equality = subtract(rows[at], poly), at > len(program.blocks[cut.block].inequalities)
+        is_near = (distance := models.largest_size(miss)) is not None and distance <= error
+        if not is_near and (is_equality or (least := models.floor(miss)) is None or least < -error):
             raise CertificateError("a row is not shown to be within its error of its model")
         rows[at], errors[at] = poly, error
 

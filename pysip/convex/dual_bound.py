@@ -74,11 +74,13 @@ class DualBound:
                     )
             return proof.bound >= target or self.settings.expired
 
-        every = finite.uses(finite.master.polished(solution) if solution.is_usable else solution)
-        heaviest = max((abs(use.weight) * use.size for use in every), default=0.0)
-        if not contradiction:  # or at a free optimum, the least idle of the idle rows would count as heavy
-            heaviest = max(heaviest, finite.functions[0].size(finite.scale))
-        heavy = [use for use in every if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
+        def heavy_among(uses: list[Use]) -> list[Use]:
+            heaviest = max((abs(use.weight) * use.size for use in uses), default=0.0)
+            if not contradiction:  # or at a free optimum, the least idle row would count as heavy
+                heaviest = max(heaviest, finite.functions[0].size(finite.scale))
+            return [use for use in uses if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
+
+        heavy = heavy_among(every := finite.uses(solution))
 
         def reaches_with_spare_rows() -> bool:
             spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
@@ -91,6 +93,8 @@ class DualBound:
             self.bounder.loose = np.flatnonzero(np.isinf(finite.high - finite.low))
             if reaches_with_spare_rows():
                 return
+        if solution.is_usable and (polished := finite.master.polished(solution)) is not solution:
+            heavy = heavy_among(every := finite.uses(polished))
         if not reaches(heavy, solution.x, patient=False) and not reaches_with_spare_rows():
             reaches(every, solution.x, patient=True)
 

@@ -16,6 +16,7 @@ from pysip.convex.quadratics import Matrix, dense
 
 MOST_STEPS = 6  # they converge quadratically, unless the optimum is degenerate
 MOST_COLUMNS = 1_500  # the normal equations are dense
+ROUNDING = 1e-13  # of the cost; a residual so small is as good as none
 RIDGE = 1e-14  # on their unit diagonal, for the directions that no multiplier reaches
 
 
@@ -51,6 +52,8 @@ def polished(
             break
         if residual < least:
             best, least = dual, residual
+        if least <= ROUNDING * np.abs(cost).max():
+            break
     return best
 
 

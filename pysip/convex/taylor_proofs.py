@@ -27,6 +27,7 @@ from pysip.model.program import Program
 from pysip.search.settings import Settings
 
 ORDERS = (16, 7, 5, 4)  # for one to four axes; a higher one saves pieces, and makes each dearer
+WAVY_PEAKS, WAVY_ORDER = 4, 56  # on one axis with so many peaks, each piece is to span several of them
 FIRST_ORDER = 2  # closes most pieces that are far from a peak
 MOST_PIECES = 6_000  # some ten seconds; a ridge takes more, and is left to the search
 MOST_DEPTH = 70  # halvings of one axis; a piece that needs more holds a pole
@@ -46,11 +47,12 @@ class _Prover:
     def __init__(self, inner: Program, smooth: Smooth, enough: float, settings: Settings) -> None:
         self.inner, self.smooth, self.enough, self.settings = inner, smooth, enough, settings
         self.scanner, self.axes = Scanner(smooth.low, smooth.high), np.flatnonzero(smooth.low < smooth.high)
-        self.order = ORDERS[len(self.axes) - 1]
         ones = (smooth.low < smooth.high).astype(float)
         self.samples = Scanner(-ones, ones).coarse_grid(SAMPLES)
         self.points, self.target = smooth.low[None][:0], math.inf
-        self._take(self.scanner.peaks(self._heights))
+        self._take(peaks := self.scanner.peaks(self._heights))
+        wavy = len(self.axes) == 1 and len(peaks) >= WAVY_PEAKS
+        self.orders = (WAVY_ORDER,) if wavy else (FIRST_ORDER, ORDERS[len(self.axes) - 1])
 
     def _heights(self, points: Floats) -> Floats:
         return -self.smooth.rows.batch(points)[:, 0]
@@ -107,7 +109,7 @@ class _Prover:
 
     def _close(self, box: list[Interval]) -> Subdivide | dict[int, float]:
         """The step for a piece, or else how much each axis is to blame for its model's error."""
-        for order in (FIRST_ORDER, self.order):
+        for order in self.orders:
             try:
                 model, error = models_on(box, self.inner.applied, order).enclose(self.inner.objective)
             except NoModelError:
@@ -140,7 +142,7 @@ class _Prover:
 
     def _claim(self, splits: tuple[int, ...]) -> Subdivide:
         bits = SPARE_BITS - math.frexp(min(self.slack, FINEST * self.size or self.slack))[1]
-        return Subdivide(rational(self.target), bits, splits, (), self.order)
+        return Subdivide(rational(self.target), bits, splits, (), self.orders[-1])
 
     def _look_at(self, box: list[Interval], z: Floats, *, fine: bool) -> None:
         """The model falls short here. That may be a peak which the grid did not show."""

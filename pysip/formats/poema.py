@@ -23,6 +23,7 @@ _SETS: dict[str, Interval] = {"=0": (_ZERO, _ZERO), ">=0": (_ZERO, None), "<=0":
 _SENSES = {"inf": 1, "min": 1, "sup": -1, "max": -1}
 _STATING_KEYS = ("objective", "constraints")  # a misspelt one would drop its part of the problem
 _KEYS = (*_STATING_KEYS, "type", "variables", "nvar", "name", "author", "doc", "version", "uuid")
+_LARGEST_COUNT = 10**18  # beyond every limit, so that a longer one need not be printed
 _FACTORS_PER_TERM = 12  # a monomial with so many costs as much memory as one more term
 
 
@@ -143,7 +144,7 @@ def _number(value: object) -> fmpq:
 def _whole(value: object, what: str) -> int:
     if not isinstance(value, fmpq) or value.q != 1 or value < 0:
         raise InputError(f"{what} must be a whole number, 0 or more, not {value!r:.60}")
-    return int(min(value.p, 10**18))
+    return min(int(value.p), _LARGEST_COUNT)
 
 
 def _object(value: object, what: str) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from pysip.joint_marginal.outer_problem import OuterProblem
 from pysip.joint_marginal.trials import Fit, TrialEvaluator
 from pysip.joint_marginal.working_box import WorkingBox, below_level
 from pysip.model.limits import check_degree
+from pysip.model.polynomial_form import with_relations
 from pysip.model.program import Program
 from pysip.moments.plan import check_order
 from pysip.moments.scaling import Scaling
@@ -216,7 +217,7 @@ class _Run:
 
     def _outer_problem(self, sides: tuple[Interval, ...]) -> OuterProblem:
         seconds = REFINED_STAGE_SECONDS if self.options.refine else SINGLE_STAGE_SECONDS
-        approximation = Approximation.of(self.program, sides, self.degree)
+        approximation = Approximation.of(with_relations(self.program), sides, self.degree)
         if self.options.order is None:
             levels = approximation.levels(seconds, self.settings.backend, lean=self.options.refine)
         else:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pysip.algebra.applications import with_ranges
 from pysip.algebra.exact import constant, rational, subtract
-from pysip.algebra.intervals import Interval, enclosure
+from pysip.algebra.intervals import Interval, enclosure, largest_of
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.joint_marginal.enclosing import feasible_box
@@ -93,10 +94,10 @@ class WorkingBox:
             if low is not None:
                 near, far = max(near, low), max(far, low)
             box.append((near, far) if high is None else (min(near, high), min(far, high)))
+        box = with_ranges([*box, *[(None, None)] * len(program.applied)], program.applied)
         for arguments in program.lifted:
-            lows, highs = zip(*(enclosure(argument, box) for argument in arguments), strict=True)
-            known = program.box[len(box)][0]
-            box.append((max(lows if known is None else (*lows, known)), max(highs)))
+            ranges = [enclosure(argument, box) for argument in arguments]
+            box.append(largest_of([*ranges, (program.box[len(box)][0], ranges[0][1])]))
         return (*box, *program.box[len(box) :])
 
 

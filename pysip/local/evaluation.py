@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.double_floats import DoubleFloats
 from pysip.algebra.exact import ONE, ZERO, Poly, Substitution, affine, float_above, float_below, rational
 from pysip.algebra.intervals import Box
 from pysip.algebra.monomials import Floats, Ints
@@ -93,10 +94,7 @@ class PolyMap:
 
     @classmethod
     def of(cls, polys: Sequence[Poly], origin: Floats) -> "PolyMap":
-        if origin.any():
-            moved = np.flatnonzero(origin).tolist()
-            shift = Substitution({v: affine(rational(float(origin[v])), ONE, v) for v in moved})
-            polys = [shift(p) for p in polys]
+        polys = about(polys, origin)
         monomials = [m for p in polys for m in p]
         width = max(1, max(map(len, monomials), default=1))
         factors = np.array([(-1,) * (width - len(m)) + m for m in monomials], dtype=np.int64).reshape(
@@ -126,6 +124,24 @@ class PolyMap:
         places = self.pattern.rows[:, None] + self.pattern.height * np.arange(len(points))
         sums = np.bincount(places.ravel(), terms.ravel(), self.pattern.height * len(points))
         return sums.astype(float, copy=False).reshape(len(points), self.pattern.height)
+
+    def accurate_batch(self, points: Floats, remainders: Floats) -> Floats:
+        """As `batch`, however the terms cancel. `remainders` is what rounding took from each coefficient."""
+        padded = np.ones((self.pattern.count + 1, len(points)))
+        padded[:-1] = (points - self.origin).T
+        terms = DoubleFloats(self.coefficients[:, None], remainders[:, None])
+        for column in self.pattern.columns:
+            terms = terms * DoubleFloats(padded[column])
+        places = (self.pattern.rows[:, None] + self.pattern.height * np.arange(len(points))).ravel()
+
+        def sums(parts: Floats) -> Floats:
+            return np.bincount(places, parts.ravel(), self.pattern.height * len(points)).astype(float)
+
+        # Parts that are rounded to one grid add up exactly.
+        grid = np.ldexp(1.0, np.frexp(sums(np.abs(terms.high)))[1] + 2)[places].reshape(terms.high.shape)
+        coarse = (terms.high + grid) - grid
+        total = (sums(coarse) + sums(terms.high - coarse + terms.low)).reshape(-1, self.pattern.height)
+        return total if np.isfinite(total).all() else self.batch(points)
 
     @cached_property
     def derivative(self) -> "PolyMap":
@@ -164,6 +180,16 @@ class PolyMap:
         largest = np.zeros(self.pattern.height)
         np.maximum.at(largest, rows, np.abs(values) * scale[variables])
         return largest
+
+
+def about(polys: Sequence[Poly], origin: Floats) -> Sequence[Poly]:
+    """The same polynomials in x - origin."""
+    if not origin.any():
+        return polys
+    shift = Substitution(
+        {v: affine(rational(float(origin[v])), ONE, v) for v in np.flatnonzero(origin).tolist()}
+    )
+    return [shift(p) for p in polys]
 
 
 def stacked(maps: Sequence[PolyMap], origin: Floats) -> PolyMap:

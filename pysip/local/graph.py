@@ -9,22 +9,29 @@ from functools import cached_property
 import numpy as np
 
 from pysip.algebra.applications import Application
+from pysip.algebra.double_floats import DoubleFloats
 from pysip.algebra.exact import Poly, rename
 from pysip.algebra.functions.base import Function
 from pysip.algebra.functions.norm import NORM
 from pysip.algebra.monomials import Floats, Ints
-from pysip.local.evaluation import Pattern, PolyMap, stacked
+from pysip.local.evaluation import Pattern, PolyMap, about, stacked
+
+CANCELLING = 10**5  # a nonlinear argument with such a coefficient loses digits that its function needs
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Each row of `arguments` belongs to the function that `owners` names. They nest to `depth`."""
+    """Each row of `arguments` belongs to the function that `owners` names. They nest to `depth`.
+
+    With `remainders`, the rows are worked out in twice the digits, as those of a narrow spike must be.
+    """
 
     variables: Ints
     functions: tuple[Function, ...]
     arguments: PolyMap
     owners: Ints
     depth: int
+    remainders: Floats | None = None
 
     @classmethod
     def of(
@@ -34,12 +41,18 @@ class Graph:
         for each in applied:
             depths[each.variable] = 1 + max((depths.get(v, 0) for v in each.inputs), default=0)
         polys = [p if numbers is None else rename(p, numbers) for each in applied for p in each.arguments]
+        remainders = None
+        if any(len(p) > 1 and len(m) > 1 and abs(c) > CANCELLING for p in polys for m, c in p.items()):
+            remainders = np.array(
+                [DoubleFloats.nearest(c).low for p in about(polys, origin) for c in p.values()]
+            )
         return cls(
             np.array([v if numbers is None else numbers[v] for v in depths]),
             tuple(each.function for each in applied),
             PolyMap.of(polys, origin),
             np.repeat(np.arange(len(applied)), [len(each.arguments) for each in applied]),
             max(depths.values()),
+            remainders,
         )
 
     def renumbered(self, numbers: Ints) -> Graph:
@@ -69,16 +82,21 @@ class Graph:
     def at(self, points: Floats) -> State:
         """For one point, or for a row of each."""
         points = np.array(points, dtype=float)
-        evaluate = self.arguments if points.ndim == 1 else self.arguments.batch
         found = np.empty((3, *points.shape[:-1], len(self.variables)))
         for _ in range(self.depth):
-            u = rows = evaluate(points)
+            u = rows = self._rows(points)
             if len(self.owners) > len(self.variables):
                 u = np.add.reduceat(np.where(self.squared, rows * rows, rows), self._starts, axis=-1)
             for function, own in self._groups:
                 found[..., own] = function.floats(u[..., own])
             points[..., self.variables] = found[0]
         return State(self, points, rows, found[1], found[2])
+
+    def _rows(self, points: Floats) -> Floats:
+        if self.remainders is None:
+            return self.arguments(points) if points.ndim == 1 else self.arguments.batch(points)
+        rows = self.arguments.accurate_batch(np.atleast_2d(points), self.remainders)
+        return rows[0] if points.ndim == 1 else rows
 
     def by_owner(self, rows: Floats) -> Floats:
         """Sums the last axis but one over each function's rows."""
@@ -209,4 +227,7 @@ def joined(maps: Sequence[PolyMap], origin: Floats) -> PolyMap:
         np.concatenate([graph.owners + first for graph, first in zip(graphs, firsts, strict=False)]),
         max(graph.depth for graph in graphs),
     )
+    if any(graph.remainders is not None for graph in graphs):
+        parts = [0 * g.arguments.coefficients if g.remainders is None else g.remainders for g in graphs]
+        whole = replace(whole, remainders=np.concatenate(parts))
     return composed(rows, whole)

@@ -18,6 +18,7 @@ from pysip.methods.multipliers import estimate_multipliers
 from pysip.methods.options import Options
 from pysip.methods.prices import all_names, prices
 from pysip.methods.result import Record, Result, abridged, relative_gap
+from pysip.methods.singularities import undefined_function
 from pysip.methods.worst_case import summarise, with_names
 from pysip.model.names import listing
 from pysip.model.problem import Problem
@@ -27,14 +28,16 @@ from pysip.search.incumbents import Point
 from pysip.search.points import RobustPoint, with_bounds
 
 _STOPS = {
-    "time_limit": "The time limit was reached; more time or a wider gap may help.",
-    "iteration_limit": "The limit on iterations was reached; a higher one may help.",
+    "time_limit": "The time limit was reached; more time{} may help.",
+    "iteration_limit": "The limit on iterations was reached; a higher one{} may help.",
     "size_limit": "A limit on size was reached.",
-    "stalled": "The search can get no further in floating point; a wider gap or narrower bounds may help.",
+    "stalled": "The search can get no further in floating point; narrower bounds{} may help.",
     "backend_failure": "The back end failed; another may do better.",
     "interrupted": "The run was interrupted.",
     "converged": "",
 }
+# What else may help depends on what is missing.
+_FOR_A_POINT, _FOR_A_BOUND, _FOR_THE_GAP = ", a start or a looser feasibility", "", " or a wider gap"
 
 
 def conclude(
@@ -68,13 +71,15 @@ def conclude(
     if reason == "converged" and math.isfinite(bound) and best is not None:
         reason = "stalled"
     gap = relative_gap(objective, shown_bound, sign)
-    priced = None
+    priced, message = None, _message(status, reason, findings, best, bound, options.gap)
     with attempt(deadlines.extras):
+        if best is None and status != "unbounded" and reason != "interrupted" and program.has_functions:
+            message = f"{message} {undefined_function(program)}".rstrip()
         priced = None if best is None else _prices(problem, program, findings, best, gap, deadlines.method)
     return Result(
         status,
         "converged" if settled else reason,
-        _message(status, reason, findings, best, bound, options.gap),
+        message,
         named[0] if named else None,
         objective,
         None if best is None else float_above(best.violation),
@@ -144,7 +149,8 @@ def _message(
         return "It is proved that no point meets all the constraints."
     if status == "unbounded":
         return f"The objective is proved to improve without end. {findings.advice}".rstrip()
-    advice = findings.advice or _STOPS[reason]
+    further = _FOR_A_POINT if best is None else _FOR_THE_GAP if math.isfinite(bound) else _FOR_A_BOUND
+    advice = findings.advice or _STOPS[reason].format(further)
     if best is None:
         return f"No point is proved feasible, nor is it proved that there is none. {advice}".rstrip()
     if status == "optimal":

@@ -22,7 +22,7 @@ from pysip.methods.result import Result
 from pysip.methods.routes import best_route
 from pysip.methods.start import start_vector
 from pysip.model.lifting import normal_form
-from pysip.model.polynomial_form import check_polynomial
+from pysip.model.polynomial_form import check_bounded_functions, check_polynomial
 from pysip.model.problem import Claim, Problem
 from pysip.search.findings import Findings
 from pysip.search.settings import Settings
@@ -52,6 +52,8 @@ def run(problem: Problem, options: Options) -> Result:
             program = normal_form(problem)
     except OutOfTime:
         return _not_begun(problem, options, began)
+    if options.method == "joint_marginal":
+        check_bounded_functions(program, "the joint+marginal method")
     progress = Progress(options, problem.sign, began)
     method = best_route
     if options.method == "joint_marginal":

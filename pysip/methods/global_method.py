@@ -4,6 +4,7 @@ import math
 
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
+from pysip.methods.singularities import LARGEST_VALUE, overflow_at, pole_at
 from pysip.model.names import listing
 from pysip.model.program import Program
 from pysip.search.branch_and_bound import Search
@@ -39,7 +40,7 @@ def global_method(program: Program, options: Options, settings: Settings, progre
             nodes = min(1 + search.nodes // LENGTHENING, LONGEST_ITERATION, last_node - search.nodes)
             reason = (parallel or search).run(nodes=nodes, stop=lambda: progress.stop_asked)
             search.run_stage(Stage.ITERATION)
-            if search.incumbents.vacancy is not None:
+            if search.incumbents.vacancy is not None or (reason == "iteration_limit" and _overflow(search)):
                 reason = "stalled"
             progress.record(search.value, search.bound, search.nodes, final=reason != "iteration_limit")
         if search.descent is not None:
@@ -62,11 +63,20 @@ def global_method(program: Program, options: Options, settings: Settings, progre
     )
 
 
+def _overflow(search: Search) -> str:
+    if not search.program.applied or search.value > -LARGEST_VALUE or search.bound > -math.inf:
+        return ""
+    return overflow_at(search.program, search.incumbents.points[0].x)
+
+
 def _advice(search: Search, reason: str) -> str:
     if search.incumbents.vacancy is not None:
         return "The index set of worst_over is empty at a feasible point, so there is no finite optimum."
     if search.failure:
         return f"It stopped because {search.failure.rstrip('.')}."
+    best = search.incumbents.points[:1] if search.program.applied and search.bound == -math.inf else []
+    if best and (trouble := _overflow(search) or pole_at(search.program, best[0].x)):
+        return trouble
     names = [
         *search.unbounded_names,
         *(f"the index variable {name}" for name in search.incumbents.far_indices),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pysip.algebra.applications import Application
 from pysip.algebra.exact import Poly, single
+from pysip.algebra.intervals import is_bounded
 from pysip.errors import InputError
 from pysip.model.function_lifting import functions_in
 from pysip.model.matrix_inequalities import MatrixInequality
@@ -29,8 +30,22 @@ def check_polynomial(problem: Problem, method: str, *, matrices: bool = False) -
             )
 
 
+def check_bounded_functions(program: Program, method: str) -> None:
+    for each in program.applied:
+        if not is_bounded(program.box[each.variable]):
+            raise InputError(
+                f"{method} needs bounds on the variables that keep {each.function.name} finite; "
+                "give some, or use solve with its default method"
+            )
+
+
 def with_relations(program: Program) -> Program:
-    """The function variables become unknowns, each tied to its argument by an equality."""
+    """The function variables become unknowns, each tied to its argument by an equality.
+
+    Its sign comes from its side.
+    """
+    if not program.has_functions:
+        return program
     blocks = tuple(map(_block_with_relations, program.blocks))
     return replace(program, equalities=program.equalities + relations(program), applied=(), blocks=blocks)
 

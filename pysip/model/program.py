@@ -25,10 +25,13 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.intervals import Interval, enclosure, is_bounded, largest_of
+from pysip.algebra.poly_table import PolyTable
 from pysip.algebra.work import cost_of_number, spend
 
 NO_VALUE = fmpq(2) ** 1020  # stands for a value or a violation where there is none; it still fits a float
 MOST_COMMON_BITS = 8_192  # a longer common denominator would lengthen the short terms more than it saves
+
+LEAST_DENSE_TERMS = 3_000  # from here on, a cut is quicker as a product of matrices
 
 
 @dataclass(frozen=True)
@@ -257,14 +260,30 @@ class Program:
 
     def slack_at(self, number: int, point: Sequence[fmpq]) -> Poly:
         """Minus a block's excess at an index point: a polynomial in the program's variables."""
-        parts = self.excess_parts(number)
+        parts, zeros = self.excess_parts(number), {v for v, y in enumerate(point) if not y}
         known = _MonomialValues(point)
+        values = {m: known[m] for m in parts if zeros.isdisjoint(m)}
         # Sums of whole numbers are much quicker than sums of long fractions.
-        common = max((known[m].q for m in parts), default=ONE.q)
+        common = max((value.q for value in values.values()), default=ONE.q)
         common = common if common.bit_length() <= MOST_COMMON_BITS else ONE.q
-        weights = {m: -known[m] * common for m in parts if known[m]}
+        weights = {m: -value * common for m, value in values.items()}
+        if sum(len(parts[m]) for m in weights) >= LEAST_DENSE_TERMS and (table := self._table(number)):
+            return scale(table.combined(weights), fmpq(1, common))
         scaled = collect((n, c * weight) for m, weight in weights.items() for n, c in parts[m].items())
         return scale(scaled, fmpq(1, common))
+
+    def _table(self, number: int) -> PolyTable | None:
+        if number not in self._tables:
+            self._tables[number] = PolyTable.if_dense(self.excess_parts(number))
+        return self._tables[number]
+
+    def __getstate__(self) -> dict[str, object]:
+        """FLINT's matrices do not pickle, so a worker makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
+
+    @cached_property
+    def _tables(self) -> dict[int, PolyTable | None]:
+        return {}
 
     def inner_along(self, block: Block, curve: Sequence[Poly]) -> "Program":
         """The same along a curve, whose parameter is variable 0 and runs from zero to infinity."""

@@ -20,7 +20,7 @@ _CONSTANT_ONLY = {"floor": fmpq.floor, "ceil": fmpq.ceil}
 
 
 def number(given: object) -> fmpq:
-    """A float is the decimal that it prints as, which is what other solvers are sent, unless that is longer."""
+    """A float is the decimal that it prints as, as other solvers are sent it, unless that is longer."""
     binary = exact_number(given)
     if not isinstance(given, float) or binary.q == 1:
         return binary

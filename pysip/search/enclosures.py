@@ -1,12 +1,13 @@
 """Polynomials that stand in for formulas with functions on a node's box."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 from flint import fmpq
 
 from pysip.algebra.applications import Application, sources
 from pysip.algebra.balls import rounded_up
-from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, substitute, support
+from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, constant, substitute, subtract, support
 from pysip.algebra.intervals import Interval
 from pysip.algebra.taylor import Models, NoModelError
 from pysip.certificate.cuts import box_of_sample, check_member, implication, implied, placed
@@ -22,6 +23,8 @@ MOST_QUADRATIC = 40  # variables; with more, a model is linear
 COEFFICIENT_BITS = 60  # a few more than a float has
 ERROR_BITS = 12  # so that a checker with other roundings agrees too
 FAINT = TWO**-8  # of the error; a smaller term is left out
+WORTHLESS = 2**10  # a model whose error is so many times its floor adds nothing to that
+HIGHEST_FLOOR = TWO**100  # a higher one cuts no more, and could overflow
 NOISE = TWO**-62  # of the model's size, likewise
 
 
@@ -55,6 +58,21 @@ def model_of(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly,
     return add({m: c for m, c in p.items() if m not in curved}, shifted), error
 
 
+def _model_or_floor(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly, fmpq]:
+    """Beside a pole, or where a function explodes, the least value of its terms says more than a model."""
+    curved = {m: c for m, c in p.items() if any(v in functions for v in m)}
+    plain, found = subtract(p, curved), None
+    with suppress(NoModelError):
+        found = model_of(p, models, functions)
+    if (floor := models.floor(curved)) is None:
+        if found is None:
+            raise NoModelError
+        return found
+    if found is not None and found[1] <= WORTHLESS * max(abs(floor), ONE):
+        return found
+    return add(plain, constant(-rounded_up(-min(floor, HIGHEST_FLOOR), COEFFICIENT_BITS))), ZERO
+
+
 def _centres_and_radii(
     box: Mapping[int, Interval], variables: set[int]
 ) -> tuple[dict[int, fmpq], dict[int, fmpq]]:
@@ -77,7 +95,8 @@ def stated(program: Program, region: Region, cut: Cut) -> tuple[Cut | Sample, li
         raise CertificateError("a function may be undefined on the box")
     try:
         for at in curved:
-            rows[at], errors[at] = model_of(rows[at], models, functions)
+            fit = model_of if at > len(block.inequalities) else _model_or_floor
+            rows[at], errors[at] = fit(rows[at], models, functions)
     except NoModelError:
         raise CertificateError("a function has no model on the box") from None
     step = Sample(cut.block, cut.point, cut.spreads, order, tuple((rows[at], errors[at]) for at in curved))

@@ -38,7 +38,8 @@ def solve_stub(words: Sequence[str]) -> Result:
         warnings.warn(message, PysipWarning, stacklevel=1)
     for path in filter(None, (f"{stub}.sol", certificate)):
         check_writable(path)
-    result = solve(model.problem, certificate=bool(certificate), **({"start": model.start} | keywords))
+    keywords.setdefault("start", model.start)
+    result = solve(model.problem, certificate=bool(certificate), **keywords)
     prices = result.prices
     duals = [] if prices is None else [dual_value(row, prices, model.problem.sign) for row in model.rows]
     values = [result.x[variable.name] for variable in model.problem.variables] if result.x else []

@@ -195,7 +195,7 @@ class _Reader:
         _, count, name = split(rest, "a suffix's kind, length and name", 3)
         if list(self.pairs(count, "values of a suffix")) and name in _SOS_SUFFIXES:
             raise InputError(
-                f"special ordered sets (the suffix {name}) are not supported; state them with binary variables"
+                f"special ordered sets (the suffix {name}) are not supported; use binary variables"
             )
 
     def model(self) -> NlModel:

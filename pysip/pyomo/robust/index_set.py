@@ -72,7 +72,7 @@ class IndexSet:
         return point if self._has(point, strictly=True) else None
 
     def samples(self, order: int) -> Iterator[list[fmpq]]:
-        """Parameters at points of the set that are far apart, and enough to fix a polynomial of this order."""
+        """Parameters at points of the set that are far apart, enough to fix a polynomial of this order."""
         if (centre := self.interior_point) is None:
             return
         sides = [(v, v.low, v.high) for v in self.variables]

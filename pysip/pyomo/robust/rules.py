@@ -73,7 +73,7 @@ class Rules:
         """A rule that stays within the variable's bounds on the set has bounded coefficients."""
         if self._weights is None:
             return None, None
-        combination = {(sample,): weight for sample, weight in enumerate(self._weights[at]) if weight}
+        combination: Poly = {(sample,): weight for sample, weight in enumerate(self._weights[at]) if weight}
         values = [(variable.low, variable.high)] * len(self._terms)
         return widened(enclosure(combination, values), SIDE_BITS, LARGEST_SIDE)
 

@@ -63,7 +63,7 @@ def index_set_of(
         (reading.terms.end(low, -1), reading.terms.end(high, 1))
         for low, high in region.parameter_bounds or ()
     ]
-    rows, hints = list(reading.rows), {}
+    rows, hints = list(reading.rows), dict[int, Interval]()
     for p, (low, high) in zip(images, sides, strict=False):
         if _is_shipped(region):  # its constraints imply its bounds, which rounding must not turn into cuts
             hints |= dict.fromkeys(symbols_of(p), _widened(low, high))
