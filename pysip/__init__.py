@@ -1,6 +1,7 @@
 """Semi-infinite optimisation that reports only what it has proved."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -103,7 +104,14 @@ if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept
             if name in names.split():
                 globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
                 return globals()[name]
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        # Python asks for special names and for submodules here too, and those need no advice.
+        is_asked_by_python = name.startswith("_") or find_spec(f"{__name__}.{name.partition('.')[0]}")
+        mend = (
+            ""
+            if is_asked_by_python
+            else import_module(f"{__name__}.model.mends").for_missing_name(name, __all__)
+        )
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}{mend}")
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,11 @@
-"""Factors a polynomial over the rationals."""
+"""Factors a polynomial over the rationals, and finds its squares."""
 
 from flint import fmpq, fmpq_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
-from pysip.algebra.exact import Poly, scale, support
+from pysip.algebra.exact import ONE, ZERO, Poly, add, affine, by_powers, multiply, scale, subtract, support
+
+Squares = tuple[tuple[fmpq, Poly], ...]  # each weight and root
 
 
 def factorise(p: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
@@ -31,6 +33,21 @@ def square_root(p: Poly) -> Poly | None:
         return None
     root = {tuple(v for v, k in zip(variables, e, strict=True) for _ in range(k)): c for e, c in terms}
     return scale(root, 1 / root[max(root)])
+
+
+def completed_squares(rest: Poly) -> Squares:
+    """A quadratic whose least value is zero, as a sum of squares. Any other gives none."""
+    squares = []
+    for variable in sorted(support(rest)) if rest.get((), ZERO) >= 0 else ():
+        parts = by_powers(rest, variable)
+        weight = parts.get(2, {}).get((), ZERO)
+        if weight > 0:
+            root = add(affine(ZERO, ONE, variable), scale(parts.get(1, {}), 1 / (2 * weight)))
+            squares.append((weight, root))
+            rest = subtract(rest, scale(multiply(root, root), weight))
+        elif weight or 1 in parts:
+            return ()
+    return () if rest else tuple(squares)
 
 
 def quotient(p: Poly, divisor: Poly) -> Poly | None:

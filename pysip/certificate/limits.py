@@ -36,6 +36,7 @@ STEEPNESS_DIVISOR = 25  # of the squared degree: up to degree 7 a step gets the 
 MOST_STEEPNESS = 25  # the most that a high degree, or a dense frame, multiplies a share by
 PER_NUMBER = 100  # that a step spells out
 PER_TERM = 20  # of the problem, multiplied out about a new origin
+PER_FUNCTION = 20_000  # of the problem, whose Taylor models a step may need
 PER_SPLIT = 20_000  # of a subdivision: the coefficients of the largest Bernstein form
 MOST_HELD = 2_000_000  # terms, in all the regions that are open at one time
 
@@ -45,7 +46,8 @@ def share(program: Program) -> int:
     terms = sum(prod(k + 1 for _, k in powers(monomial)) for p in _polynomials(program) for monomial in p)
     # With a high degree, even a short problem has long cuts, and they have long coefficients.
     steepness = min(max(1, max(map(degree, _polynomials(program))) ** 2 // STEEPNESS_DIVISOR), MOST_STEEPNESS)
-    return steepness * PER_STEP + PER_TERM * (terms + program.count)
+    functions = len(program.applied) + sum(len(block.applied) for block in program.blocks)
+    return steepness * PER_STEP + PER_TERM * (terms + program.count) + PER_FUNCTION * functions
 
 
 def allow(units: int) -> None:

@@ -60,9 +60,9 @@ def run(problem: Problem, options: Options) -> Result:
         from pysip.methods.joint_marginal import joint_marginal  # late, since most runs never need it
 
         method = joint_marginal
-    with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
-        findings = Findings("time_limit")
-        try:
+    findings = Findings("time_limit")
+    try:
+        with np.errstate(all="ignore"):  # a local search may overflow, and its results are checked anyway
             with attempt(deadlines.step):
                 findings = method(program, options, settings, progress)
             if findings.stop_reason == "interrupted" and time.monotonic() > deadlines.step:
@@ -79,11 +79,11 @@ def run(problem: Problem, options: Options) -> Result:
             with until(deadlines.extras):
                 conflict = find_conflict(problem, program, findings, nodes, method, remaining)
             return with_conflict(result, conflict, began)
-        except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
-            findings.stop_reason = "interrupted"
-            return with_checked_certificate(
-                conclude(problem, program, options, findings, progress.history, began), -math.inf
-            )
+    except KeyboardInterrupt:  # too late to save any time, and it must not cost the result
+        findings.stop_reason = "interrupted"
+        with np.errstate(all="ignore"):
+            result = conclude(problem, program, options, findings, progress.history, began)
+        return with_checked_certificate(result, -math.inf)
 
 
 def _not_begun(problem: Problem, options: Options, began: float) -> Result:

@@ -22,6 +22,7 @@ from pysip.methods.prices import origins
 from pysip.methods.result import ROUGH_DIGITS, UP, format_number
 from pysip.methods.verdict import Verdict
 from pysip.model.lifting import normal_form
+from pysip.model.points import NamedValues
 from pysip.model.problem import Claim
 from pysip.model.program import Program
 from pysip.search.counterexamples import refutation
@@ -148,7 +149,7 @@ class _Decision:
 
     def failed(self, failure: _FailsError) -> Verdict:
         block = self.program.blocks[failure.block]
-        point = {name: value for name, value in zip(block.names, failure.point, strict=True) if name}
+        point = NamedValues(pair for pair in zip(block.names, failure.point, strict=True) if pair[0])
         fault = f"{block.domain} is undefined" if block.domain else "the requirement is broken"
         exact = not getattr(failure.step, "spreads", ()) and all(
             y.get((), ZERO) == rational(value)

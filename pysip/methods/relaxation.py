@@ -23,6 +23,7 @@ from pysip.methods.options import check_problem, whole_number
 from pysip.methods.relaxation_result import RelaxationResult
 from pysip.model.constraints import WorstOver
 from pysip.model.lifting import normal_form
+from pysip.model.points import NamedValues
 from pysip.model.polynomial_form import check_polynomial, relations
 from pysip.model.problem import Problem
 from pysip.moments.extraction import is_flat
@@ -138,7 +139,7 @@ class Relaxation:
             bound=None if bound is None else sign * bound + 0.0,
             ranks=profiles.max(axis=0).tolist(),
             flat=is_flat(profiles, exact.degree(program.objective), self._constraint_degree),
-            minimizers=[dict(zip(program.names, point.tolist(), strict=False)) for point in points],
+            minimizers=[NamedValues(zip(program.names, point.tolist(), strict=False)) for point in points],
             reason=reason,
             backend=relaxed.backend,
             _measure=measure,

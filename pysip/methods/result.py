@@ -15,6 +15,7 @@ import numpy as np
 
 from pysip.errors import InputError
 from pysip.model.constraints import WorstOver
+from pysip.model.points import NamedValues
 
 if TYPE_CHECKING:
     from pysip.certificate.document import Certificate
@@ -142,6 +143,9 @@ class WorstCase(Keyed):
     points: list[Point]
     name: str | None = field(default=None, compare=False)
 
+    def __post_init__(self) -> None:
+        self.__dict__["points"] = list(map(NamedValues, self.points))
+
     @property
     def is_empty(self) -> bool:
         """Whether the index set is proved empty. The bound's sign cannot tell: max-min reverses it."""
@@ -191,9 +195,14 @@ class Result(Keyed):
     conflict: list[str] | None = None
     statistics: dict[str, dict[str, float]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        x = None if self.x is None else NamedValues(self.x)
+        self.__dict__.update(x=x, minimizers=list(map(NamedValues, self.minimizers)))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A stored result may lack keys, which then have their defaults."""
         self.__dict__.update(vars(Result("", "", "")) | state)
+        self.__post_init__()
 
     def value(self, expression: Any) -> Any:
         """A variable or polynomial at x as a float, or a vector or list of them as an array."""

@@ -17,8 +17,8 @@ LARGEST_VALUE = 10**130  # of a function; from here on local search cannot follo
 
 
 def overflow_at(program: Program, x: Floats) -> str:
-    for each, _, (low, high) in _around(program, x, 0.0):
-        if max(abs(low or 0), abs(high or 0)) >= LARGEST_VALUE:
+    for each, _, image in _around(program, x, 0.0):
+        if any(end is not None and abs(end) >= LARGEST_VALUE for end in image):
             return (
                 f"Beyond {_place(program, each, x)}, {each.function.name} is too large for floating point; "
                 "narrow the bounds, or optimise its logarithm."

@@ -12,6 +12,7 @@ from pysip.methods.result import Point, Result
 from pysip.model.limits import check_magnitude
 from pysip.model.names import suggestion
 from pysip.model.numbers import exact_number
+from pysip.model.points import by_name
 from pysip.model.problem import Problem
 
 Start = Mapping[str, Any] | Result
@@ -25,7 +26,7 @@ def start_point(start: object) -> Point | None:
         return None
     if not isinstance(start, Mapping):
         raise InputError(f"a start is a result or a mapping from variable name to number, not {start!r:.60}")
-    return {name: _value(name, value) for name, value in start.items()} or None
+    return {name: _value(name, value) for name, value in by_name(start).items()} or None
 
 
 def start_vector(problem: Problem, start: Start | None) -> Floats | None:
@@ -46,7 +47,7 @@ def _is_result(data: Mapping[str, Any]) -> bool:
 
 def _value(name: object, value: object) -> float:
     if not isinstance(name, str):
-        raise InputError(f"the keys of a start are names in quotes, and {name!r:.60} is not")
+        raise InputError(f"the keys of a start are variables or their names, not {name!r:.60}")
     try:
         if isinstance(value, bool | np.bool_):
             raise InputError(f"expected a real number, not {value}")

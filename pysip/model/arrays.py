@@ -1,5 +1,6 @@
 """NumPy arrays of polynomials. Like any array of objects, one computes with the class of its entries."""
 
+import sys
 from collections.abc import Callable, Iterable
 from functools import cache, partial, reduce
 from typing import Any
@@ -18,6 +19,7 @@ from pysip.model.expression import Expression, as_form, as_terms
 from pysip.model.forms import Form, Row
 from pysip.model.matrix_arrays import between_arrays, warn_if_symmetric
 from pysip.model.matrix_products import matrix_times, quadratic_form, side_by_side
+from pysip.model.mends import CallError
 from pysip.model.numbers import is_number
 
 _RELATIONS = {np.less_equal: "<=", np.greater_equal: ">=", np.equal: "=="}
@@ -51,10 +53,16 @@ class Vector(np.ndarray[Any, np.dtype[Any]]):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function is np.dot and not options and (product := _matrix_product(*arguments)) is not None:
             return product
+        if function is np.ravel and sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
+            # This is the only sign that SciPy gives, before it fails with a word on dtypes.
+            raise CallError("SciPy cannot multiply a sparse matrix by variables; write A @ x as x @ A.T")
         if function is np.linalg.norm:
             return _norm(*arguments, **options)
         result = super().__array_function__(function, types, arguments, options)
         return result.view(Vector) if isinstance(result, np.ndarray) and result.dtype == object else result
+
+    def __matmul__(self, other: Any) -> Any:
+        return _times_sparse(self, other) if hasattr(other, "tocsc") else super().__matmul__(other)
 
     def dot(self, b: Any, out: Any = None) -> Any:
         return np.dot(self, b) if out is None else np.dot(self, b, out)
@@ -171,6 +179,19 @@ def _matrix_product(left: Any, right: Any, out: Any = None) -> Any:
     else:
         return kind(_inner_product(left, right)) if left.ndim == right.ndim == 1 else None
     return product.view(Vector) if product.ndim else product.item()
+
+
+def _times_sparse(left: Vector, matrix: Any) -> Vector:
+    """Column by column, so that SciPy's matrix is never made dense."""
+    if matrix.ndim != 2 or left.ndim not in (1, 2) or left.shape[-1] != matrix.shape[0]:
+        raise InputError(f"arrays of shapes {left.shape} and {matrix.shape} cannot be multiplied")
+    if left.ndim == 2:
+        return as_vector([_times_sparse(row, matrix) for row in left])
+    columns, zero = matrix.tocsc(), 0 * left[0]
+    spans = map(slice, columns.indptr, columns.indptr[1:])
+    return as_vector(
+        [columns.data[s] @ left[columns.indices[s]] if s.start < s.stop else zero for s in spans]
+    )
 
 
 def _numbers_times(numbers: NDArray[Any], entries: NDArray[Any], kind: type[Expression]) -> NDArray[Any]:

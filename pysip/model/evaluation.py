@@ -17,6 +17,7 @@ from pysip.model.arithmetic import longest_bits
 from pysip.model.limits import SAFE_BITS, check_magnitude
 from pysip.model.names import listing
 from pysip.model.numbers import exact_number, is_number
+from pysip.model.points import by_name
 from pysip.model.symbols import Applied, Compound, Maximum, Symbol, Variable, symbols_of
 
 
@@ -57,7 +58,7 @@ def evaluate_on_arrays(terms: Poly, point: Mapping[str, Any]) -> Any:
 
     if not isinstance(point, Mapping):
         raise InputError(f"a point is a mapping from variable name to value, not {point!r:.60}")
-    symbols = sorted(check_coefficients(terms))
+    point, symbols = by_name(point), sorted(check_coefficients(terms))
     variables = [symbol for symbol in symbols if isinstance(symbol, Variable)]
     if missing := [variable.name for variable in variables if variable.name not in point]:
         raise InputError(f"no value is given for {listing(missing)}")

@@ -27,7 +27,7 @@ from pysip.algebra.exact import (
     support,
 )
 from pysip.algebra.exact import rational as exact
-from pysip.algebra.factoring import square_root
+from pysip.algebra.factoring import completed_squares, square_root
 from pysip.algebra.intervals import Interval, enclosure, largest_of
 from pysip.model.cases import MOST_INEQUALITIES, MOST_RELAXED, split_cases
 from pysip.model.constraints import Constraint, ForAll, WorstOver
@@ -306,16 +306,20 @@ def _irrational_bounds(variables: Sequence[Variable]) -> Iterator[Constraint]:
 
 
 def _without_squares(block: Block) -> Block:
-    """A square that must be zero gives way to its root, since it has no slope for a cut to follow."""
+    """Squares that must be zero give way to their roots, since they have no slope for a cut to follow."""
 
-    def root(p: Poly) -> Poly:
+    def roots(p: Poly) -> list[Poly]:
         while len(p) <= MOST_SQUARE_TERMS and (lower := square_root(p)):
             p = lower
-        return p
+        if degree(p) == 2 and len(p) <= MOST_SQUARE_TERMS:
+            return [root for _, root in completed_squares(p) or completed_squares(negate(p))] or [p]
+        return [p]
 
     # The terms of a square's highest degree begin with a square, so their first has the sign of the whole.
-    flat = [h for h in block.inequalities if h and h[min(h, key=lambda m: (-len(m), m))] < 0 and root(h) != h]
-    equalities = tuple(map(root, (*block.equalities, *flat)))
+    flat = [
+        h for h in block.inequalities if h and h[min(h, key=lambda m: (-len(m), m))] < 0 and roots(h) != [h]
+    ]
+    equalities = tuple(root for p in (*block.equalities, *flat) for root in roots(p))
     if equalities == block.equalities:
         return block
     inequalities = tuple(h for h in block.inequalities if h not in flat)

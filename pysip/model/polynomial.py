@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 _LEAVES = (Expression, Constraint, Variable, str, bytes)
 
 
+_ASKED_BY_SYMPY = ("free_symbols", "args", "has", "func", "expand", "could_extract_minus_sign")
+
+
 class Polynomial(Expression):
     """A polynomial with exact coefficients, whose factors may also be maxima and functions.
 
@@ -128,6 +131,14 @@ class Polynomial(Expression):
 
     __rrshift__ = __lshift__ = __rlshift__ = __rshift__
 
+    def __getitem__(self, key: object) -> NoReturn:
+        raise InputError(
+            f"{self!r:.60} is a single number, and the second argument of pysip.variable is its bounds; "
+            "for an array, use pysip.vector(name, n) or pysip.matrix(name, shape)"
+        )
+
+    __iter__ = None  # or Python would iterate by __getitem__
+
     def __float__(self) -> float:
         low, high = constant_range(self.terms) or (None, None)
         if low is None or high is None:
@@ -142,7 +153,7 @@ class Polynomial(Expression):
         def __getattr__(self, name):
             """On a plain array of objects, numpy.sin calls the method of that name."""
             if name not in BY_NUMPY_NAME:
-                raise AttributeError(f"a Polynomial has no attribute {name!r}")
+                raise AttributeError(f"a Polynomial has no attribute {name!r}{_mend_for(name)}")
             return lambda: Polynomial(arithmetic.apply(BY_NUMPY_NAME[name], self.terms))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
@@ -155,6 +166,12 @@ class Polynomial(Expression):
 
     def __repr__(self) -> str:
         return formula_text(self.terms, exact=False)
+
+
+def _mend_for(attribute: str) -> str:
+    if attribute.startswith(("is_", "as_", "_eval")) or attribute in _ASKED_BY_SYMPY:
+        return "; SymPy's functions do not take pysip's variables, so use pysip.sin, pysip.exp and the like"
+    return "; after a solve, write result.value(...)" * (attribute == "value")
 
 
 def maximum(*arguments: object) -> Polynomial:

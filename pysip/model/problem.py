@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from textwrap import indent
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from flint import fmpq
 
@@ -17,11 +17,15 @@ from pysip.model.evaluation import check_coefficients, variables_in
 from pysip.model.expression import as_terms
 from pysip.model.limits import check_magnitude
 from pysip.model.matrix_inequalities import MatrixInequality
+from pysip.model.mends import explaining
 from pysip.model.names import listing, suggestion
 from pysip.model.numbers import exact_number
+from pysip.model.points import by_name
 from pysip.model.polynomial import as_variables, check_distinct_names
 from pysip.model.printing import Printable, formula_text
 from pysip.model.symbols import Applied, Variable
+
+_KEYWORD_MENDS = {"constraints": "subject_to=[...]", "objective": "minimize=... or maximize=..."}
 
 
 class _Scope(NamedTuple):
@@ -47,6 +51,7 @@ class Problem(Printable):
     blocks: tuple[ForAll, ...]
     has_functions: bool = False  # beyond abs, min and max, in a formula or in a bound
 
+    @explaining("Problem(minimize=..., subject_to=[...])", _KEYWORD_MENDS)
     def __init__(
         self,
         *,
@@ -75,6 +80,12 @@ class Problem(Printable):
         )
         self.__dict__["has_functions"] = functions or any(any(v.formulas) for v in self.all_variables)
         check_distinct(chain(self.constraint_names, *self.requirement_names))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            mend = f"; write pysip.{name}(problem)" * (name in ("solve", "prove"))
+            raise AttributeError(f"a Problem has no attribute {name!r}{mend}")
 
     @staticmethod
     def _check_decisions(decisions: tuple[Variable, ...], blocks: Sequence[ForAll]) -> None:
@@ -120,16 +131,16 @@ class Problem(Printable):
         """The exact point that a mapping from name to number stands for."""
         if not isinstance(values, Mapping):
             raise InputError(f"a point is a mapping from variable name to value, not {values!r:.60}")
-        by_name = {variable.name: variable for variable in self.variables}
+        values, known = by_name(values), {variable.name: variable for variable in self.variables}
         for name in values:
             if not isinstance(name, str):
-                raise InputError(f"the keys of a point are names in quotes, and {name!r:.60} is not")
-            if name not in by_name:
-                raise InputError(f"{name!r:.60} is not a decision variable{suggestion(name, by_name)}")
-        if missing := [name for name in by_name if name not in values]:
+                raise InputError(f"the keys of a point are variables or their names, not {name!r:.60}")
+            if name not in known:
+                raise InputError(f"{name!r:.60} is not a decision variable{suggestion(name, known)}")
+        if missing := [name for name in known if name not in values]:
             raise InputError(f"the point gives no value for {listing(missing)}")
         point = {}
-        for name, variable in by_name.items():
+        for name, variable in known.items():
             try:
                 point[variable] = exact_number(values[name])
             except InputError as error:

@@ -17,6 +17,7 @@ from pysip.errors import InputError, LimitError
 from pysip.model.arithmetic import constant_value
 from pysip.model.evaluation import constant_range
 from pysip.model.limits import MAX_VECTOR_LENGTH, check_magnitude
+from pysip.model.mends import explaining
 from pysip.model.names import check_name
 from pysip.model.numbers import exact_number, read_number
 from pysip.model.polynomial import Polynomial, as_variables
@@ -27,6 +28,15 @@ if TYPE_CHECKING:
     from pysip.model.arrays import Vector
 
 
+_KEYWORD_MENDS = {
+    "shape": "pysip.vector(name, n) or pysip.matrix(name, shape)",
+    "nonneg": "bounds=(0, None)",
+    "boolean": "bounds=(0, 1), integer=True",
+    "binary": "bounds=(0, 1), integer=True",
+}
+
+
+@explaining("variable(name, bounds=(low, high))", _KEYWORD_MENDS)
 def variable(name: str, bounds: object = None, *, integer: bool = False) -> Polynomial:
     """A new variable. `bounds` is (low, high), where None or an infinity leaves that side open.
 
@@ -57,7 +67,8 @@ def vector(name: str, n: int, bounds: object = None, *, integer: bool = False) -
 
     check_name(name)
     if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
-        raise InputError(f"the length of {name} must be a whole number, at least 1, not {n!r:.60}")
+        mend = "; for two dimensions, use pysip.matrix" * is_sequence(n)
+        raise InputError(f"the length of {name} must be a whole number, at least 1, not {n!r:.60}{mend}")
     if n > MAX_VECTOR_LENGTH:
         raise LimitError(f"the length of {name} is above the limit of {MAX_VECTOR_LENGTH:,}")
     return as_vector(objects(_several([f"{name}_{index}" for index in range(n)], bounds, integer)))

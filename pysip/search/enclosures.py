@@ -10,11 +10,13 @@ from pysip.algebra.balls import rounded_up
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, constant, substitute, subtract, support
 from pysip.algebra.intervals import Interval
 from pysip.algebra.taylor import Models, NoModelError
+from pysip.algebra.work import metered
+from pysip.certificate import limits
 from pysip.certificate.cuts import box_of_sample, check_member, implication, implied, placed
 from pysip.certificate.function_rules import models_on
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Cut, Sample
-from pysip.errors import CertificateError
+from pysip.errors import CertificateError, LimitError
 from pysip.model.program import Program
 
 FEW_VARIABLES = 4  # with no more, a relaxation of the second order is cheap, and can use a quartic model
@@ -82,14 +84,24 @@ def _centres_and_radii(
 
 def stated(program: Program, region: Region, cut: Cut) -> tuple[Cut | Sample, list[Poly], Poly]:
     """The step for a cut, with its conditions and consequence. Raises CertificateError if there is none."""
-    block = program.blocks[cut.block]
-    if not block.applied:
+    if not program.blocks[cut.block].applied:
         return cut, *implication(program, region, cut)
+    if not any(map(support, cut.point)):
+        return _sample(program, region, cut, 2 * HIGH_ORDER)
+    try:
+        with metered(limits.share(program)):  # a dearer cut would not pay, and the checker might refuse it
+            return _sample(program, region, cut, HIGH_ORDER)
+    except LimitError as error:
+        raise CertificateError(str(error)) from None
+
+
+def _sample(program: Program, region: Region, cut: Cut, most_order: int) -> tuple[Sample, list[Poly], Poly]:
+    block = program.blocks[cut.block]
     point, rows, applied = placed(program, cut)
     check_member(block, program.count, point, sure=False)
     functions, errors = {each.variable for each in applied}, [ZERO] * len(rows)
     curved = [at for at, row in enumerate(rows) if not functions.isdisjoint(support(row))]
-    order = order_for([rows[at] for at in curved], applied)
+    order = min(order_for([rows[at] for at in curved], applied), most_order)
     models = models_on(box_of_sample(program, region, cut), applied, order)
     if region.charts or not all(models.is_defined(each) for each in applied if each.in_set):
         raise CertificateError("a function may be undefined on the box")

@@ -9,17 +9,8 @@ from pysip.algebra.exact import (
     ZERO,
     Monomial,
     Poly,
-    add,
-    affine,
-    by_powers,
-    multiply,
-    scale,
-    subtract,
-    support,
 )
 from pysip.certificate.steps import Identity, Square
-
-Squares = tuple[tuple[fmpq, Poly], ...]  # each weight and root
 
 
 def integer_square(factors: tuple[int, ...], weight: fmpq, roots: list[Poly]) -> Square:
@@ -36,21 +27,6 @@ def square_of(
     """The format allows no more rows than monomials, so a basis that has shrunk gets idle ones."""
     idle = max(len(rows) - len(basis), 0)
     return Square(factors, weight, basis + ((),) * idle, [row + [0] * idle for row in rows] if idle else rows)
-
-
-def completed_squares(rest: Poly) -> Squares:
-    """A quadratic whose least value is zero, as a sum of squares. Any other gives none."""
-    squares = []
-    for variable in sorted(support(rest)) if rest.get((), ZERO) >= 0 else ():
-        parts = by_powers(rest, variable)
-        weight = parts.get(2, {}).get((), ZERO)
-        if weight > 0:
-            root = add(affine(ZERO, ONE, variable), scale(parts.get(1, {}), 1 / (2 * weight)))
-            squares.append((weight, root))
-            rest = subtract(rest, scale(multiply(root, root), weight))
-        elif weight or 1 in parts:
-            return ()
-    return () if rest else tuple(squares)
 
 
 def fact_itself(number: int) -> Identity:

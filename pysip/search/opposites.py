@@ -19,12 +19,13 @@ from pysip.algebra.exact import (
     scale,
     support,
 )
+from pysip.algebra.factoring import completed_squares
 from pysip.algebra.intervals import side_slacks
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import nearest_fraction, to_float
 from pysip.certificate.identity import lower_bound
 from pysip.certificate.steps import Identity, Multiple, Square
-from pysip.search.identities import completed_squares, integer_square
+from pysip.search.identities import integer_square
 from pysip.search.tree import Node
 
 POINT_DENOMINATOR = 1000  # curved constraints are tried only where they touch at a point this simple

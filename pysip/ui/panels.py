@@ -1,22 +1,20 @@
 """The three kinds of panel: the progress of a run, one requirement at x, and a feasible region."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from pysip.algebra.exact import Poly, negate
 from pysip.algebra.monomials import Floats
-from pysip.methods.prices import origins
-from pysip.methods.result import Point, Result, WorstCase, abridged, format_number
-from pysip.model.constraints import ForAll, WorstOver
-from pysip.model.evaluation import evaluate_on_arrays, variables_in
+from pysip.methods.result import Point, Result, format_number
+from pysip.model.constraints import Constraint, ForAll, WorstOver
+from pysip.model.evaluation import evaluate_on_arrays
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 from pysip.ui import sampling
+from pysip.ui.requirements import Requirement
 from pysip.ui.sampling import Landmarks, Span
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a user's name is never a formula
@@ -76,52 +74,15 @@ def draw_progress(result: Result, axes: Axes) -> None:
     top.legend(handles=lines, **LEGEND)
 
 
-@dataclass(frozen=True)
-class Requirement:
-    """A function over an index set at one x: the excess of an inequality, or a worst-case objective."""
-
-    title: str
-    block: ForAll | WorstOver
-    function: Poly
-    x: Point
-    case: WorstCase
-
-    @property
-    def is_objective(self) -> bool:
-        return isinstance(self.block, WorstOver)
-
-    @property
-    def quantity(self) -> str:
-        return "objective" if self.is_objective else "excess (above 0 is violated)"
-
-
-def requirements_at(problem: Problem, x: Point, cases: Sequence[WorstCase]) -> list[Requirement]:
-    """The functions to which a result's worst cases belong, in the same order."""
-    functions: list[tuple[ForAll | WorstOver, Poly]] = []
-    for block in problem.blocks:
-        for requirement in block.requirements:
-            functions.append((block, requirement.excess))
-            if requirement.equality:
-                functions.append((block, negate(requirement.excess)))
-    titles = [abridged(name) for name, _ in origins(problem)]
-    if isinstance(problem.objective, WorstOver):
-        functions.append((problem.objective, problem.objective.expression))
-        titles.append("Objective")
-    # A run that was cut short may have a point but no worst cases.
-    entries = zip(titles, functions, cases, strict=False)
-    return [Requirement(title, block, function, x, case) for title, (block, function), case in entries]
-
-
 def draw_requirement(shown: Requirement, axes: Axes) -> None:
     if shown.case.is_empty:
         axes.set_title(f"{shown.title} at x", **PLAIN)
         _say(axes, "the index set is empty")
         return
     axes.set_title(f"{shown.title} at x: worst {format_number(shown.case.value, TITLE_DIGITS)}", **PLAIN)
-    block, worst = shown.block, shown.case.points
-    used = variables_in(shown.function, *(constraint.excess for constraint in block.where))
-    variables = [variable for variable in block.variables if variable in used] or [block.variables[0]]
-    solid = len(variables) <= 2 and not any(constraint.equality for constraint in block.where)
+    block, worst, variables = shown.block, shown.case.points, shown.variables
+    solid = len(variables) <= 2 and not any(c.equality for c in block.where)
+    solid &= not any(variable.integer for variable in variables)
     if solid:
         side = CURVE_POINTS if len(variables) == 1 else MAP_SIDE
         points = sampling.grid_over(block.where, variables, shown.x, worst, side)
@@ -130,13 +91,23 @@ def draw_requirement(shown: Requirement, axes: Axes) -> None:
         points = sampling.project(block.where, variables, cloud | shown.x)
     values = points | shown.x
     across = points[variables[0].name]
-    heights = np.broadcast_to(evaluate_on_arrays(shown.function, values), across.shape)
-    heights = np.where(sampling.inside(block.where, values) & np.isfinite(heights), heights, np.nan)
+    within = np.broadcast_to(sampling.inside(block.where, values), across.shape)
+
+    def sampled(row: Constraint) -> Floats:
+        heights = sampling.excess_of(row, values)
+        return np.where(within & np.isfinite(heights), heights, np.nan)
+
+    band = shown.band
+    row = shown.row if band is None else Constraint(band[0])
+    heights = sampled(row)
     if len(variables) == 1:
-        axes.plot(across, heights, "-" if solid else ".")
-        marks = [evaluate_on_arrays(shown.function, point | shown.x) for point in worst]
-        axes.set_ylabel(shown.quantity)
-        if not shown.is_objective:
+        axes.plot(across, heights, "-" if solid else ".", label=band and "error")
+        marks = [sampling.excess_of(row, {**point, **shown.x}) for point in worst]
+        axes.set_ylabel(shown.quantity if band is None else "error")
+        if band is not None:
+            limit = sampled(Constraint(band[1]))
+            axes.plot(across, limit, across, -limit, **GUIDE)[0].set_label("its limits")
+        elif not shown.is_objective:
             axes.axhline(0, **GUIDE)
     else:
         _draw_map(axes, across, points[variables[1].name], heights, shown)

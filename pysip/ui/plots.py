@@ -69,19 +69,20 @@ def _check_matplotlib() -> None:
 
 def _draw(result: Result, figure: Figure) -> Figure:
     from pysip.ui import panels
+    from pysip.ui.requirements import for_panels, requirements_at
 
     problem, title = result.problem, result.status
     if result.objective is not None:
         title += f": objective {format_number(result.objective, BRIEF_DIGITS, worse_side(result))}"
     painters: list[Callable[[Axes], None]] = [partial(panels.draw_progress, result)]
     if problem is not None:
-        requirements = panels.requirements_at(problem, result.x, result.worst_cases) if result.x else []
+        requirements = requirements_at(problem, result.x, result.worst_cases) if result.x else []
         if len(problem.variables) == 2:
             best = result.minimizers or ([result.x] if result.x else [])
             painters.append(partial(panels.draw_region, problem, best, requirements))
-        if len(requirements) > MOST_REQUIREMENTS:
-            title += f" (the {MOST_REQUIREMENTS} tightest of {len(requirements)} requirements)"
-        ranked = [requirements[at] for at in binding_first(result) if at < len(requirements)]
+        ranked = for_panels([requirements[at] for at in binding_first(result) if at < len(requirements)])
+        if len(ranked) > MOST_REQUIREMENTS:
+            title += f" (the {MOST_REQUIREMENTS} tightest of {len(ranked)} requirements)"
         painters += [partial(panels.draw_requirement, shown) for shown in ranked[:MOST_REQUIREMENTS]]
     rows = math.ceil(len(painters) / MOST_COLUMNS)
     columns = math.ceil(len(painters) / rows)

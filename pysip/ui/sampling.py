@@ -8,6 +8,7 @@ import numpy as np
 from pysip.algebra.monomials import Floats
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.evaluation import evaluate_on_arrays, variables_in
+from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.symbols import Variable
 
@@ -36,6 +37,19 @@ def span(variable: Variable, marks: Sequence[float], *, zoom: bool = False) -> S
     if not np.isfinite(high - low) or (zoom and marks and high - low > _FAR_MARGINS * margin):
         low, high = max(low, min(around) - margin), min(high, max(around) + margin)
     return (low, high) if low < high else (low - _FIXED_MARGIN, high + _FIXED_MARGIN)
+
+
+def excess_of(constraint: Constraint, values: Values) -> Any:
+    """That of a matrix inequality is an eigenvalue."""
+    if not isinstance(constraint, MatrixInequality):
+        return evaluate_on_arrays(constraint.excess, values)
+    entries = np.broadcast_arrays(
+        *(evaluate_on_arrays(p, values) for row in constraint.entries() for p in row)
+    )
+    matrices = np.stack(entries, axis=-1).reshape(*entries[0].shape, constraint.side, constraint.side)
+    known = np.isfinite(matrices).all(axis=(-2, -1))
+    largest = np.linalg.eigvalsh(np.where(known[..., None, None], matrices, 0.0))[..., -1]
+    return np.where(known, largest, np.nan)
 
 
 def inside(constraints: Sequence[Constraint], values: Values) -> Any:
@@ -81,8 +95,9 @@ def project(
     return moved
 
 
-def _within_bounds(variable: Variable, values: Floats) -> Floats:
+def _within_bounds(variable: Variable, values: Floats, *, whole: bool = True) -> Floats:
     low = -np.inf if variable.low is None else float(variable.low)
+    values = np.round(values) if variable.integer and whole else values
     return np.clip(values, low, np.inf if variable.high is None else float(variable.high))
 
 
@@ -111,11 +126,11 @@ def largest_excess(problem: Problem, mesh: Values, landmarks: Landmarks) -> Floa
     """At each point of a grid, the largest excess of a bound or inequality; -inf where none applies."""
     worst = np.full(np.shape(mesh[problem.variables[0].name]), -np.inf)
     for variable in problem.variables:
-        outside = _within_bounds(variable, mesh[variable.name]) != mesh[variable.name]
+        outside = _within_bounds(variable, mesh[variable.name], whole=False) != mesh[variable.name]
         worst[outside] = np.inf
     for constraint in problem.constraints:
         if not constraint.equality:
-            worst = np.maximum(worst, evaluate_on_arrays(constraint.excess, mesh))
+            worst = np.maximum(worst, excess_of(constraint, mesh))
     for block in problem.blocks:
         worst = np.maximum(worst, _largest_over(block, mesh, landmarks, 1))
     return worst
@@ -148,6 +163,6 @@ def _largest_in_row(block: ForAll | WorstOver, values: Values, sign: int, length
     requirements = block.requirements if isinstance(block, ForAll) else [Constraint(block.expression)]
     worst = np.full((length, 1), -np.inf)
     for requirement in requirements:
-        excess = sign * evaluate_on_arrays(requirement.excess, values)
+        excess = sign * excess_of(requirement, values)
         worst = np.maximum(worst, abs(excess) if requirement.equality else excess)
     return np.where(inside(block.where, values), worst, -np.inf).max(axis=1)

@@ -18,6 +18,7 @@ from pysip.algebra.exact import (
     add,
     affine,
     constant,
+    degree,
     derivative,
     scale,
     single,
@@ -81,17 +82,23 @@ class TightProver:
         zeros = zeros or [z for y in proof.worst_points if (z := _exact_zero(program, y)) is not None]
         if program.applied:
             return self._in_a_box(program, zeros[0], depth) if zeros and depth < MOST_DEPTH else None
-        if (found := self._by_squares(program, region, 0)) is not None:
+        found = self._by_squares(program, region, 0)
+        if found is None and degree(program.objective) == 2:
+            found = self._by_squares(program, region, 1, triples=True)
+        if found is not None:
             return found
         if depth < MOST_DEPTH and zeros:
             found = self._through(program, region, _blow_up(program, zeros), depth)
         return found or self._by_squares(program, region, 1)
 
-    def _by_squares(self, program: Program, region: Region, extra: int) -> Steps | None:
+    def _by_squares(
+        self, program: Program, region: Region, extra: int, *, triples: bool = False
+    ) -> Steps | None:
         backend = "clarabel" if self.settings.backend == "auto" else self.settings.backend
         solver = GramSolver(backend, self.settings.effort(), SQUARES_WORK * (1 + extra), self.backends)
         facts, origin = list(range(len(region.facts))), np.zeros(program.count)
-        identity = WholeSpace(region, facts, program.objective, origin, solver, extra=extra).nonnegative()
+        space = WholeSpace(region, facts, program.objective, origin, solver, extra=extra, triples=triples)
+        identity = space.nonnegative()
         return None if identity is None else (Bound(identity),)
 
     def _through(self, program: Program, region: Region, step: Magnify, depth: int) -> Steps | None:

@@ -22,6 +22,7 @@ from pysip.algebra.exact import (
     monomials_up_to,
     multiply,
     negate,
+    product,
     rational,
     scale,
     subtract,
@@ -60,6 +61,7 @@ class Generator:
 class WholeSpace:
     """The identities of one degree for a polynomial, from some of a region's facts.
 
+    `extra` adds two degrees. With `triples` it adds only one, and the products of three constraints.
     `system` is None if there can be none, or if the solver could not afford it.
     """
 
@@ -72,6 +74,7 @@ class WholeSpace:
         solver: GramSolver,
         *,
         extra: int,
+        triples: bool = False,
     ) -> None:
         self.region, self.goal, self.solver = region, goal, solver
         seconds = solver.seconds / SOLVES
@@ -79,7 +82,7 @@ class WholeSpace:
         facts = {j: region.facts[j] for j in numbers}
         polys = [goal, *(fact.poly for fact in facts.values())]
         variables = sorted(set().union(*map(support, polys)))
-        top = 2 * ((max(map(degree, polys)) + 1) // 2 + extra)
+        top = 2 * ((max(map(degree, polys)) + 1) // 2 + extra) - triples
         if not 0 < len(variables) <= MOST_VARIABLES or sum(map(len, polys)) > seconds * TERMS_PER_SECOND:
             return
         equalities = [j for j, fact in facts.items() if fact.relation == "=="]
@@ -87,7 +90,7 @@ class WholeSpace:
         curved = [goal, *(fact.poly for j, fact in facts.items() if j not in self._linear)]
         self.frame = Frame.of(curved, [facts[j].poly for j in self._linear], centre)
         self._generators = _generators(
-            region, [j for j in facts if j not in equalities], variables, top, extra
+            region, [j for j in facts if j not in equalities], variables, top, extra, triples
         )
         self._multiples: list[tuple[int, Monomial]] = []
         system = self._system(equalities, top, seconds * TERMS_PER_SECOND)
@@ -189,11 +192,14 @@ class WholeSpace:
 
 
 def _generators(
-    region: Region, numbers: list[int], variables: list[int], top: int, extra: int
+    region: Region, numbers: list[int], variables: list[int], top: int, extra: int, triples: bool
 ) -> list[Generator]:
-    """One, the inequalities, the box's sides, and products: of opposite sides, or with `extra` of any two."""
+    """One, the inequalities, the box's sides, and products: of opposite sides, or with `extra` of any two.
+
+    With `triples` also of any three, which a form that is copositive on a simplex can need.
+    """
     plain = [Generator(region.facts[j].poly, (j,)) for j in numbers]
-    products, corner = [], {}
+    products, corner = list[tuple[Generator, ...]](), {}
     for v in variables:
         low, high = region.box[v]
         if low is not None and high is not None and low < high:
@@ -208,9 +214,12 @@ def _generators(
             plain.append(Generator(affine(high, -ONE, v), (~(2 * v + 1),)))
     if extra:
         products = list(itertools.islice(itertools.combinations(plain, 2), MOST_PRODUCTS))
-    for a, b in products:
-        if degree(a.poly) + degree(b.poly) <= top:
-            plain.append(Generator(multiply(a.poly, b.poly), (*(a.factors or ()), *(b.factors or ()))))
+    if triples and math.comb(len(plain), 3) <= MOST_PRODUCTS:
+        products += itertools.combinations(plain, 3)
+    for group in products:
+        if sum(degree(g.poly) for g in group) <= top:
+            factors = tuple(j for g in group for j in g.factors or ())
+            plain.append(Generator(product(g.poly for g in group), factors))
     return [Generator(constant(ONE), ()), *plain, *_rising(corner, top)]
 
 

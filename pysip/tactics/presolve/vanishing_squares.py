@@ -22,10 +22,11 @@ from pysip.algebra.exact import (
     subtract,
     support,
 )
+from pysip.algebra.factoring import Squares, completed_squares
 from pysip.certificate.region import Fact
 from pysip.certificate.steps import Derive, Identity, Multiple, Square
 from pysip.errors import CertificateError
-from pysip.search.identities import Squares, completed_squares, integer_square
+from pysip.search.identities import integer_square
 from pysip.search.propagation import propagate
 from pysip.search.splits import REMEMBERED_FACTS, factors_of
 from pysip.search.tactic import Outcome, Stage, Tactic
