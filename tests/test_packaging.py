@@ -23,6 +23,18 @@ variables = { x = [-2, 2] }
 variables = { y = [0, 1] }
 require = ["y * (1 - y) <= x"]
 """
+PYOMO_SCRIPT = """
+import sys
+import pyomo.environ as pe
+import pysip.pyomo
+
+for solver in (pe.SolverFactory("pysip"), pe.SolverFactory("asl:pysip", executable=sys.argv[1])):
+    m = pe.ConcreteModel()
+    m.x = pe.Var(bounds=(0, 3))
+    m.cost = pe.Objective(expr=m.x**3 - 3 * m.x)
+    pe.assert_optimal_termination(solver.solve(m))
+    print(round(pe.value(m.cost), 5))
+"""
 
 
 def run(*command, cwd):
@@ -60,6 +72,7 @@ def assert_installs_and_solves(requirement, folder):
     result = json.loads(run(environment / "bin" / "pysip", "solve", "problem.toml", "--json", cwd=folder))
     assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(0.25, abs=2e-6)
+    assert run(python, "-c", PYOMO_SCRIPT, environment / "bin" / "pysip", cwd=folder).split() == ["-2.0"] * 2
 
 
 def test_a_wheel_holds_the_package_and_runs(source, tmp_path):

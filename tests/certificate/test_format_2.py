@@ -50,7 +50,7 @@ def test_the_samples_use_all_that_is_new():
     steps = [step for step in objects_with("step", every) if step["step"] in ("lagrange", "subdivide")]
     used = {key for owner in (*every, *steps) for key, value in owner.items() if value}
     assert used >= {"terms", "frames", "squares", "pivots", "contradiction", "splits", "defined"}
-    assert used >= {"compact", "by_powers", "witness"}
+    assert used >= {"compact", "by_powers", "witness", "presolve", "probes", "order"}
     new = {kind.__name__.lower() for kind in {*get_args(Step)} - {*get_args(FirstFormatStep)}}
     assert new <= {step["step"] for step in objects_with("step", every)}
 

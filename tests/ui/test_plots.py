@@ -117,3 +117,28 @@ def test_what_cannot_be_drawn_is_refused(disc_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(BackendError, match="pip install matplotlib"):
         pysip.plot(Result("unknown", "stalled", ""))
+
+
+@pytest.mark.parametrize("spelling", ["abs", "pair", "worst_over"])
+def test_a_minimax_fit_shows_its_error_touching_both_limits(spelling, tmp_path):
+    (a, b, t), y = pysip.variables("a b t"), pysip.variable("y", bounds=(0, 1))
+    error = y**2 - a - b * y
+    rows = {"abs": [abs(error) <= t], "pair": [error <= t, error >= -t]}.get(spelling)
+    goal, blocks = (t, pysip.for_all([y], rows)) if rows else (pysip.worst_over([y], abs(error)), [])
+    figure = pysip.plot(pysip.solve(pysip.Problem(minimize=goal, subject_to=blocks)), tmp_path / "fit.png")
+    (panel,) = [axes for axes in figure.axes if axes.get_ylabel() == "error"]
+    curve, above, below = (line.get_ydata() for line in panel.lines)
+    assert [curve.max(), curve.min(), above[0], below[0]] == pytest.approx([0.125, -0.125] * 2, abs=1e-5)
+    assert sorted(panel.collections[0].get_offsets()[:, 1]) == pytest.approx([-0.125, 0.125, 0.125], abs=1e-5)
+    assert not panel.get_legend().get_window_extent().overlaps(panel.get_window_extent())
+
+
+def test_matrices_functions_and_integers_are_drawn(tmp_path):
+    (u, v), k = pysip.variables("u v", bounds=(0, 3)), pysip.variable("k", (0, 2), integer=True)
+    rows = [
+        pysip.psd([[u, 1], [1, v]]),
+        pysip.for_all([k], pysip.psd([[u, pysip.sin(k)], [pysip.sin(k), 1]])),
+    ]
+    figure = pysip.plot(pysip.solve(pysip.Problem(minimize=u + v, subject_to=rows)), tmp_path / "all.png")
+    (panel,) = [axes for axes in figure.axes if axes.get_xlabel() == "k"]
+    assert set(panel.lines[0].get_xdata()) == {0, 1, 2} and max(panel.lines[0].get_ydata()) < 0
