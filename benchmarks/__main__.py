@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks.bench import Bench, NotRunError, Settings
 from benchmarks.jobs import ROOT
 from benchmarks.report import summary, write_report
-from benchmarks.suites import SUITES, Finding
+from benchmarks.suites import SUITES, Finding, suite_named
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         bench = Bench(settings, Path(scratch))
         for name in flags.suites or SUITES:
             try:
-                findings[name] = SUITES[name].measure(bench)
+                findings[name] = suite_named(name).measure(bench)
             except NotRunError as reason:
                 findings[name] = Finding("", str(reason))
             write_report(findings, settings, flags.out)  # a run that is cut short keeps its finished suites
@@ -45,7 +45,12 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
     add = parser.add_argument
-    add("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}; none means all")
+    add(
+        "suites",
+        nargs="*",
+        metavar="SUITE",
+        help=f"any of {', '.join(SUITES)}, or a folder of problem files; none means all",
+    )
     add("--out", type=Path, default=Path("build/benchmarks"), help="the folder for the results")
     add("--problems", type=Path, default=ROOT / "problems", help="the folder that holds sip/, pop/ and so on")
     add("--match", default=Settings.match, help="only problems whose names contain this")
@@ -65,8 +70,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--robust-size", type=int, default=Settings.robust_size, help="variables in the smaller robust plan")
     add("--seed", type=int, default=Settings.seed, help="for the data of the convex jobs")
     flags = parser.parse_args(arguments)
-    if unknown := [name for name in flags.suites if name not in SUITES]:
-        parser.error(f"unknown suite {unknown[0]!r}; choose from {', '.join(SUITES)}")
+    if unknown := [name for name in flags.suites if name not in SUITES and not Path(name).is_dir()]:
+        parser.error(f"unknown suite {unknown[0]!r}; give a folder, or one of {', '.join(SUITES)}")
     return flags
 
 

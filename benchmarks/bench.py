@@ -10,6 +10,7 @@ from benchmarks.scoring import FLOATING_SLACK, REFERENCE_SLACK, Reference, Run, 
 from pysip.conic.backends import describe_backends
 
 LONG_SECONDS = 600.0  # the cap where one long run is the point
+PYROS_SLACK = 1e-3  # relative; PyROS lets a requirement be broken by 1e-4 of its size
 
 
 class NotRunError(Exception):
@@ -80,6 +81,20 @@ class Bench:
                 judged, outcome = "solved", replace(outcome, figures={"CVXPY_error": error})
             self._record(job, name, solver, judged, outcome)
         return self._done[job]
+
+    def run_pyomo(self, name: str) -> tuple[Run, Run]:
+        """pysip and PyROS. There is no reference, so two answers that differ both count as wrong."""
+        jobs = [
+            Job("pyomo", name, self.settings.seconds, self.settings.gigabytes, backend=s)
+            for s in ("pysip", "pyros")
+        ]
+        outcomes = list(map(measure, jobs))
+        values = [outcome.objective for outcome in outcomes if outcome.objective is not None]
+        agree = not values or max(values) - min(values) <= PYROS_SLACK * max(1.0, *map(abs, values))
+        for job, solver, outcome in zip(jobs, ("pysip", "PyROS"), outcomes, strict=True):
+            judged = "open" if outcome.objective is None else "solved" if agree else "wrong"
+            self._record(job, name, solver, judged, outcome)
+        return self._done[jobs[0]], self._done[jobs[1]]
 
     def _reference(self, job: Job) -> Reference:
         if job.path not in self._references:

@@ -12,14 +12,16 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+import pyscipopt
 from pyscipopt import Model, quicksum
 
 from pysip.algebra import exact
 from pysip.algebra.exact import Poly
+from pysip.algebra.functions.power import Power
 from pysip.model.constraints import Constraint, ForAll, WorstOver
 from pysip.model.evaluation import symbols_in, variables_in
 from pysip.model.problem import Problem
-from pysip.model.symbols import Maximum, Variable
+from pysip.model.symbols import Applied, Maximum, Variable
 
 FAR = 1000.0
 FEASIBILITY = 1e-6
@@ -52,19 +54,24 @@ class _NoProgressError(Exception):
 
 def solve(problem: Problem, gap: float, seconds: float) -> Answer:
     """Minimise sign * objective, adding the most violated point of each requirement until none is left."""
-    if isinstance(problem.objective, WorstOver):
-        raise ValueError("the peer takes no worst_over objective; state it with a for_all block")
-    deadline = time.monotonic() + seconds
-    cost = problem.objective if problem.sign > 0 else exact.negate(problem.objective)
+    deadline, goal = time.monotonic() + seconds, problem.objective
+    variables, blocks = list(problem.variables), list(problem.blocks)
+    cost = exact.scale(goal.expression if isinstance(goal, WorstOver) else goal, exact.rational(problem.sign))
+    if isinstance(goal, WorstOver):
+        variables.append(level := Variable("level"))
+        blocks.append(
+            ForAll(goal.variables, (Constraint(exact.subtract(cost, exact.single(level))),), goal.where)
+        )
+        cost = exact.single(level)
     clauses = [Clause((excess,), {}) for excess in _inequalities(problem.constraints)]
     while True:
-        outer = _minimise(problem.variables, cost, {}, clauses, gap, deadline)
+        outer = _minimise(variables, cost, {}, clauses, gap, deadline)
         if outer.point is None or outer.status != "optimal":
             return Answer(outer.status, bound=outer.bound)
         try:
             cuts = [
                 cut
-                for block in problem.blocks
+                for block in blocks
                 for excess in _inequalities(block.requirements)
                 if (cut := _separate(block, excess, outer.point, deadline))
             ]
@@ -118,19 +125,22 @@ def _minimise(
     model.setParam("numerics/feastol", FEASIBILITY / 10)
     unknowns = {
         v: model.addVar(
-            v.name, lb=-FAR if v.low is None else float(v.low), ub=FAR if v.high is None else float(v.high)
+            v.name,
+            vtype="I" if v.integer else "C",
+            lb=-FAR if v.low is None else float(v.low),
+            ub=FAR if v.high is None else float(v.high),
         )
         for v in variables
     }
     for clause in clauses:
-        choices = [_translate(p, clause.at | unknowns) for p in clause.choices]
+        choices = [_translate(p, clause.at | unknowns, model) for p in clause.choices]
         if any(isinstance(choice, float) and choice <= ROUND_OFF for choice in choices):
             continue
         if not (open_choices := [choice for choice in choices if not isinstance(choice, float)]):
             return Answer("infeasible")
         model.addCons(reduce(_smaller, open_choices) <= 0)
     ceiling = model.addVar(lb=None, obj=1.0)  # SCIP's objective must be linear
-    model.addCons(_translate(cost, at | unknowns) - ceiling <= 0)
+    model.addCons(_translate(cost, at | unknowns, model) - ceiling <= 0)
     model.optimize()
     if model.getStatus() == "infeasible":
         return Answer("infeasible")
@@ -138,10 +148,10 @@ def _minimise(
         bound = model.getDualbound()
         return Answer("unknown", bound=None if model.isInfinity(abs(bound)) else bound)
     point = {variable: model.getVal(unknown) for variable, unknown in unknowns.items()}
-    return Answer("optimal", point, _translate(cost, at | point), model.getDualbound())
+    return Answer("optimal", point, _translate(cost, at | point, model), model.getDualbound())
 
 
-def _translate(p: Poly, values: Mapping[Variable, Any]) -> Any:
+def _translate(p: Poly, values: Mapping[Variable, Any], model: Model) -> Any:
     """The polynomial as a SCIP expression, or as a float if every variable in it has a number."""
     known: dict[int, Any] = {}
 
@@ -159,7 +169,31 @@ def _translate(p: Poly, values: Mapping[Variable, Any]) -> Any:
             known[symbol] = abs(expand(symbol.arguments[0]))
         elif isinstance(symbol, Maximum):
             known[symbol] = reduce(_larger, map(expand, symbol.arguments))
+        elif isinstance(symbol, Applied):
+            known[symbol] = _applied(symbol, list(map(expand, symbol.arguments)), model)
     return expand(p)
+
+
+def _applied(symbol: Applied, arguments: list[Any], model: Model) -> Any:
+    """SCIP lacks tan, tanh and atan. The last is an angle of its own, with an equality."""
+    name, function = symbol.function.name, symbol.function
+    u = sum(entry * entry for entry in arguments) if name == "norm" else arguments[0]
+    if name == "pi":
+        return math.pi
+    if isinstance(function, Power):
+        base = max(u, 0.0) if isinstance(u, float) and function.needs_sign else u
+        return base ** float(function.exponent)
+    if isinstance(u, float):
+        return getattr(math, name)(u)
+    if name == "tan":
+        return pyscipopt.sin(u) / pyscipopt.cos(u)
+    if name == "tanh":
+        return 1 - 2 / (pyscipopt.exp(2 * u) + 1)
+    if name == "atan":
+        angle = model.addVar(lb=-math.pi / 2, ub=math.pi / 2)
+        model.addCons(pyscipopt.sin(angle) - u * pyscipopt.cos(angle) == 0)
+        return angle
+    return getattr(pyscipopt, name)(u)
 
 
 # SCIP has abs, but neither max nor min.

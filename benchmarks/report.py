@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.bench import Settings
 from benchmarks.scoring import Run, performance_ratios
-from benchmarks.suites import SUITES, Finding
+from benchmarks.suites import Finding, suite_named
 from pysip.ui.info_command import installed_versions
 
 PACKAGES = (
@@ -43,9 +43,11 @@ def write_report(findings: dict[str, Finding], settings: Settings, folder: Path)
     ]
     for name, finding in findings.items():
         if finding.runs:
-            sections += [f"## {SUITES[name].work}", details(finding.runs)]
+            sections += [f"## {suite_named(name).work}", details(finding.runs)]
     (folder / "results.md").write_text("\n\n".join(sections) + "\n", encoding="utf-8")
-    profiled = {name: found.runs for name, found in findings.items() if SUITES[name].profile and found.runs}
+    profiled = {
+        name: found.runs for name, found in findings.items() if suite_named(name).profile and found.runs
+    }
     if profiled and find_spec("matplotlib"):
         draw_profiles(profiled, folder / "profile.png")
 
@@ -60,7 +62,7 @@ def describe_machine() -> dict[str, str]:
 
 def summary(findings: dict[str, Finding]) -> str:
     words = {True: "yes", False: "no", None: "not run"}
-    rows = [[SUITES[name].work, f.target, f.measured, words[f.met]] for name, f in findings.items()]
+    rows = [[suite_named(name).work, f.target, f.measured, words[f.met]] for name, f in findings.items()]
     return _table(["Work", "Target", "Measured", "Met"], rows)
 
 
@@ -109,6 +111,6 @@ def draw_profiles(suites: dict[str, list[Run]], path: Path) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlim=(1, right), ylim=(0, 1.03))
         axes.set(xlabel="time over the best solver's", ylabel="share of problems solved")
-        axes.set_title(SUITES[name].work.replace("`", ""), fontsize="medium")
+        axes.set_title(suite_named(name).work.replace("`", ""), fontsize="medium")
         axes.legend(loc="lower right")
     figure.savefig(path, dpi=120)

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -44,6 +45,28 @@ def plain(bench: Bench) -> Finding:
     return Finding("at least as fast", measured, ratio, ratio >= 1, runs)
 
 
+def functions(bench: Bench) -> Finding:
+    ratio, lead, measured, runs = _against_scip(bench, "discretisation", "functions")
+    return Finding("5 times faster, and more solved", measured, ratio, ratio >= 5 and lead > 0, runs)
+
+
+def own_folder(folder: Path, bench: Bench) -> Finding:
+    ratio, lead, measured, runs = _against_scip(bench, "SCIP", str(folder.resolve()))
+    return Finding("at least as fast, and as many solved", measured, ratio, ratio >= 1 and lead >= 0, runs)
+
+
+def against_pyros(bench: Bench) -> Finding:
+    _need("pyomo")
+    _need("pyscipopt")
+    from benchmarks.robust_models import MODELS
+
+    if not (pairs := [bench.run_pyomo(name) for name in MODELS if bench.settings.match in name]):
+        raise NotRunError("no Pyomo model was selected")
+    ours, theirs = map(list, zip(*pairs, strict=True))
+    ratio, measured = _compared(ours, theirs)
+    return Finding("at least as fast", measured, ratio, ratio >= 1, ours + theirs)
+
+
 def _against_scip(bench: Bench, peer: str, *folders: str) -> tuple[float, int, str, list[Run]]:
     _need("pyscipopt")
     ours, theirs, licensed = [], [], []
@@ -52,11 +75,14 @@ def _against_scip(bench: Bench, peer: str, *folders: str) -> tuple[float, int, s
         theirs.append(bench.run(peer, "scip", path))
         if bench.mosek:
             licensed.append(bench.run("pysip with MOSEK", "solve", path, backend="mosek"))
-    ratio = shifted_mean(theirs) / shifted_mean(ours)
-    columns = [runs for runs in (ours, theirs, licensed) if runs]
-    means = (f"{c[0].solver} {shifted_mean(c):.3g} s, {_solved(c)} of {len(c)} solved" for c in columns)
-    measured = f"{ratio:.3g} times as fast ({'; '.join(means)})"
+    ratio, measured = _compared(ours, theirs, licensed)
     return ratio, _solved(ours) - _solved(theirs), measured, ours + theirs + licensed
+
+
+def _compared(ours: list[Run], theirs: list[Run], *more: list[Run]) -> tuple[float, str]:
+    ratio, columns = shifted_mean(theirs) / shifted_mean(ours), filter(None, (ours, theirs, *more))
+    means = (f"{c[0].solver} {shifted_mean(c):.3g} s, {_solved(c)} of {len(c)} solved" for c in columns)
+    return ratio, f"{ratio:.3g} times as fast ({'; '.join(means)})"
 
 
 def assembly(bench: Bench) -> Finding:
@@ -277,6 +303,8 @@ class Suite:
 SUITES = {
     "sip": Suite("`sip` and `gsip`, against adaptive discretisation over SCIP", semi_infinite, profile=True),
     "pop": Suite("`pop`, against SCIP", plain, profile=True),
+    "functions": Suite("`functions`, against adaptive discretisation over SCIP", functions, profile=True),
+    "pyros": Suite("Robust Pyomo models, against PyROS over SCIP", against_pyros),
     "convex": Suite("Everyday convex jobs, from the data to the answer, against CVXPY", convex),
     "robust_scaling": Suite("Robust linear programs with ten times the variables", robust_scaling),
     "assembly": Suite("Dense quartic at order 2, to a Fusion model, against ncpol2sdpa's build", assembly),
@@ -287,3 +315,10 @@ SUITES = {
     "startup": Suite("`pysip solve` on `watson_7`, whole process", start_up),
     "certificates": Suite("Certificates for `sip`, `gsip`, `pop` and `traps`", certificates),
 }
+
+
+def suite_named(name: str) -> Suite:
+    """A name that is not among the suites is a folder of problem files."""
+    return SUITES.get(name) or Suite(
+        f"`{Path(name).resolve().name}`, against SCIP", partial(own_folder, Path(name)), True
+    )

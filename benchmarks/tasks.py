@@ -8,7 +8,6 @@ from its data.
 import json
 import math
 import os
-import pkgutil
 import resource
 import sys
 import tempfile
@@ -40,7 +39,11 @@ LIBRARIES = (
     "numpy.random",
     "numpy.ma",
 )
-PEERS = {"scip": ("benchmarks.discretisation",), "ncpol2sdpa": ("ncpol2sdpa", "sympy")}
+PEERS = {
+    "scip": ("benchmarks.discretisation",),
+    "ncpol2sdpa": ("ncpol2sdpa", "sympy"),
+    "pyomo": ("benchmarks.robust_models",),
+}
 NEED_EXTRAS = ("pysip.ui.panels", "pysip.formats.symbolic")
 NEED_MOSEK = ("pysip.conic.fusion", "pysip.conic.mosek_backend")
 WARM_UP_JOB = "lyapunov_2"  # CVXPY makes some of its imports in its first solve.
@@ -135,6 +138,16 @@ def scip(job: Job) -> Outcome:
     return Outcome(answer.status, perf_counter() - start, objective, bound)
 
 
+def pyomo(job: Job) -> Outcome:
+    """`backend` is the name of Pyomo's solver. Its first solve makes imports, and is left out of the time."""
+    from benchmarks import robust_models
+
+    robust_models.solve("root", job.backend, job.seconds)
+    start = perf_counter()
+    value = robust_models.solve(job.path, job.backend, job.seconds)
+    return Outcome("unknown" if value is None else "optimal", perf_counter() - start, value)
+
+
 def fusion(job: Job) -> Outcome:
     problem, start = pysip.load(job.path), perf_counter()
     with pysip.Relaxation(problem, ORDER).to_fusion():
@@ -181,12 +194,14 @@ def relaxation(job: Job) -> Outcome:
 
 TASKS = {
     task.__name__: task
-    for task in (solve, convex, cvxpy, optimum, certify, scip, fusion, ncpol2sdpa, relaxation)
+    for task in (solve, convex, cvxpy, optimum, certify, scip, pyomo, fusion, ncpol2sdpa, relaxation)
 }
 
 
 def _import_everything(task: str) -> None:
-    own = [module.name for module in pkgutil.walk_packages(pysip.__path__, "pysip.")]
+    root = Path(pysip.__file__).parent
+    paths = (path.relative_to(root).with_suffix("") for path in sorted(root.rglob("[a-z]*.py")))
+    own = [".".join(("pysip", *path.parts)) for path in paths if path.parts[0] != "pyomo"]
     left_out = NEED_EXTRAS + (() if find_spec("mosek") else NEED_MOSEK)
     for name in (*LIBRARIES, *own, *PEERS.get(task, ())):
         if name not in left_out:

@@ -200,8 +200,10 @@ class IndexSet:
                     starts.append(samples[top])
         found: list[Peak] = []
         for start in starts:
-            if len(self.directions) == len(start):
-                y: Floats | None = (
+            if not len(start):
+                y: Floats | None = start
+            elif len(self.directions) == len(start):
+                y = (
                     with_worst_directions(inner.rows, start[None], self.directions)[0]
                     if most
                     else _climbed(inner, start)

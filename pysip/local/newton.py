@@ -113,7 +113,8 @@ def _step(
             and step @ curvature @ step < 0
             and np.abs(slacks[rows]).sum() < NEAR_CONSTRAINTS
         ):
-            shift = -2 * np.linalg.eigvalsh(curvature)[0] / size  # or else the step heads for a saddle
+            # The step heads for a saddle. Rounding can hide that from the eigenvalue, and a zero would loop.
+            shift = max(-2 * np.linalg.eigvalsh(curvature)[0] / size, TINY)
         elif len(rows) and pulls.min() < -NOISE:
             active[rows[pulls.argmin()]] = False
         else:

@@ -34,6 +34,9 @@ def test_a_bundled_claim_gets_its_verdict(name):
         for_all([y, z], y**2 + z**2 >= y**3 * z),
         for_all([y, z], (y - z) ** 2 * (2 + y * z) >= 0),
         for_all([y, z], y**4 * z**2 + y**2 * z**4 + 1 >= 3 * y**2 * z**2),
+        for_all(
+            [u := variable("u", (0.5, 2)), v := variable("v", (0, 2))], (u - 4 * v) ** 2 * (1 + v**2) >= 0
+        ),
         for_all([free], free**4 - 2 * free**2 + 1 >= 0),
         for_all([y], y * sin(y) >= 0, 1 - cos(y) <= y**2),
         for_all([y], psd([[1, y], [y, 1]])),

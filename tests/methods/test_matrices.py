@@ -41,6 +41,10 @@ def test_entries_may_be_functions_of_both():
     )
 
 
+def test_a_plain_matrix_must_be_defined():
+    solved_at(1, Problem(minimize=x, subject_to=[psd([[1, pysip.sqrt(x - 1)], [pysip.sqrt(x - 1), 1]])]))
+
+
 def test_the_excess_is_an_eigenvalue():
     (case,) = pysip.worst_case(Problem(minimize=x, subject_to=for_all([y], psd([[x, y], [y, x]]))), {x: 0.25})
     assert (case.value, case.points[0][y]) == pytest.approx((0.75, 1))
