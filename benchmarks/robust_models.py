@@ -59,7 +59,9 @@ def curved(nonconvex: bool) -> Stated:
 
 MODELS: dict[str, Callable[[], Stated]] = {
     "plan_box": partial(plan, lambda n: pyros.BoxSet([(-1, 1)] * n), 20),
-    "plan_cardinality": partial(plan, lambda n: pyros.CardinalitySet([0] * n, [1] * n, gamma=3), 20),
+    "plan_cardinality": partial(
+        plan, lambda n: pyros.CardinalitySet(origin=[0] * n, positive_deviation=[1] * n, gamma=3), 20
+    ),
     "plan_ellipsoid": partial(plan, lambda n: pyros.AxisAlignedEllipsoidalSet([0] * n, [1] * n), 10),
     "plan_scenarios": partial(plan, lambda n: pyros.DiscreteScenarioSet([[0] * n, *np.eye(n).tolist()]), 10),
     **{f"stock_order_{order}": partial(stock, order) for order in range(3)},

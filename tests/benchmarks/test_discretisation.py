@@ -29,3 +29,10 @@ def test_the_peer_reports_infeasibility_and_a_spent_limit():
     problem = pysip.Problem(minimize=X, subject_to=[pysip.for_all([Y], X >= 3 * Y)])
     assert solve(problem, 1e-6, 60).status == "infeasible"
     assert solve(problem, 1e-6, 0).status == "unknown"
+
+
+def test_the_peer_takes_functions_and_a_worst_case():
+    a, y = pysip.variable("a", (-2, 2)), pysip.variable("y", (0, 1))
+    curve = pysip.atan(y) + pysip.tanh(y) + pysip.sqrt(1 + y) + pysip.tan(y / 2)
+    answer = solve(pysip.Problem(minimize=pysip.worst_over([y], abs(curve - a))), 1e-6, 60)
+    assert answer.value == pytest.approx(curve({y: 1}) - 2, abs=1e-4)

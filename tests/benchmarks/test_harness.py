@@ -35,6 +35,18 @@ def test_one_command_writes_json_tables_and_a_profile(tmp_path):
     assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_folder_is_a_suite(tmp_path):
+    pytest.importorskip("pyscipopt")
+    status, suites = benchmark(tmp_path, -1, folder := str(tmp_path / "pop"))
+    assert (status, [run["verdict"] for run in suites[folder]["runs"]]) == (0, ["solved"] * 2)
+
+
+def test_pysip_and_pyros_agree_on_a_model(tmp_path):
+    pytest.importorskip("pyscipopt")
+    status, suites = benchmark(tmp_path, -1, "pyros", "--match", "stock_order_1")
+    assert (status, [run["verdict"] for run in suites["pyros"]["runs"]]) == (0, ["solved"] * 2)
+
+
 def test_an_answer_against_the_reference_fails_the_run(tmp_path):
     status, suites = benchmark(tmp_path, -2, "certificates")
     assert (status, suites["certificates"]["met"]) == (1, False)
