@@ -17,7 +17,7 @@ import pytest
 import pysip
 from pysip.methods import relaxation_result, worst_case
 from pysip.methods.result import Record, WorstCase
-from pysip.model import cases
+from pysip.model import cases, matrix_inequalities
 from pysip.model import limits as model
 from pysip.moments import plan, size
 from pysip.search import branch_and_bound, incumbents, points, selection
@@ -25,6 +25,7 @@ from pysip.search.tactic import Outcome, Stage
 from pysip.tactics.defaults import TACTICS
 from pysip.unbounded import curves
 from tests.test_layout import FOR_ALL, MAY_IMPORT
+from tools.pictures import PAINTERS
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))]
@@ -115,6 +116,8 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
             assert block.language in ("text", "json"), f"{page}:{block.line} is of a kind that nothing runs"
             continue
         assert block.shown is None or agree(block.shown, printed), f"{page}:{block.line} prints\n{printed}"
+    if painter := PAINTERS.get("readme" if page == "README.md" else Path(page).stem):
+        assert painter(namespace).axes
 
 
 def test_outputs_may_differ_only_in_time_and_last_digits():
@@ -125,9 +128,10 @@ def test_outputs_may_differ_only_in_time_and_last_digits():
     assert not agree(shown, "")
 
 
-def test_the_readme_shows_the_output_of_its_first_example():
-    first = next(block for block in blocks("README.md") if block.language == "python")
-    assert "method global" in first.shown
+def test_every_picture_is_shown_and_has_its_painter():
+    shown = {path.stem for page in PAGES for path, _ in links(page) if path.suffix == ".png"}
+    assert shown == {path.stem for path in ROOT.glob("docs/pictures/*")} == PAINTERS.keys()
+    assert {Path(page).stem for page in PAGES if "/examples/" in page} <= shown
 
 
 def links(page):
@@ -204,12 +208,13 @@ def test_the_stated_limits_are_those_of_the_code():
     in_code = {
         "Size of a problem file": f"{model.MAX_FILE_BYTES / 2**20:g} MiB",
         "Nesting of parentheses or brackets": model.MAX_NESTING,
-        "Nesting of `abs`, `min` and `max`": model.MAX_MAXIMUM_NESTING,
+        "Nesting of functions, with `abs`, `min` and `max`": model.MAX_MAXIMUM_NESTING,
         "Degree": model.MAX_DEGREE,
         "Digits in the numerator or denominator of a number": model.MAX_DIGITS,
         "Size of a coefficient or a finite bound": f"1e{model.MAX_MAGNITUDE_EXPONENT}",
         "Terms formed by multiplying out": model.MAX_EXPANDED_TERMS,
         "Length of a `vector`": model.MAX_VECTOR_LENGTH,
+        "Side of a matrix inequality": matrix_inequalities.MOST_SIDE,
         "Cases of one requirement": cases.MOST_CASES,
         "Inequalities from multiplying out `abs`, `min` and `max` in `where`": cases.MOST_INEQUALITIES,
         "The same in `value_function`": cases.MOST_RELAXED,
@@ -234,7 +239,8 @@ def test_the_stated_imports_are_those_that_are_enforced():
     for part, _, cell in rows:
         named = re.findall(r"`(\w+)`", cell)
         stated[part.strip("`")] = set(named).union(*(stated[name] for name in named))
-    stated["ui"].add("__version__")
+    for part in ("ui", "pyomo"):
+        stated[part].add("__version__")
     assert stated == {part: allowed for part, allowed in MAY_IMPORT.items() if part not in FOR_ALL}
 
 
