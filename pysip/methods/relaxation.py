@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -63,6 +64,8 @@ class Relaxation:
     pays, and splits blocks by sign symmetry. With sparsity="none" it is dense. Nothing is built until
     it is solved or exported, and both raise LimitError if that would need too much memory.
     """
+
+    _matrices: Sequence[Poly] = ()  # a stored relaxation may lack these
 
     def __init__(self, problem: Problem, order: int, sparsity: str = "auto") -> None:
         check_problem(problem)
@@ -223,7 +226,7 @@ class Relaxation:
         objective: Poly,
         inequalities: list[Poly],
         equalities: list[Poly],
-        matrices: list[Poly],
+        matrices: Sequence[Poly],
         scaled: bool,
     ) -> _Planned:
         count, auto = self._program.count, self.sparsity == "auto"

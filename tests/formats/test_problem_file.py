@@ -238,7 +238,9 @@ def structure(problem):
     """All that a problem says, in order, with names in place of symbols."""
 
     def symbol(s):
-        return s.name if hasattr(s, "name") else repr([terms(p) for p in s.arguments])
+        if hasattr(s, "arguments"):
+            return repr([getattr(s, "function", "max"), *map(terms, s.arguments)])
+        return s.name if hasattr(s, "name") else repr(s.place)
 
     def terms(p):
         return [(sorted(map(symbol, monomial)), c) for monomial, c in p.items()]

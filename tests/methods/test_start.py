@@ -44,7 +44,7 @@ def test_a_start_is_put_in_the_order_of_the_variables():
         ({"b": None}, "start of b: expected a real number"),
         ({"b": math.nan}, "start of b: expected a finite number"),
         ({"b": 10**400}, "start of b"),
-        ({0: 1}, "names in quotes"),
+        ({0: 1}, "variables or their names"),
         ([1, 2], "mapping from variable name"),
         ("result.json", "mapping from variable name"),
     ],

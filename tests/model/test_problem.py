@@ -93,7 +93,7 @@ def test_a_point_is_exact():
         ({"a": 0, "B": 0}, "did you mean 'b'"),
         ({"a": 0, "b": math.inf}, "value of b.*finite"),
         ({"a": 0, "b": "1"}, "value of b.*real number"),
-        ({a: 0, b: 0}, "names in quotes"),
+        ({0: 0, 1: 0}, "variables or their names"),
         ([0, 0], "mapping"),
     ],
 )
