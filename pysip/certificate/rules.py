@@ -24,6 +24,7 @@ from pysip.algebra.intervals import enclosure, side_slacks
 from pysip.algebra.work import cost_of_number, spend
 from pysip.certificate.cuts import cut_branches, implication
 from pysip.certificate.definiteness import check_definite
+from pysip.certificate.ellipsoids import swept
 from pysip.certificate.function_rules import after_function_step
 from pysip.certificate.identity import check_variables, fact_at, lower_bound
 from pysip.certificate.lagrangian import lagrangian_bound
@@ -55,6 +56,7 @@ from pysip.certificate.steps import (
     Split,
     Step,
     Subdivide,
+    Sweep,
     Tighten,
     is_bounding,
 )
@@ -177,6 +179,9 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
                     f"variable {variable} is not an integer here, or the value is not whole"
                 )
             return [region.assume(multiply(affine(-value, ONE, variable), affine(-value - 1, ONE, variable)))]
+        case Sweep():
+            linear, quadratic = map(region.charted, swept(program, step))
+            return [region.assume(linear).assume(quadratic)]
         case Tighten(fact):
             return [_tightened(region, fact_at(region, fact))]
         case Ends(variable):

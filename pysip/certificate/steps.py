@@ -260,6 +260,18 @@ class Secant:
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """Learn what a requirement says on the whole ellipsoid of the t with sum of weight_k t_k^2 = 1.
+
+    `point` gives each index variable in t, which is numbered on from the program's variables.
+    """
+
+    block: int
+    point: tuple[Poly, ...]
+    weights: tuple[fmpq, ...]
+
+
+@dataclass(frozen=True)
 class Relate:
     """Learn the polynomial equality between an algebraic function's variable and its argument."""
 
@@ -340,6 +352,7 @@ Step = (
     | Magnify
     | Deduce
     | Secant
+    | Sweep
     | FunctionStep
     | Sample
 )

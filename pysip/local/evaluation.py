@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -160,6 +161,19 @@ class PolyMap:
         rows, entries = np.divmod(second.pattern.rows, count * count)
         sums = np.bincount(entries, second.terms(x) * weights[rows], count * count)
         return sums.astype(float, copy=False).reshape(count, count)
+
+    def sparse_jacobian(self, x: Floats) -> Any:
+        from scipy import sparse
+
+        places = np.divmod(self.derivative.pattern.rows, self.pattern.count)
+        return sparse.csr_array((self.derivative.terms(x), places), (self.pattern.height, self.pattern.count))
+
+    def sparse_hessian(self, x: Floats, weights: Floats) -> Any:
+        from scipy import sparse
+
+        count, second = self.pattern.count, self.derivative.derivative
+        rows, entries = np.divmod(second.pattern.rows, count * count)
+        return sparse.csr_array((second.terms(x) * weights[rows], np.divmod(entries, count)), (count, count))
 
     def gradient(self, x: Floats, weights: Floats) -> Floats:
         """The gradient of weights @ self, without a dense Jacobian."""

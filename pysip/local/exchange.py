@@ -4,20 +4,23 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pysip.algebra.monomials import Floats
+from pysip.algebra.monomials import Floats, Ints
 from pysip.local.evaluation import Pattern, PolyMap
 from pysip.local.float_program import FloatProgram
 from pysip.local.graph import composed, joined
 from pysip.local.index_sets import IndexSet, Peak
-from pysip.local.minimization import descend
+from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.sensitivity import tangent
 from pysip.local.smooth import Smooth
 
 MOST_ROUNDS = 30  # it converges like Newton's method or not at all
 FIRST_REACH = 0.5  # of each side: the trust region for cuts in moving sets, which are only local models
+MANY_BLOCKS, FENCE = 40, 5  # with more, each starts with so many cuts that are far apart
+FENCED_REACH = 0.05  # the same among many blocks
 FREE_SIDE = 4  # times its scale stands for the side of a variable without bounds
 SHRINK = 3  # of the trust region, when the steps swing to and fro
 LEAST_REACH = 1e-2  # a smaller one is making no headway
@@ -47,14 +50,17 @@ def exchange(
     peaks = floating.peaks(x)
     earlier: list[Peak] = []
     best: tuple[float, Floats, list[Peak]] | None = None
-    reach, before, step = FIRST_REACH, math.inf, np.zeros(len(x))
+    # Among many blocks some cut always misleads. So each is fenced in, and later steps are held short.
+    fenced = floating.open_sets if len(floating.open_sets) > MANY_BLOCKS and not moving else []
+    kept += [Peak(part.number, x, y, -math.inf) for part in fenced for y in part.spread(x, FENCE)]
+    reach, before, step = FENCED_REACH if fenced else FIRST_REACH, math.inf, np.zeros(len(x))
     violation_before, setbacks = math.inf, 0
-    most_cuts, kept_cuts = (each * len(x) + more for each, more in (MOST_CUTS, KEPT_CUTS))
+    most_cuts, kept_cuts = (each * (len(x) + len(fenced)) + more for each, more in (MOST_CUTS, KEPT_CUTS))
     for round_ in range(MOST_ROUNDS):
         kept += [peak for peak in peaks if not sets[peak.block].moves]
         followed = [peak for peak in peaks if (round_ and setbacks < MOST_SETBACKS) or sets[peak.block].moves]
         model = _with_cuts(floating, kept, [*followed, *earlier])
-        if moving:
+        if moving or (fenced and round_):
             radius = reach * np.where(
                 np.isfinite(plain.high - plain.low), plain.high - plain.low, FREE_SIDE * plain.scale(x)
             )
@@ -77,7 +83,7 @@ def exchange(
         if violation <= tolerance:
             if best is None or values[0] < best[0]:
                 best = values[0], x, [*peaks, *holding]
-            exact = not moving and (slacks[len(kept) :] > tolerance).all()
+            exact = not (moving or fenced) and (slacks[len(kept) :] > tolerance).all()
             if exact or abs(values[0] - before) <= tolerance * max(1.0, abs(values[0])):
                 break
         stuck = model.violation(x) > INFEASIBLE * tolerance and (not moving or np.allclose(x, previous))
@@ -119,7 +125,8 @@ def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) 
     plain, count = floating.plain, floating.program.count
     parts = [plain.rows]
     origins = [plain.rows.origin]
-    slopes: list[Floats] = []
+    slopes: list[tuple[Floats, Ints]] = []
+    first = count
     offsets: list[Floats] = []
     for at, peak in enumerate((*fixed, *followed)):
         part = floating.sets[peak.block]
@@ -135,20 +142,36 @@ def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) 
         else:
             parts.append(_fixed_row(part, peak.y))
             continue
-        first = count + sum(map(len, offsets))
         numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
         pattern = part.rows.pattern
         row = Pattern(np.zeros_like(pattern.rows), numbers[pattern.factors], 1, 0)
         terms = PolyMap(row, part.rows.coefficients * weights[pattern.rows], plain.rows.origin)
         parts.append(composed(terms, part.graph and part.graph.renumbered(numbers)))
-        slopes.append(np.zeros((len(peak.y), count)))
-        slopes[-1][:, part.variables] = slope
-        offsets.append(peak.y - slopes[-1] @ peak.x)
+        slopes.append((slope, part.variables))
+        offsets.append(peak.y - slope @ peak.x[part.variables])
+        first += len(peak.y)
         origins.append(part.rows.origin[len(part.variables) :])
     rows = joined(parts, np.concatenate(origins))
     if not slopes:
         return replace(plain, rows=rows)
-    return replace(plain, rows=rows, slope=np.vstack(slopes), offset=np.concatenate(offsets))
+    return replace(plain, rows=rows, slope=_stacked_slopes(slopes, count), offset=np.concatenate(offsets))
+
+
+def _stacked_slopes(slopes: list[tuple[Floats, Ints]], count: int) -> Any:
+    """Each is given on some of the variables."""
+    widths = np.repeat([len(own) for _, own in slopes], [len(slope) for slope, _ in slopes])
+    places = (
+        np.arange(len(widths)).repeat(widths),
+        np.concatenate([np.tile(own, len(s)) for s, own in slopes]),
+    )
+    values = np.concatenate([slope.ravel() for slope, _ in slopes])
+    if count > MOST_DENSE:
+        from scipy import sparse
+
+        return sparse.csr_array((values, places), (len(widths), count))
+    stacked = np.zeros((len(widths), count))
+    stacked[places] = values
+    return stacked
 
 
 def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:

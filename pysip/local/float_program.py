@@ -21,6 +21,8 @@ MOST_PEAKS = 8  # for one block at a time; each costs a local search, and the ne
 class FloatProgram:
     """A program in floating point, compiled when first needed. `balanced` is for its index sets."""
 
+    implied: frozenset[int] = frozenset()  # blocks whose counterparts are among the plain rows
+
     def __init__(self, program: Program, *, balanced: bool = False) -> None:
         self.program, self._balanced = program, balanced
         self._pieces: dict[tuple[int, ...], FloatProgram] = {}
@@ -85,8 +87,13 @@ class FloatProgram:
         piece = FloatProgram(
             replace(program, inequalities=others, equalities=(*program.equalities, *zeros), choices=())
         )
-        piece.sets = self.sets
+        piece.sets, piece.implied = self.sets, self.implied
         return piece
+
+    @property
+    def open_sets(self) -> list[IndexSet]:
+        """Those of the blocks that the plain rows do not imply."""
+        return [part for part in self.sets if part.number not in self.implied]
 
     def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
         by_block: dict[int, list[Floats]] = {}
@@ -95,6 +102,6 @@ class FloatProgram:
         most = min(len(x) + 2, MOST_PEAKS)
         return [
             peak
-            for part in paced(self.sets)
+            for part in paced(self.open_sets)
             for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
         ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -127,6 +128,28 @@ class State:
     def argument_gradients(self) -> Floats:
         return self.graph.by_owner(self.row_gradients * self.inner_slopes[..., None])
 
+    @cached_property
+    def sparse_gradients(self) -> tuple[Any, Any]:
+        """Of the rows and of the arguments, at one point."""
+        from scipy import sparse
+
+        rows, owners = self.graph.arguments.sparse_jacobian(self.points), self.graph.owners
+        return rows, sparse.csr_array((self.inner_slopes, (owners, np.arange(len(owners))))) @ rows
+
+    @cached_property
+    def sparse_chain(self) -> Any:
+        """The derivative of every variable by the unknowns, at one point."""
+        from scipy import sparse
+
+        variables, count = self.graph.variables, len(self.points)
+        spread = sparse.csr_array(
+            (self.slopes, (variables, np.arange(len(variables)))), (count, len(variables))
+        )
+        chain = unknowns = sparse.diags_array(1.0 - np.isin(np.arange(count), variables), format="csr")
+        for _ in range(self.graph.depth):
+            chain = unknowns + spread @ (self.sparse_gradients[1] @ chain)
+        return chain
+
     def pulled_back(self, derivatives: Floats) -> Floats:
         """From derivatives by all variables, along the last axis, to those by the unknowns alone."""
         variables, rates = self.graph.variables, self.argument_gradients * self.slopes[..., None]
@@ -191,6 +214,24 @@ class ComposedMap(PolyMap):
         squares = 2 * (pulls * state.slopes)[graph.owners] * graph.squared
         total += state.row_gradients.T * squares @ state.row_gradients
         return state.pulled_back(state.pulled_back(total).T)
+
+    def sparse_jacobian(self, x: Floats) -> Any:
+        from scipy import sparse
+
+        state = self.state(x)
+        return sparse.csr_array(super().sparse_jacobian(state.points) @ state.sparse_chain)
+
+    def sparse_hessian(self, x: Floats, weights: Floats) -> Any:
+        from scipy import sparse
+
+        state, graph = self.state(x), self.graph
+        adjoint = state.adjoint(super().gradient(state.points, weights))
+        pulls, (rows, arguments) = adjoint[graph.variables], state.sparse_gradients
+        total = super().sparse_hessian(state.points, weights)
+        total += graph.arguments.sparse_hessian(state.points, state.row_weights(adjoint))
+        total += arguments.T @ sparse.diags_array(pulls * state.bends) @ arguments
+        total += rows.T @ sparse.diags_array(2 * (pulls * state.slopes)[graph.owners] * graph.squared) @ rows
+        return state.sparse_chain.T @ total @ state.sparse_chain
 
     def slopes(self, x: Floats, scale: Floats) -> Floats:
         slopes: Floats = np.abs(self.jacobian(x) * scale).max(axis=1, initial=0.0)

@@ -1,13 +1,14 @@
 """Local minimisation. It only proposes points; nothing that it returns is taken on trust."""
 
 import math
+import time
 
 import numpy as np
 
 from pysip.algebra.clock import check_time
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY
-from pysip.local.lagrangian import augmented_lagrangian
+from pysip.local.interior_point import interior_point
 from pysip.local.simplex import is_linear, simplex
 from pysip.local.slsqp import sequential_quadratic
 from pysip.local.smooth import HORIZON, Smooth
@@ -16,6 +17,7 @@ from pysip.model.program import Program
 FEW = 8  # variables; up to here SLSQP is the quickest even on a linear problem
 MOST_DENSE = 80  # variables; beyond this a dense quadratic subproblem costs more than it saves
 FEASIBLE = 1e-6  # the default tolerance of `solve`
+BOX_OPTIONS = {"maxiter": 1000, "ftol": 1e-16, "gtol": 1e-10}  # run until rounding stops it
 MOST_RUNS = 3  # of SLSQP, each in the units of the last one's end
 STEPS = 60  # of one run, which is ample once it converges superlinearly
 BRIEF_STEPS = 15  # for one start among many
@@ -50,7 +52,7 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
     if count > FEW and is_linear(smooth) and (vertex := simplex(smooth, x, deadline)) is not None:
         return vertex
     if count > MOST_DENSE:
-        return augmented_lagrangian(smooth, x, deadline)
+        return (interior_point if smooth.rows.pattern.height > 1 else _on_box)(smooth, x, deadline)
     for _ in range(1 if brief else MOST_RUNS):
         start = x
         x, resolution = sequential_quadratic(
@@ -69,6 +71,34 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
         ):
             break
     return _sharpened(smooth, x)
+
+
+def _on_box(smooth: Smooth, start: Floats, deadline: float) -> Floats:
+    """Without constraints, L-BFGS-B needs only gradients, whose cost follows the number of terms."""
+    from scipy.optimize import Bounds, minimize
+
+    scale, weight = smooth.scale(start), np.ones(1)
+    weight /= max(np.abs(smooth.gradient(start, weight) * scale).max(), smooth.least_units[0])
+
+    def value_and_slope(z: Floats) -> tuple[float, Floats]:
+        x = start + scale * z
+        return weight[0] * smooth.values(x)[0], smooth.gradient(x, weight) * scale
+
+    def watch(_: Floats) -> None:
+        if time.monotonic() > deadline:
+            raise StopIteration
+
+    sides = Bounds(*smooth.scaled_sides(start, scale))
+    found = minimize(
+        value_and_slope,
+        0 * start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=sides,
+        options=dict(BOX_OPTIONS),
+        callback=watch,
+    )
+    return smooth.clip(start + scale * np.nan_to_num(found.x))
 
 
 def _sharpened(smooth: Smooth, x: Floats) -> Floats:

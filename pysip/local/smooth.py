@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Smooth:
     equalities: int
     low: Floats
     high: Floats
-    slope: Floats | None = None
+    slope: Any = None  # a matrix, which is sparse where it is large
     offset: Floats | None = None
 
     @classmethod
@@ -60,6 +61,19 @@ class Smooth:
 
     def gradient(self, x: Floats, weights: Floats) -> Floats:
         return self._pulled_back(self.rows.gradient(self.extended(x), weights))
+
+    def sparse_jacobian(self, x: Floats) -> Any:
+        return self.rows.sparse_jacobian(self.extended(x)) @ self._extension
+
+    def sparse_hessian(self, x: Floats, weights: Floats) -> Any:
+        return self._extension.T @ self.rows.sparse_hessian(self.extended(x), weights) @ self._extension
+
+    @cached_property
+    def _extension(self) -> Any:
+        from scipy import sparse
+
+        unit = sparse.eye_array(len(self.low), format="csr")
+        return unit if self.slope is None else sparse.vstack([unit, sparse.csr_array(self.slope)], "csr")
 
     def excesses(self, values: Floats) -> Floats:
         """How far each constraint is from holding, given the rows' values along the last axis."""

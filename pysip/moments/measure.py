@@ -1,7 +1,7 @@
 """The moments that a relaxation returns, read as if they came from a measure."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.moments.cliques import Clique
 from pysip.moments.extraction import RANK_TOLERANCE, Extraction, extract, join, rank_profiles
 
+NO_VARIANCE = 1e-9  # what a back end leaves of a variance that is zero
 DENSE_COVARIANCE = 200  # variables; up to here all eigenvectors cost less than iterating
 POWER_STEPS = 30  # the axes only suggest starts, so they need few digits
 SPARE_AXES = 4  # further vectors speed up the iteration where eigenvalues are close
@@ -64,14 +65,33 @@ class Measure:
         axes[:, variables] = scaled
         return axes
 
+    def stitched_axis(self) -> Floats:
+        """One deviation along the cliques: each follows those before it, and adds its own main axis.
+
+        The main axis of a long chain fades towards its ends, and this does not.
+        """
+        axis, known = np.zeros(self.count), np.zeros(self.count, dtype=bool)
+        for clique in filter(None, self.cliques):
+            own = np.array(clique)
+            old, new = known[own], ~known[own]
+            covariance = self._covariance(clique)
+            if new.any() and np.isfinite(covariance).all():
+                shared = covariance[old][:, old] + NO_VARIANCE * np.eye(old.sum())
+                rates = np.linalg.lstsq(shared, covariance[old][:, new])[0].T
+                values, vectors = np.linalg.eigh(covariance[new][:, new] - rates @ covariance[old][:, new])
+                axis[own[new]] = rates @ axis[own[old]] + vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
+            known[own] = True
+        return axis
+
     def local_axis(self, variables: Ints) -> Floats:
         """The main axis of the covariance among a few variables, as long as its standard deviation."""
-        known, places = self._covariance_by_pair, variables.tolist()
-        values, vectors = np.linalg.eigh(
-            [[known.get((min(a, b), max(a, b)), 0.0) for a in places] for b in places]
-        )
+        values, vectors = np.linalg.eigh(self._covariance(variables.tolist()))
         axis: Floats = vectors[:, -1] * np.sqrt(max(values[-1], 0.0))
         return axis
+
+    def _covariance(self, variables: Sequence[int]) -> Floats:
+        known = self._covariance_by_pair
+        return np.array([[known.get((min(a, b), max(a, b)), 0.0) for a in variables] for b in variables])
 
     @cached_property
     def _covariance_by_pair(self) -> dict[tuple[int, int], float]:

@@ -48,7 +48,7 @@ class Search:
         self.program, self.settings = incumbents.floating.program, incumbents.settings
         self.selector = NodeSelector(Node.root(self.program) if root is None else root, incumbents)
         self.relaxer = Relaxer(self.program, self.settings)
-        self.separator = Separator(incumbents.floating, self.relaxer)
+        self.separator = Separator(incumbents.guide, self.relaxer)
         self.schedule, self.partial = schedule or Schedule(), schedule is not None
         self.nodes = 0
         self.failure = ""

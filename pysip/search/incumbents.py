@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from flint import fmpq
@@ -116,6 +117,11 @@ class Incumbents:
     @property
     def reported(self) -> list[Point]:
         return self.points or ([self.doubtful] if self.doubtful else [])
+
+    @cached_property
+    def guide(self) -> FloatProgram:
+        """The program as local search and separation see it."""
+        return self.floating
 
     def search_from(self, start: Floats) -> None:
         plain = self.floating.plain

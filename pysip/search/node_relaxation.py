@@ -19,6 +19,7 @@ LEAST_WEIGHT = 1e-6  # lets a constraint without a multiplier still break ties
 LEAST_DEVIATION = 0.02  # a curved variable carries some error even where the moments do not spread
 LOST_SHARE = 0.3  # of the gap; if making the bound safe loses more, digits are what is missing
 FINEST_GAP = 1e-7  # of the objective's size on the box; a back end cannot resolve less
+MANY_CLIQUES = 16  # with more, no main axis reaches them all
 MAIN_AXES = 2  # further ones seldom lead to another minimiser
 
 
@@ -124,6 +125,8 @@ class NodeRelaxation:
             return []
         points = self.relaxed.atoms().points
         if not len(points):
-            axes = [axis for axis in self.relaxed.axes(MAIN_AXES) if axis @ axis > NO_SPREAD]
+            measure = self.relaxed.measure
+            axes = [measure.stitched_axis()] if len(measure.cliques) > MANY_CLIQUES else []
+            axes = [axis for axis in (*axes, *measure.axes(MAIN_AXES)) if axis @ axis > NO_SPREAD]
             points = np.array([self.relaxed.mean + sign * axis for axis in axes for sign in (1, -1)])
         return [self.subproblem.unit.point(z) for z in points]

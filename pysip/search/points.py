@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import ZERO, Poly, rational
+from pysip.algebra.exact import ZERO, Poly, rational, support
 from pysip.algebra.monomials import Floats
 from pysip.certificate.emptiness import is_refuted
 from pysip.certificate.witness import drift, inner_over
@@ -19,6 +20,7 @@ from pysip.local.index_sets import Peak
 from pysip.model.program import Block, Program
 from pysip.search.branch_and_bound import Search
 from pysip.search.candidates import Candidate, rounding_box
+from pysip.search.ellipsoids import sweeps
 from pysip.search.findings import WorstCaseProof
 from pysip.search.incumbents import RESTORABLE, Incumbents, Point
 from pysip.search.schedule import Schedule
@@ -175,6 +177,19 @@ class RobustIncumbents(Incumbents):
             if version != self.version:
                 self._dead_ends = 0
 
+    @cached_property
+    def guide(self) -> FloatProgram:
+        """It has each counterpart that is one convex quadratic, and needs no index points for that block."""
+        program = self.floating.program
+        rows = {step.block: square for step, (middle, square) in sweeps(program) if not support(middle)}
+        if not rows:
+            return self.floating
+        guide = FloatProgram(
+            replace(program, inequalities=(*program.inequalities, *rows.values())), balanced=True
+        )
+        guide.sets, guide.implied = self.floating.sets, frozenset(rows)
+        return guide
+
     def _escape_from(self, x: Floats, tolerance: float) -> None:
         """Approach the edge of the feasible set from inside, since it may not belong to that set."""
         for margin in ESCAPE_MARGINS:
@@ -188,7 +203,7 @@ class RobustIncumbents(Incumbents):
     def _exchange_from(self, start: Floats, tolerance: float) -> Floats | None:
         """Returns where the exchange got stuck, if that is short of the feasible set."""
         for _ in range(MOST_EXCHANGES):
-            piece = self.floating.piece_at(start)
+            piece = self.guide.piece_at(start)
             start, holding = exchange(piece, start, self._known, tolerance, self.settings.deadline)
             version, self.missed = self.version, None
             if self.floating.plain.values(start)[0] <= self.cutoff or self.floating.program.epigraph:

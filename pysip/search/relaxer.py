@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from pysip.search.linear_relaxer import LinearRelaxer
 
 DEAR = 0.015  # estimated seconds; a dearer moment relaxation gets a linear one before it
+MOST_CHEAP_WITH_CUTS = 4  # variables in products; each cut brings a block of its own to the moments
 MOST_CHEAP_VARIABLES = 7  # in products; with more, that is so without asking
 CHEAP = 0.025  # estimated seconds; a relaxation this quick is always worth its full order
+TOO_MANY = 60  # variables in products, which no tree will close
 AFFORDABLE = (
     100.0  # estimated seconds; a dearer first relaxation would leave the user with no bound for too long
 )
@@ -118,14 +120,19 @@ class Relaxer:
     def starts_linear(self, node: Node) -> bool:
         """Whether this search bounds its nodes by a linear relaxation first. Its first node decides."""
         program = self.program
-        if node.region.charts or self.settings.backend != "auto" or (program.blocks and not program.integers):
+        if node.region.charts or self.settings.backend != "auto":
             return False
+        if self._is_dear is None and program.blocks and not program.integers:
+            self._is_dear = MOST_CHEAP_WITH_CUTS < len(self.subproblem(node).curved_variables) <= TOO_MANY
         if self._is_dear is None:
             subproblem = self.subproblem(node)
             order = (max(len(s.norms) for s in subproblem.rows_scaled)) // 2
             many = len(subproblem.curved_variables) > MOST_CHEAP_VARIABLES
             self._is_dear = many or self.cost(subproblem, max(order, 1)) > DEAR
-            self._is_dear &= len(subproblem.curved_variables) > FEW_FOR_OBJECTIVE + 1 or not order > 1
+            if order > 1:  # splits soon make high terms negligible in a few variables, and never in very many
+                curved = len(subproblem.curved_variables)
+                self._is_dear &= curved > FEW_FOR_OBJECTIVE + 1
+                self._is_dear &= curved <= TOO_MANY or self.cost(subproblem, order) > AFFORDABLE
         return self._is_dear
 
     def can_bound(self, node: Node) -> bool:

@@ -89,7 +89,7 @@ class Separator:
             ):
                 known = len(node.region.facts)
                 added += any(
-                    take_cut(self.floating.program, self.relaxer, node, cut, peak.x, target)
+                    take_cut(self.relaxer.program, self.relaxer, node, cut, peak.x, target)
                     for cut in fixed_cuts(self.floating.program, part, peak, finely=self.slight < FINE)
                 )
                 if len(node.region.facts) > known:
@@ -98,7 +98,7 @@ class Separator:
 
     def _add_pinched(self, node: Node, peak: Peak, target: float) -> bool:
         """A cut at the peak itself, where samples cannot judge it: they meet no equality, nor a set's tip."""
-        program, part = self.floating.program, self.floating.sets[peak.block]
+        program, part = self.relaxer.program, self.floating.sets[peak.block]
         if peak.excess <= self.slight:
             return False
         step = inward(part, peak)
@@ -111,7 +111,7 @@ class Separator:
 
     def add_map(self, node: Node, peak: Peak, target: float) -> bool:
         """Add a cut whose index point follows x, if one can be proved to stay in its set."""
-        program, part = self.floating.program, self.floating.sets[peak.block]
+        program, part = self.relaxer.program, self.floating.sets[peak.block]
         least = KEPT_EXCESS * peak.excess if peak.excess > self.slight else -MOST_SLACK * self.slight
         maps = self.design(node, peak, target).inside(least)[:MOST_MAPS]
         return any(

@@ -20,6 +20,7 @@ from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
 from pysip.tactics.heuristics.rounding import Rounding
 from pysip.tactics.heuristics.undercover import Undercover
+from pysip.tactics.presolve.ellipsoid_counterparts import EllipsoidCounterparts
 from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
 from pysip.tactics.presolve.vanishing_squares import VanishingSquares
@@ -51,6 +52,7 @@ TACTICS: Tactics = (
     GivenStart,
     CentreStart,
     # On entering a node.
+    EllipsoidCounterparts,
     Intervals,
     FunctionRanges,
     VanishingSquares,

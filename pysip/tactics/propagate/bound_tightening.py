@@ -9,7 +9,7 @@ from pysip.algebra.exact import ONE, affine, rational
 from pysip.algebra.rounding import power_of_two_above
 from pysip.certificate.steps import Contradict
 from pysip.search.propagation import propagate
-from pysip.search.relaxer import CHEAP
+from pysip.search.relaxer import CHEAP, TOO_MANY
 from pysip.search.schedule import Budget
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
@@ -36,7 +36,7 @@ class BoundTightening(Tactic):
         node, relaxer = visit.node, visit.relaxer
         if node.level_fact is None or node.region.charts or visit.misses[self.name] >= MOST_SLOW_PASSES:
             return Outcome.DID_NOT_RUN
-        if relaxer.starts_linear(node):
+        if relaxer.starts_linear(node) or np.count_nonzero(visit.round.relaxation.variable_errors) > TOO_MANY:
             return Outcome.DID_NOT_RUN
         imprecise = visit.round.relaxation.lacks_precision(node.bound, visit.target)
         variables = _candidates(visit, imprecise)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pysip.search.relaxer import AFFORDABLE, TOO_MANY
 from pysip.search.schedule import Budget
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import MOST_BRANCHED, Visit
@@ -26,12 +27,19 @@ class HigherOrder(Tactic):
         last = visit.round.relaxation
         if visit.node.wants_moments is False:
             return Outcome.DID_NOT_RUN
+        # At the root of a large sparse problem, nothing else can close the gap.
+        at_root = last.order == 1 and not visit.search.nodes
+        only_way = at_root and np.count_nonzero(last.variable_errors) > TOO_MANY
         # The first test is rough, and saves planning a relaxation that is out of reach.
-        if not last.order or not visit.affords(self, 2 * last.work) or not last.variable_errors.any():
+        if (
+            not last.order
+            or not last.variable_errors.any()
+            or not (only_way or visit.affords(self, 2 * last.work))
+        ):
             return Outcome.DID_NOT_RUN
         work = visit.relaxer.cost(last.subproblem, last.order + 1)
         few = np.count_nonzero(last.subproblem.unit.radius) <= FEW_VARIABLES
-        if not visit.affords(self, work) or (few and work > DEAR_WORK):
+        if not (visit.affords(self, work) or (only_way and work <= AFFORDABLE)) or (few and work > DEAR_WORK):
             return Outcome.DID_NOT_RUN
         visit.order = last.order + 1
         return Outcome.NEW_ROUND

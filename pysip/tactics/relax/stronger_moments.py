@@ -2,16 +2,15 @@
 
 import math
 
-from pysip.search.relaxer import AFFORDABLE
+from pysip.search.relaxer import AFFORDABLE, TOO_MANY
 from pysip.search.schedule import Budget
 from pysip.search.subproblem import Subproblem
 from pysip.search.tactic import Outcome, Stage, Tactic
-from pysip.search.visit import MOST_BRANCHED, Visit
+from pysip.search.visit import Visit
 
 START_WORK = 0.05  # estimated seconds
 FIRST_SUCCESS = 0.3  # so they are first tried once the linear relaxations have cost about as much
 DENSE = 3  # products for each variable in them; with more, McCormick's rows are weak and moments are not
-TOO_MANY = 3 * MOST_BRANCHED  # variables in products, which no tree of linear relaxations will close
 MOST_FOR_CONSTRAINTS = 0.5  # estimated seconds, for an order that the objective does not need
 WORTH_IT = 0.5  # of the gap that the linear relaxation left
 LEAST_WORK = 0.02  # estimated seconds; checked first, since planning has its own cost

@@ -47,7 +47,7 @@ def _violated_locally(visit: Visit) -> list[Peak]:
     """
     relaxed, unit = visit.round.relaxation.relaxed, visit.round.relaxation.subproblem.unit
     peaks = []
-    for part in visit.incumbents.floating.sets:
+    for part in visit.incumbents.guide.open_sets:
         if len(part.variables):
             axis = np.zeros(visit.program.count)
             axis[part.variables] = relaxed.local_axis(part.variables)
