@@ -121,7 +121,11 @@ class NodeRelaxation:
 
     def suggestions(self) -> list[Floats]:
         """Points that the moments may sit on: the atoms, or else steps from the mean along the main axes."""
-        if not self.order or self.relaxed.failed or self.relaxed.variance.max(initial=0.0) < NO_SPREAD:
+        if (
+            not isinstance(self.relaxed, Relaxed)
+            or self.relaxed.failed
+            or self.relaxed.variance.max(initial=0.0) < NO_SPREAD
+        ):
             return []
         points = self.relaxed.atoms().points
         if not len(points):

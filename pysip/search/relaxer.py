@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pysip.search.linear_relaxer import LinearRelaxer
 
 DEAR = 0.015  # estimated seconds; a dearer moment relaxation gets a linear one before it
-MOST_CHEAP_WITH_CUTS = 4  # variables in products; each cut brings a block of its own to the moments
+LINEAR_WITH_CUTS = range(5, 13)  # variables in products: cuts make moments dear, and a tree is in reach
 MOST_CHEAP_VARIABLES = 7  # in products; with more, that is so without asking
 CHEAP = 0.025  # estimated seconds; a relaxation this quick is always worth its full order
 TOO_MANY = 60  # variables in products, which no tree will close
@@ -123,7 +123,7 @@ class Relaxer:
         if node.region.charts or self.settings.backend != "auto":
             return False
         if self._is_dear is None and program.blocks and not program.integers:
-            self._is_dear = MOST_CHEAP_WITH_CUTS < len(self.subproblem(node).curved_variables) <= TOO_MANY
+            self._is_dear = len(self.subproblem(node).curved_variables) in LINEAR_WITH_CUTS
         if self._is_dear is None:
             subproblem = self.subproblem(node)
             order = (max(len(s.norms) for s in subproblem.rows_scaled)) // 2

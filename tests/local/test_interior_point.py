@@ -30,7 +30,7 @@ def test_it_climbs_a_nonconvex_objective_onto_curved_constraints():
 
 def test_it_takes_dependent_equalities_and_a_dense_row_from_an_infeasible_start():
     problem = Problem(minimize=x @ x, subject_to=[x.sum() == 50, 2 * x.sum() == 100, x[0] >= 1.49])
-    assert minimiser(problem, [-2, 2]) == pytest.approx([1.49, *[0.49] * 99], abs=1e-6)
+    assert minimiser(problem, [-2.0, 2.0]) == pytest.approx([1.49, *[0.49] * 99], abs=1e-6)
 
 
 def test_it_takes_functions():
@@ -47,7 +47,10 @@ def test_the_sparse_derivatives_are_the_dense_ones():
     a, b, c = x[:3]
     rows = [pysip.norm([a * b, pysip.exp(c), 1]) * a <= 3, pysip.sin(pysip.log(3 + a * c)) + b**3 == 1]
     smooth = Smooth.of(normal_form(Problem(minimize=a * b * c, subject_to=rows)))
-    point, weights = np.resize([0.3, -0.7, 1.1], len(smooth.low)), np.array([1.0, -2.0, 0.5])
+    point, weights = (
+        np.resize([0.3, -0.7, 1.1], len(smooth.low)),
+        np.resize([1.0, -2.0, 0.5], smooth.rows.pattern.height),
+    )
     assert smooth.sparse_jacobian(point).toarray() == pytest.approx(smooth.jacobian(point))
     assert smooth.sparse_hessian(point, weights).toarray() == pytest.approx(
         smooth.rows.hessian(point, weights)
