@@ -11,6 +11,7 @@ from pysip.algebra.exact import rational
 from pysip.model.lifting import normal_form
 from pysip.search.propagation import propagate
 from pysip.search.tree import Node
+from tests.methods.solving import PROBLEMS
 from tests.search.searching import searched
 
 
@@ -134,3 +135,8 @@ def test_multipliers_without_bounds_are_bounded_case_by_case():
     rows += [2 * x + 4 * y + prices[0] - prices[1] + prices[2] == 60, slacks * prices == 0]
     # The follower takes y = 15 - x / 2, or 20 - x if that is less. With y <= x, that leaves x >= 10.
     assert_quickly(pysip.Problem(minimize=x**2 + (y - 10) ** 2, subject_to=rows), 100, by="complementarity")
+
+
+def test_moments_get_a_trial_before_a_linear_tree_with_cuts():
+    problem = pysip.load(PROBLEMS / "bilevel" / "nie_wang_ye_5_4.toml")
+    assert_quickly(problem, -(5**0.5 - 1) / 8**0.5, 30, by="stronger_moments")

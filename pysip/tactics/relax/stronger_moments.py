@@ -12,6 +12,7 @@ START_WORK = 0.05  # estimated seconds
 FIRST_SUCCESS = 0.3  # so they are first tried once the linear relaxations have cost about as much
 DENSE = 3  # products for each variable in them; with more, McCormick's rows are weak and moments are not
 MOST_FOR_CONSTRAINTS = 0.5  # estimated seconds, for an order that the objective does not need
+TRIAL_WORK = 5.0  # estimated seconds, at the root: about the second order in nine variables
 WORTH_IT = 0.5  # of the gap that the linear relaxation left
 LEAST_WORK = 0.02  # estimated seconds; checked first, since planning has its own cost
 
@@ -34,13 +35,19 @@ class StrongerMoments(Tactic):
             return Outcome.DID_NOT_RUN
         if node.wants_moments is None:
             node.wants_moments = _suits_moments(relaxer.subproblem(node))
-        if not node.wants_moments and not visit.affords(self, self._last_work):
+        # With blocks, every round of a linear tree also searches the index sets. So moments get a trial.
+        trial = TRIAL_WORK if visit.program.blocks and not visit.search.nodes else 0.0
+
+        def is_allowed(work: float) -> bool:
+            return node.wants_moments or work <= trial or visit.affords(self, work)
+
+        if not is_allowed(self._last_work):
             return Outcome.DID_NOT_RUN
         subproblem, gap = relaxer.subproblem(node), visit.target - node.bound
         own = relaxer.first_order(subproblem, gap, objective_alone=True)
         order = max(own, relaxer.first_order(subproblem, gap, MOST_FOR_CONSTRAINTS))
         self._last_work = relaxer.cost(subproblem, order)
-        if self._last_work > AFFORDABLE or not (node.wants_moments or visit.affords(self, self._last_work)):
+        if self._last_work > AFFORDABLE or not is_allowed(self._last_work):
             node.wants_moments = False
             return Outcome.DID_NOT_RUN
         visit.order, self._asked = order, visit
