@@ -6,16 +6,7 @@ with every w_j in [-1, 1] and w_i = -1 or 1. In that chart u takes the number of
 
 from flint import fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    Substitution,
-    add,
-    single,
-    subtract,
-    support,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, Substitution, add, single, subtract, support
 from pysip.algebra.expansions import Expansions
 from pysip.algebra.intervals import Interval, enclosure, side_slacks
 from pysip.algebra.taylor import MOST_ORDER, NoModelError

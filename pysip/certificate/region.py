@@ -5,16 +5,7 @@ from typing import Literal
 
 from flint import fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    affine,
-    multiply,
-    product,
-    substitute,
-    support,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, affine, multiply, product, substitute, support
 from pysip.algebra.intervals import Interval, enclosure
 from pysip.algebra.work import spend
 from pysip.model.program import Program

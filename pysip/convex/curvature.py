@@ -2,16 +2,7 @@
 
 import numpy as np
 
-from pysip.algebra.exact import (
-    ONE,
-    TWO,
-    Poly,
-    affine,
-    derivative,
-    homogeneous_part,
-    negate,
-    rational,
-)
+from pysip.algebra.exact import ONE, TWO, Poly, affine, derivative, homogeneous_part, negate, rational
 from pysip.algebra.monomials import Floats, Ints
 from pysip.certificate.steps import Frame, Square
 from pysip.convex.elimination import reduced

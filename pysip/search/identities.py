@@ -4,12 +4,7 @@ import math
 
 from flint import fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Monomial,
-    Poly,
-)
+from pysip.algebra.exact import ONE, ZERO, Monomial, Poly
 from pysip.certificate.steps import Identity, Square
 
 

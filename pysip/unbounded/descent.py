@@ -7,12 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from flint import fmpq
 
-from pysip.algebra.exact import (
-    TWO,
-    ZERO,
-    Poly,
-    degree,
-)
+from pysip.algebra.exact import TWO, ZERO, Poly, degree
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats
 from pysip.certificate.curves import check_curve

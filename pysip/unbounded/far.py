@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from pysip.algebra.exact import (
-    Poly,
-    rational,
-    support,
-)
+from pysip.algebra.exact import Poly, rational, support
 from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import power_of_two_above

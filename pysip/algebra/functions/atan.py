@@ -7,21 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    add,
-    constant,
-    multiply,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Function,
-    Span,
-    inverted,
-    sign_on,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, add, constant, multiply
+from pysip.algebra.functions.base import Apply, Function, Span, inverted, sign_on
 from pysip.algebra.functions.power import RECIPROCAL
 from pysip.algebra.intervals import Interval
 

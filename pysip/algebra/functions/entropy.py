@@ -7,18 +7,8 @@ from typing import TYPE_CHECKING
 from flint import arb, fmpq
 
 from pysip.algebra.balls import ends_of
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    add,
-    constant,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Domain,
-    Function,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, add, constant
+from pysip.algebra.functions.base import Apply, Domain, Function
 from pysip.algebra.functions.log import LOG
 from pysip.algebra.intervals import Interval, hull
 

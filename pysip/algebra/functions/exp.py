@@ -7,17 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Function,
-    Span,
-    inverted,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly
+from pysip.algebra.functions.base import Apply, Function, Span, inverted
 from pysip.algebra.intervals import Interval
 
 if TYPE_CHECKING:

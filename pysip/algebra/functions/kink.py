@@ -8,18 +8,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ZERO,
-    Poly,
-    multiply,
-    scale,
-    subtract,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Function,
-    Span,
-)
+from pysip.algebra.exact import ZERO, Poly, multiply, scale, subtract
+from pysip.algebra.functions.base import Apply, Function, Span
 from pysip.algebra.intervals import Interval, holds
 from pysip.errors import InputError
 

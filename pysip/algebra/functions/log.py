@@ -7,18 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ZERO,
-    Poly,
-)
-from pysip.algebra.functions.base import (
-    NEAR_ZERO,
-    Apply,
-    Domain,
-    Function,
-    Span,
-    inverted,
-)
+from pysip.algebra.exact import ZERO, Poly
+from pysip.algebra.functions.base import NEAR_ZERO, Apply, Domain, Function, Span, inverted
 from pysip.algebra.functions.power import RECIPROCAL
 from pysip.algebra.intervals import Interval
 

@@ -3,16 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from pysip.algebra.exact import (
-    ONE,
-)
+from pysip.algebra.exact import ONE
 from pysip.algebra.functions.power import Power
 from pysip.algebra.intervals import Interval
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)

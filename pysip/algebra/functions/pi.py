@@ -7,14 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb
 
-from pysip.algebra.exact import (
-    ZERO,
-    Poly,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Function,
-)
+from pysip.algebra.exact import ZERO, Poly
+from pysip.algebra.functions.base import Apply, Function
 from pysip.algebra.intervals import Interval
 
 if TYPE_CHECKING:

@@ -8,25 +8,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    constant,
-    degree,
-    product,
-    scale,
-    subtract,
-)
-from pysip.algebra.functions.base import (
-    NEAR_ZERO,
-    WHOLE_LINE,
-    Apply,
-    Domain,
-    Function,
-    Span,
-    sign_on,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, constant, degree, product, scale, subtract
+from pysip.algebra.functions.base import NEAR_ZERO, WHOLE_LINE, Apply, Domain, Function, Span, sign_on
 from pysip.algebra.intervals import Interval
 
 if TYPE_CHECKING:

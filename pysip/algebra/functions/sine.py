@@ -8,18 +8,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    Poly,
-    negate,
-)
-from pysip.algebra.functions.base import (
-    WHOLE_LINE,
-    Apply,
-    Function,
-    Span,
-    sign_on,
-)
+from pysip.algebra.exact import ONE, Poly, negate
+from pysip.algebra.functions.base import WHOLE_LINE, Apply, Function, Span, sign_on
 from pysip.algebra.intervals import Interval, hull
 
 if TYPE_CHECKING:

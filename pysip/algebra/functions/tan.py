@@ -7,23 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    add,
-    constant,
-    multiply,
-)
-from pysip.algebra.functions.base import (
-    WHOLE_LINE,
-    Apply,
-    Domain,
-    Function,
-    Span,
-    riccati_series,
-    sign_on,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, add, constant, multiply
+from pysip.algebra.functions.base import WHOLE_LINE, Apply, Domain, Function, Span, riccati_series, sign_on
 from pysip.algebra.functions.sine import COS
 from pysip.algebra.intervals import Interval, holds
 

@@ -7,22 +7,8 @@ from typing import TYPE_CHECKING
 
 from flint import arb, fmpq
 
-from pysip.algebra.exact import (
-    ONE,
-    ZERO,
-    Poly,
-    constant,
-    multiply,
-    subtract,
-)
-from pysip.algebra.functions.base import (
-    Apply,
-    Function,
-    Span,
-    inverted,
-    riccati_series,
-    sign_on,
-)
+from pysip.algebra.exact import ONE, ZERO, Poly, constant, multiply, subtract
+from pysip.algebra.functions.base import Apply, Function, Span, inverted, riccati_series, sign_on
 from pysip.algebra.intervals import Interval
 
 if TYPE_CHECKING:
