@@ -56,6 +56,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--match", default=Settings.match, help="only problems whose names contain this")
     add("--seconds", type=float, default=Settings.seconds, help="cap on each small problem")
     add("--gigabytes", type=float, default=Settings.gigabytes, help="cap on each process's address space")
+    add("--gap", type=float, default=Settings.gap, help="for both solvers, where the peer is SCIP")
     add(
         "--search-size",
         type=int,

@@ -23,6 +23,7 @@ class Settings:
     match: str = ""
     seconds: float = 20.0
     gigabytes: float = 4.0
+    gap: float = 1e-6
     search_size: int = 15
     packing_size: int = 5
     search_gap: float = 1e-6

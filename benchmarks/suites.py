@@ -69,12 +69,12 @@ def against_pyros(bench: Bench) -> Finding:
 
 def _against_scip(bench: Bench, peer: str, *folders: str) -> tuple[float, int, str, list[Run]]:
     _need("pyscipopt")
-    ours, theirs, licensed = [], [], []
+    gap, ours, theirs, licensed = bench.settings.gap, [], [], []
     for path in _need_files(bench, *folders):
-        ours.append(bench.run("pysip", "solve", path))
-        theirs.append(bench.run(peer, "scip", path))
+        ours.append(bench.run("pysip", "solve", path, gap=gap))
+        theirs.append(bench.run(peer, "scip", path, gap=gap))
         if bench.mosek:
-            licensed.append(bench.run("pysip with MOSEK", "solve", path, backend="mosek"))
+            licensed.append(bench.run("pysip with MOSEK", "solve", path, gap=gap, backend="mosek"))
     ratio, measured = _compared(ours, theirs, licensed)
     return ratio, _solved(ours) - _solved(theirs), measured, ours + theirs + licensed
 

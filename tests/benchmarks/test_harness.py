@@ -7,7 +7,7 @@ import pytest
 import pysip
 from benchmarks import generated
 from benchmarks.__main__ import main
-from benchmarks.jobs import Job, measure
+from benchmarks.jobs import Job, Outcome, measure
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the caps need POSIX")
 
@@ -39,6 +39,19 @@ def test_a_folder_is_a_suite(tmp_path):
     pytest.importorskip("pyscipopt")
     status, suites = benchmark(tmp_path, -1, folder := str(tmp_path / "pop"))
     assert (status, [run["verdict"] for run in suites[folder]["runs"]]) == (0, ["solved"] * 2)
+
+
+def test_both_solvers_get_the_gap(tmp_path, monkeypatch):
+    pytest.importorskip("pyscipopt")
+    gaps = {}
+
+    def noted(job):
+        gaps[job.task] = job.gap
+        return Outcome("optimal", 1.0, -1.0, -1.0)
+
+    monkeypatch.setattr("benchmarks.bench.measure", noted)
+    benchmark(tmp_path, -1, "pop", "--gap", "1e-4")
+    assert gaps == {"solve": 1e-4, "scip": 1e-4}
 
 
 def test_pysip_and_pyros_agree_on_a_model(tmp_path):
