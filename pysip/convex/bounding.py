@@ -109,6 +109,7 @@ class Bounder:
                     not region.empty
                     and not program.blocks[use.number].applied
                     and (y := self.finite.requirements[requirement].geometry.member(use.point))
+                    and all(y[j].q == 1 for j in program.blocks[use.number].integers)
                 ):
                     cuts.append(Cut(use.number, tuple(map(constant, y))))
                     known = len(region.facts)

@@ -264,7 +264,11 @@ class IndexSet:
         return np.array([y for y in climbed if y is not None]).reshape(-1, len(self.low))
 
     def _nearest_member(self, x: Floats, y: Floats) -> Floats | None:
-        return y if self.at(x).holds(y) else _climbed(self.at(x), y)
+        inner, y = self.at(x), y.copy()
+        y[self.integers] = np.round(y[self.integers]) + 0.0
+        if inner.holds(y):
+            return y
+        return self._with_whole(inner, y) if len(self.integers) else _climbed(inner, y)
 
     def distance(self, a: Floats, b: Floats) -> float:
         return float(np.abs((a - b) / self.scale).max(initial=0.0))

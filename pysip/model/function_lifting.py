@@ -14,6 +14,7 @@ from pysip.model.constraints import Constraint, WorstOver
 from pysip.model.evaluation import symbols_in, variables_in
 from pysip.model.problem import Problem
 from pysip.model.symbols import Applied
+from pysip.model.variables import sure_side
 
 MOST_PIECES = 200  # that are tried, to show that a function is defined on a whole box
 
@@ -27,12 +28,18 @@ def outer_functions(problem: Problem, plain: Iterable[Poly]) -> list[Applied]:
     found = set(functions_in(plain))
     for scope in problem.index_sets:
         rows = [scope.expression] if isinstance(scope, WorstOver) else [c.excess for c in scope.requirements]
+        inhabited = not scope.where and all(_has_point(sure_side(v)) for v in scope.variables)
         for symbol in functions_in(rows):
             inside, used = functions_in([single(symbol)]), variables_in(single(symbol))
-            needed = not scope.where or all(s.function.domain is Domain.ALL for s in inside)
+            needed = inhabited or all(s.function.domain is Domain.ALL for s in inside)
             if needed and used and used.isdisjoint(scope.variables) and symbol.function != NORM:
                 found.update(inside)
     return sorted(found)
+
+
+def _has_point(side: Interval) -> bool:
+    low, high = side
+    return low is None or high is None or low <= high
 
 
 def number_functions(

@@ -281,10 +281,11 @@ def _blocks(
     whole = _without_squares(whole) if rules.compact else whole
     numbered = dict(enumerate(table, first))
     box = [(None, None)] * count + list(whole.box) if table else []
+    listed = range(count, count + len(indices))  # a function's side may hold only within the bounds of x
     ranges = {
         symbol: _range_of_maximum(arguments, box)
         for symbol, arguments in numbered.items()
-        if all(count <= v < first for argument in arguments for v in support(argument))
+        if all(v in listed for argument in arguments for v in support(argument))
     }
     blocks = split_cases(
         _without_twins(whole), numbered, rules.decisions, ranges if rules.compact else None, rules.most_rows

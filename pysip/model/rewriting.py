@@ -7,13 +7,14 @@ from dataclasses import replace
 from pysip.algebra import exact
 from pysip.algebra.exact import ZERO, Poly, single
 from pysip.algebra.factoring import quotient
+from pysip.algebra.functions.base import Domain
 from pysip.algebra.functions.entropy import ENTROPY
 from pysip.algebra.functions.identity import IDENTITY
 from pysip.algebra.functions.kink import ABSOLUTE, RAMP
 from pysip.algebra.functions.log import LOG
 from pysip.algebra.functions.norm import NORM
 from pysip.model.constraints import Constraint, WorstOver
-from pysip.model.evaluation import variables_in
+from pysip.model.evaluation import symbols_in, variables_in
 from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.symbols import Applied, Compound, Maximum, symbols_of
@@ -62,7 +63,9 @@ class _Rewriter:
             for symbol in symbols_of(p)
             if isinstance(symbol, Compound) and (image := self._image(symbol, inside)) != single(symbol)
         }
-        return _with_entropies(exact.substitute(p, images) if images else p)
+        return _with_entropies(
+            _keeping_domains(exact.substitute(p, images), images.values()) if images else p
+        )
 
     def _image(self, symbol: Compound, inside: bool) -> Poly:
         if (symbol, inside) not in self._images:
@@ -82,6 +85,14 @@ class _Rewriter:
                 )
             self._images[symbol, inside] = image
         return self._images[symbol, inside]
+
+
+def _keeping_domains(p: Poly, parts: Iterable[Poly]) -> Poly:
+    """A function of the parts that has cancelled in p must still be defined, so it comes back as a zero."""
+    for lost in sorted(set(symbols_in(*parts)) - set(symbols_in(p))):
+        if isinstance(lost, Applied) and lost.function.domain is not Domain.ALL:
+            p = exact.add(p, single(Applied(IDENTITY, (single(lost),))), exact.negate(single(lost)))
+    return p
 
 
 def _ramps(arguments: tuple[Poly, ...]) -> Poly:

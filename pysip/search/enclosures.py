@@ -1,12 +1,13 @@
 """Polynomials that stand in for formulas with functions on a node's box."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
 from flint import fmpq
 
 from pysip.algebra.applications import Application, sources
-from pysip.algebra.balls import rounded_up
+from pysip.algebra.balls import PRECISION, rounded_up
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, constant, substitute, subtract, support
 from pysip.algebra.intervals import Interval
 from pysip.algebra.taylor import Models, NoModelError
@@ -28,6 +29,7 @@ FAINT = TWO**-8  # of the error; a smaller term is left out
 WORTHLESS = 2**10  # a model whose error is so many times its floor adds nothing to that
 HIGHEST_FLOOR = TWO**100  # a higher one cuts no more, and could overflow
 NOISE = TWO**-62  # of the model's size, likewise
+BALL_ROUNDING = TWO ** (24 - PRECISION)  # of the terms; some millions of roundings of a ball
 
 
 def order_for(polys: Sequence[Poly], applied: Sequence[Application]) -> int:
@@ -56,7 +58,10 @@ def model_of(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly,
             short[m] = rounded_up(c / reach, COEFFICIENT_BITS)
         error += abs(short.get(m, ZERO) * reach - c)
     shifted = substitute(short, {v: affine(-centre, ONE, v) for v, centre in centres.items()})
-    error = rounded_up((error + NOISE**2 * size) * (1 + TWO**-ERROR_BITS), ERROR_BITS)
+    # The checker moves the origin back in ball arithmetic, and on a narrow box the terms then cancel.
+    farthest = {v: abs(centre) + radii[v] for v, centre in centres.items()}
+    bulk = sum((abs(c) * math.prod(farthest[v] for v in m) for m, c in shifted.items()), ZERO)
+    error = rounded_up((error + NOISE**2 * size + BALL_ROUNDING * bulk) * (1 + TWO**-ERROR_BITS), ERROR_BITS)
     return add({m: c for m, c in p.items() if m not in curved}, shifted), error
 
 

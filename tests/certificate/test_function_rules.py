@@ -8,6 +8,7 @@ from flint import fmpq
 
 import pysip
 from pysip import CertificateError, Problem, exp, for_all, log, norm, pi, sin, sqrt, tan, variable
+from pysip.model.lifting import normal_form
 from tests.certificate.steps_by_hand import BOUND, bound, claim_holds, taken, text
 
 HAIR = Fraction(1, 10**30)  # far below what a floating-point library could tell
@@ -273,3 +274,31 @@ def test_no_curve_is_taken_for_a_problem_with_functions():
             Problem(maximize=free, subject_to=[exp(free) <= 5]),
             {"format": 2, "unbounded": True, "curve": [[["1", 0]]]},
         )
+
+
+def test_a_kept_maximum_has_no_side_that_holds_only_within_the_bounds():
+    """At a hair above its bound, steep makes the exponential far larger than the bounds allow."""
+    steep, others = variable("steep", (-1, 0)), pysip.variables("a b c", (0, 1))
+    where = [abs(exp(10**8 * steep * y)) + sum(map(abs, others)) <= 10**6]
+    program = normal_form(Problem(maximize=steep, subject_to=[for_all([y, *others], y <= 0, where=where)]))
+    inner = program.inner(program.blocks[0], [fmpq(1, 10**7)])
+    largest = max(math.inf if high is None else high for _, high in inner.box[5:])  # after y, a, b, c and exp
+    assert largest >= math.exp(10)
+
+
+def test_a_function_that_cancels_in_a_rewritten_maximum_keeps_its_domain():
+    def claim(low):
+        t = variable("t", (low, low + 1))
+        return for_all([t, y], exp(pysip.maximum(log(t) + y, log(t)) - log(t)) >= 0)
+
+    assert [pysip.prove(claim(low)).status for low in (-2, 1)] == ["fails", "holds"]
+
+
+def test_a_set_that_is_empty_by_a_hair_imposes_no_domain():
+    def problem(high):
+        t = variable("t", (pi, high))
+        return Problem(minimize=wide, subject_to=[for_all([t], sqrt(wide) + t >= 0)])
+
+    assert bound(problem(4), 0, BOUND) == 0
+    with pytest.raises(CertificateError, match="does not reach"):
+        bound(problem("3.14159265358979323846"), 0, BOUND)

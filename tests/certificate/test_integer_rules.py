@@ -74,3 +74,14 @@ def test_the_solvers_own_proof_fails_without_integrality():
     assert pysip.verify(knapsack(True), certificate).objective == 23
     with pytest.raises(CertificateError, match="the bound"):
         pysip.verify(knapsack(False), certificate)
+
+
+def test_a_set_without_a_whole_point_gives_the_objective_no_value():
+    x = variable("x", (0, 1))
+    whole, continuous = both(
+        lambda n: Problem(minimize=pysip.worst_over([n], x + n, where=[n * n == 2])), (-2, 3)
+    )
+    claims = {"format": 2, "x": {"x": "0"}, "violation": "0", "blocks": [{"excess": "7", "steps": [BOUND]}]}
+    assert pysip.verify(continuous, claims).objective == 7
+    with pytest.raises(CertificateError, match="is empty"):
+        pysip.verify(whole, claims)

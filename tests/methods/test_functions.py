@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,6 +10,10 @@ import sympy
 
 import pysip
 from pysip import Problem, cos, exp, for_all, log, norm, pi, sin, sqrt, tan, variable, worst_over
+from pysip.algebra.exact import single, subtract
+from pysip.certificate.function_rules import models_on
+from pysip.model.lifting import normal_form
+from pysip.search.enclosures import model_of
 from tests.methods.solving import PROBLEMS, bundled, certified, solved_at
 
 SLOW = {"enclosing_circle", "hock_schittkowski_104", "hock_schittkowski_62", "price_coope_S3", "watson_10"}
@@ -131,3 +136,11 @@ def test_the_methods_for_polynomials_lift_quotients_and_roots_and_refuse_the_res
     ):
         with pytest.raises(pysip.InputError, match="cannot take exp"):
             call()
+
+
+def test_an_enclosure_on_a_narrow_box_beside_a_pole_passes_the_check():
+    t = variable("t", (1 + Fraction(1, 10**13), 1 + Fraction(11, 10**14)))
+    program = normal_form(Problem(minimize=1 / (2 * t - 2)))
+    models, own = models_on(program.box, program.applied, 4), single(1)
+    model, error = model_of(own, models, {1})
+    assert models.largest_size(subtract(own, model)) <= error

@@ -63,3 +63,10 @@ def test_a_saved_problem_keeps_its_integers_and_an_unknown_one_is_named(tmp_path
         pysip.load(path)
     with pytest.raises(pysip.InputError, match="finite bounds"):
         for_all([k := variable("k", integer=True)], k >= 0)
+
+
+@pytest.mark.parametrize("condition", [lambda k: k * k <= 5, lambda k: 2 * k <= 5])
+def test_a_matrix_inequality_holds_at_the_whole_points_of_a_set(condition):
+    x, k = variable("x", (-2, 2)), variable("k", (-2, 3), integer=True)
+    block = for_all([k], pysip.psd([[x, k / 3], [k / 3, 1]]), where=[condition(k)])
+    solved_at(4 / 9, Problem(minimize=x, subject_to=[block]))
