@@ -236,14 +236,19 @@ class IndexSet:
         low, high, y = inner.low.copy(), inner.high.copy(), start.copy()
         whole = (start[self.integers] == np.round(start[self.integers])).all()
         found = [self._with_whole(inner, start)] if whole else []
+        before, settled = start, self.integers
         for _ in self.integers:
             climbed = _climbed(replace(inner, low=low, high=high), y)
             misses = np.abs((y := y if climbed is None else climbed) - np.round(y))[self.integers]
+            before = y.copy()
             settled = self.integers[misses <= max(misses.min(where=misses > WHOLE, initial=1.0), WHOLE)]
             low[settled] = high[settled] = y[settled] = np.round(y[settled])
             if len(settled) == len(self.integers):
                 break
         found.append(self._with_whole(inner, y))
+        if found[-1] is None:  # the nearer whole number has left the set, so try the one on the other side
+            y[settled] += np.sign(before - y)[settled]
+            found.append(self._with_whole(inner, inner.clip(y)))
         return min((y for y in found if y is not None), key=lambda y: inner.values(y)[0], default=None)
 
     def _with_whole(self, inner: Smooth, start: Floats) -> Floats | None:

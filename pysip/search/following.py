@@ -317,6 +317,7 @@ class MapDesign:
         part = self.part
         gradient = part.rows.jacobian(part.joint(self.peak.x, y))[0]
         in_y = gradient[len(self._anchor) :] * part.scale * ((y > part.low) & (y < part.high))
+        in_y[part.integers] = 0.0
         size = in_y @ in_y
         slope: Floats = -np.outer(in_y * part.scale, gradient[: len(self._anchor)]) / (
             size if size else np.inf

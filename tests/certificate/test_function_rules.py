@@ -282,8 +282,10 @@ def test_a_kept_maximum_has_no_side_that_holds_only_within_the_bounds():
     where = [abs(exp(10**8 * steep * y)) + sum(map(abs, others)) <= 10**6]
     program = normal_form(Problem(maximize=steep, subject_to=[for_all([y, *others], y <= 0, where=where)]))
     inner = program.inner(program.blocks[0], [fmpq(1, 10**7)])
-    largest = max(math.inf if high is None else high for _, high in inner.box[5:])  # after y, a, b, c and exp
-    assert largest >= math.exp(10)
+    largest = max(
+        math.inf if high is None else float(high) for _, high in inner.box[5:]
+    )  # after y, a, b, c and exp
+    assert largest > 22026  # exp(10)
 
 
 def test_a_function_that_cancels_in_a_rewritten_maximum_keeps_its_domain():

@@ -70,3 +70,10 @@ def test_a_matrix_inequality_holds_at_the_whole_points_of_a_set(condition):
     x, k = variable("x", (-2, 2)), variable("k", (-2, 3), integer=True)
     block = for_all([k], pysip.psd([[x, k / 3], [k / 3, 1]]), where=[condition(k)])
     solved_at(4 / 9, Problem(minimize=x, subject_to=[block]))
+
+
+def test_a_moving_set_gains_its_whole_points_one_at_a_time():
+    """Each optimum lies just short of the size at which the next whole point enters."""
+    x, size, k = variable("x", (-2, 2)), variable("size", (0, 6)), variable("k", (0, 8), integer=True)
+    solved_at(1, Problem(maximize=size, subject_to=[for_all([k], k <= 0, where=[k <= size])]))
+    solved_at(6.2, Problem(maximize=size + x, subject_to=[for_all([k], k * x <= 1, where=[k <= size])]))
