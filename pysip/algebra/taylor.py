@@ -6,6 +6,7 @@ lies in the model's, taken in ball arithmetic. Whatever is left out is added to 
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 from flint import arb, arb_poly, ctx, fmpq
 
@@ -20,6 +21,8 @@ MOST_ORDER = 60  # twice this must fit a field of a key
 _FIELD = 8  # bits of a key for the degree, and then for the exponent of each coordinate
 _MASK = (1 << _FIELD) - 1
 _PRODUCTS_PER_UNIT = 8  # of work
+_FIRST = 1 + (1 << _FIELD)  # the key of the first coordinate
+_LEAST_DENSE = 100  # pairs of terms, from which FLINT multiplies models in one coordinate faster
 _UNIT_BALL = arb(0, 1)
 _NEGLIGIBLE = arb(2) ** -PRECISION  # of a model's size; a smaller coefficient is not written out
 
@@ -128,6 +131,9 @@ class Models:
             with suppress(NoModelError):
                 self._of_monomial((inner,))
         side = each.argument_range(self.box)
+        if not each.is_norm and len(each.argument) > 1:  # a quotient is multiplied out, so factor it again
+            for lead in each.inputs & self._applied.keys():
+                side = intersection(side, enclosure(each.argument, self.box, lead)) or side
         with suppress(NoModelError):
             parts, total = list(map(self._of, each.arguments)), Model()
             for part in parts:
@@ -178,17 +184,24 @@ class _Factor:
     """A model, ready to multiply others without passing the order."""
 
     def __init__(self, model: Model, order: int) -> None:
-        terms = sorted(model.items(), key=lambda term: term[0] & _MASK)
-        self._parts: list[tuple[list[tuple[int, arb]], arb | None]] = []  # by the degree of the other term
-        lost = None
-        for room in range(order, -1, -1):
+        self._model, self._order = model, order
+
+    @cached_property
+    def _parts(self) -> list[tuple[list[tuple[int, arb]], arb | None]]:
+        """By the degree of the other term: the terms that stay within the order, and a ball for the rest."""
+        terms = sorted(self._model.items(), key=lambda term: term[0] & _MASK)
+        parts, lost = [], None
+        for room in range(self._order, -1, -1):
             while terms and terms[-1][0] & _MASK > room:
                 lost = _UNIT_BALL * terms[-1][1] + (0 if lost is None else lost)
                 terms = terms[:-1]
-            self._parts.append((terms, lost))
+            parts.append((terms, lost))
+        return parts
 
     def times(self, other: Model) -> Model:
-        spend(1 + len(other) * len(self._parts[0][0]) // _PRODUCTS_PER_UNIT)
+        if len(other) * len(self._model) >= _LEAST_DENSE and not max(*other, *self._model) >> 2 * _FIELD:
+            return self._times_in_first_coordinate(other)
+        spend(1 + len(other) * len(self._model) // _PRODUCTS_PER_UNIT)
         total: Model = {}
         for key, a in other.items():
             kept, lost = self._parts[key & _MASK]
@@ -198,6 +211,16 @@ class _Factor:
             if lost is not None:
                 total[0] = total[0] + a * lost if 0 in total else a * lost
         return total
+
+    def _times_in_first_coordinate(self, other: Model) -> Model:
+        spend(self._order)
+        p, q = (
+            arb_poly([model.get(k * _FIRST, 0) for k in range(1 + (max(model) & _MASK))])
+            for model in (self._model, other)
+        )
+        balls = (p * q).coeffs() or [arb(0)]
+        balls[0] += _UNIT_BALL * _size(balls[self._order + 1 :])
+        return {k * _FIRST: ball for k, ball in enumerate(balls[: self._order + 1])}
 
 
 def _accumulate(total: Model, factor: arb, model: Model) -> None:

@@ -153,7 +153,7 @@ class _Prover:
         y = self.smooth.clip(y)
         if -self._heights(y[None])[0] < self.value - self.slack / 2:
             self._take(self.scanner.polish(self._heights, y, radius + TINY))
-        elif fine and self.target == 0 and self.value < FINEST * self.size * LOPSIDED:
+        elif fine and self.target == 0 and self.value <= FINEST * self.size * LOPSIDED:
             self._take(self.points[:0], may_touch=False)
 
 

@@ -87,6 +87,14 @@ def test_a_taylor_model_holds_every_value(function, true):
     assert checked > 100
 
 
+def test_a_quotient_that_was_multiplied_out_keeps_its_sign_beside_a_pole():
+    """exp((s + t - 2) / (u + 1/100)) on the unit cube is at most 1, which it reaches."""
+    inverse = Application(3, Power(fmpq(-1)), ({(2,): fmpq(1), (): fmpq(1, 100)},))
+    outer = Application(4, BY_NAME["exp"], ({(0, 3): fmpq(1), (1, 3): fmpq(1), (3,): fmpq(-2)},))
+    box = dict.fromkeys(range(3), (fmpq(0), fmpq(1))) | dict.fromkeys((3, 4), (None, None))
+    assert -1 - fmpq(1, 10**9) < Models(box, [inverse, outer], 2).floor({(4,): fmpq(-1)}) <= -1
+
+
 @each_function
 def test_an_expansion_holds_every_value(function, true):
     checked = 0
