@@ -16,7 +16,7 @@ from pysip.model.lifting import normal_form
 from pysip.search.enclosures import model_of
 from tests.methods.solving import PROBLEMS, bundled, certified, solved_at
 
-SLOW = {"enclosing_circle", "hock_schittkowski_104", "hock_schittkowski_62", "price_coope_S3", "watson_10"}
+SLOW = {"hock_schittkowski_104", "hock_schittkowski_62", "pid_controller", "price_coope_S3"}
 x, y, z = variable("x", (0.5, 2)), variable("y", (0, 1)), variable("z", (0, 1))
 w, wide, free = variable("w", (-1, 1)), variable("wide", (-1e4, 1e4)), variable("free")
 
