@@ -12,6 +12,8 @@ _lock = Lock()
 
 @cache
 def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401, so that its BLAS is found, which the local solvers load late
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -80,6 +80,26 @@ class Pattern:
         return Pattern(rows, factors, self.height * self.count, self.count), source, multiplicity
 
     @cached_property
+    def with_derivative(self) -> "Pattern":
+        """These rows, and then the Jacobian's."""
+        first = self.derivative[0]
+        rows = np.concatenate([self.rows, self.height + first.rows])
+        return Pattern(rows, np.vstack([self.factors, first.factors]), self.height + first.height, self.count)
+
+    @cached_property
+    def hessian_places(self) -> tuple[Ints, Ints]:
+        """For each term of the second derivative: its row, and its entry in that row's Hessian."""
+        return np.divmod(self.derivative[0].derivative[0].rows, self.count * self.count)
+
+    @cached_property
+    def quadrics(self) -> list[tuple[int, Ints]]:
+        """Each row of degree two, with its variables."""
+        degrees = np.zeros(self.height, dtype=np.int64)
+        np.maximum.at(degrees, self.rows, (self.factors >= 0).sum(axis=1))
+        used = ((row, np.unique(self.factors[self.rows == row])) for row in np.flatnonzero(degrees == 2))
+        return [(int(row), own[own >= 0]) for row, own in used]
+
+    @cached_property
     def columns(self) -> Ints:
         """The factors with terms along the last axis, over which NumPy multiplies fastest."""
         return np.ascontiguousarray(self.factors.T)
@@ -152,13 +172,23 @@ class PolyMap:
     def jacobian(self, x: Floats) -> Floats:
         return self.derivative(x).reshape(self.pattern.height, self.pattern.count)
 
+    @cached_property
+    def _with_derivative(self) -> "PolyMap":
+        coefficients = np.concatenate([self.coefficients, self.derivative.coefficients])
+        return PolyMap(self.pattern.with_derivative, coefficients, self.origin)
+
+    def linearised(self, x: Floats) -> tuple[Floats, Floats]:
+        """The values and the Jacobian, in one pass."""
+        both, height = self._with_derivative(x), self.pattern.height
+        return both[:height], both[height:].reshape(height, self.pattern.count)
+
     def jacobians(self, points: Floats) -> Floats:
         return self.derivative.batch(points).reshape(len(points), self.pattern.height, self.pattern.count)
 
     def hessian(self, x: Floats, weights: Floats) -> Floats:
         """The Hessian of weights @ self."""
         count, second = self.pattern.count, self.derivative.derivative
-        rows, entries = np.divmod(second.pattern.rows, count * count)
+        rows, entries = self.pattern.hessian_places
         sums = np.bincount(entries, second.terms(x) * weights[rows], count * count)
         return sums.astype(float, copy=False).reshape(count, count)
 
@@ -172,7 +202,7 @@ class PolyMap:
         from scipy import sparse
 
         count, second = self.pattern.count, self.derivative.derivative
-        rows, entries = np.divmod(second.pattern.rows, count * count)
+        rows, entries = self.pattern.hessian_places
         return sparse.csr_array((second.terms(x) * weights[rows], np.divmod(entries, count)), (count, count))
 
     def gradient(self, x: Floats, weights: Floats) -> Floats:

@@ -194,6 +194,9 @@ class ComposedMap(PolyMap):
         state = self.state(x)
         return state.pulled_back(super().jacobian(state.points))
 
+    def linearised(self, x: Floats) -> tuple[Floats, Floats]:
+        return self(x), self.jacobian(x)
+
     def jacobians(self, points: Floats) -> Floats:
         state = self.graph.at(points)
         return state.pulled_back(super().jacobians(state.points))

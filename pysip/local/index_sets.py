@@ -1,8 +1,10 @@
 """Finds the worst points of a block's index set by sampling and local search."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -16,8 +18,9 @@ from pysip.local.graph import Graph, composed
 from pysip.local.matrices import forms, with_worst_directions
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
+from pysip.local.projection import projected
 from pysip.local.sampling import spread_over
-from pysip.local.smooth import ROUNDING, Smooth
+from pysip.local.smooth import Smooth
 from pysip.model.program import Program
 
 USUAL_PEAKS = 3  # where the caller has many points to look at
@@ -33,14 +36,8 @@ SIMPLE_DENOMINATOR = 100  # a set without an interior is approached slowly, and 
 WHOLE = 1e-6  # a local search ends so near a whole number
 TIED_DIRECTIONS = 1e-4  # of the largest eigenvalue's size
 DENSER = 3  # times as many with functions or eigenvalues, which no degree keeps from oscillating
-PROJECTION_STEPS = 12  # Newton steps that bring a sample onto one constraint from afar
-STEPS_PER_EQUALITY = 4  # more, since each step serves only one constraint
-LEAST_SLOPE = 1e-150  # keeps a flat constraint's distance finite
-PROJECTED = 1e-7  # of a side; near enough for a start
-HOPELESS = 1e100  # the distance of a sample whose constraint is flat
-LONGEST_STEP = 10.0  # sides; a nearly flat constraint would throw a sample far away
 SMALL_UNITS = 1e-2  # an excess of less than this size would hide within the usual tolerances
-NEAR_SET = 1e-3  # of a side; a sample farther from the set is dropped
+REMEMBERED_PLACES = 4  # a point, its tidied twin and their neighbours are each looked at several times
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +78,24 @@ def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
         found.append((max(linear) - program.count, equality[(max(linear),)]))
         used |= support(equality)
     return found
+
+
+class _Top(NamedTuple):
+    """A sample with its neighbours. `hope` is how high its peak may be."""
+
+    y: Floats
+    excess: float
+    hope: float
+    around: Floats
+
+
+@dataclass(eq=False)
+class _Place:
+    """What has been worked out at one x: the problem in y, its best samples, and where each climb has ended."""
+
+    inner: Smooth
+    tops: list[_Top] | None = None
+    ends: dict[bytes, tuple[Floats, float] | None] = field(default_factory=dict)
 
 
 class _Fixing:
@@ -147,6 +162,7 @@ class IndexSet:
         # These can move a peak.
         self.coupled = np.isin(np.arange(len(used)), self._in_rows.x_factors[with_y]) | self.in_functions
         self._fixed_samples: tuple[Floats, np.ndarray] | None = None
+        self._places: dict[bytes, _Place] = {}
 
     @cached_property
     def scale(self) -> Floats:
@@ -158,7 +174,17 @@ class IndexSet:
 
     def at(self, x: Floats) -> Smooth:
         """The problem of finding the worst y at x."""
+        return self._place(x).inner
+
+    def _place(self, x: Floats) -> _Place:
         own = x[self.variables]
+        if (key := own.tobytes()) not in self._places:
+            if len(self._places) == REMEMBERED_PLACES:
+                del self._places[next(iter(self._places))]
+            self._places[key] = _Place(self._inner(own))
+        return self._places[key]
+
+    def _inner(self, own: Floats) -> Smooth:
         rows = self._in_rows.at(own)
         if self.graph and self._in_arguments:
             graph = replace(
@@ -174,50 +200,60 @@ class IndexSet:
     def remember(self, y: Floats) -> None:
         """Sample a point that local search has missed, from now on."""
         self._starts = np.vstack([self._starts, np.clip(y, self.low, self.high)])
-        self._fixed_samples = None
+        self._fixed_samples, self._places = None, {}
 
     def peaks(
         self, x: Floats, hints: Sequence[Floats] = (), most: int = USUAL_PEAKS, floor: float = -np.inf
     ) -> list[Peak]:
         """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
-        inner = self.at(x)
-        samples, neighbours = self._samples(inner) if most else (np.zeros(0), np.zeros(0, dtype=int))
-        if len(self.directions) and len(samples):
-            samples = with_worst_directions(inner.rows, samples, self.directions)
-        starts = hints = list(map(inner.clip, hints) if self.graph else hints)
-        if len(samples):
-            excess = np.nan_to_num(-inner.rows.batch(samples)[:, 0], nan=-np.inf)
-            around = excess[neighbours]
-            hope = 2 * excess - around.min(axis=1)
-            tops = np.flatnonzero((excess >= around.max(axis=1)) & (hope >= floor))
-            for top in tops[np.argsort(-excess[tops], kind="stable")][:most]:
-                reach = np.abs((samples[neighbours[top]] - samples[top]) / self.scale).max(initial=0.0)
-                # A hint beside this sample climbs the same hill, unless the sample is already higher.
-                if not any(
-                    self.distance(hint, samples[top]) <= reach and -inner.values(hint)[0] >= excess[top]
-                    for hint in hints
-                ):
-                    starts.append(samples[top])
+        place = self._place(x)
+        inner = place.inner
+        hints = list(map(inner.clip, hints) if self.graph else hints)
+        starts = list(hints)
+        for top in [top for top in self._tops(place) if top.hope >= floor][:most] if most else ():
+            # A hint beside this sample climbs the same hill, unless the sample is already higher.
+            near = (hint for hint in hints if self.distance(hint, top.y) <= self.distance(top.around, top.y))
+            if not any(-inner.values(hint)[0] >= top.excess for hint in near):
+                starts.append(top.y)
         found: list[Peak] = []
         for start in starts:
-            if not len(start):
-                y: Floats | None = start
-            elif len(self.directions) == len(start):
-                y = (
-                    with_worst_directions(inner.rows, start[None], self.directions)[0]
-                    if most
-                    else _climbed(inner, start)
-                )
-            else:
-                y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
-            if y is None:
-                continue
-            value = -float(inner.values(y)[0])
-            if np.isfinite(value) and all(self.distance(y, peak.y) > SAME_PEAK for peak in found):
-                found.append(Peak(self.number, x, y, value))
+            if (key := start.tobytes() + bytes(not most)) not in place.ends:
+                place.ends[key] = self._end(inner, start, freely=bool(most))
+            end = place.ends[key]
+            if end is not None and all(self.distance(end[0], peak.y) > SAME_PEAK for peak in found):
+                found.append(Peak(self.number, x, *end))
         if len(self.directions) and most:
             found += self._further_directions(inner, found, floor)
         return sorted(found, key=lambda peak: -peak.excess)
+
+    def _tops(self, place: _Place) -> list[_Top]:
+        """The samples that no neighbour beats, the worst first."""
+        if place.tops is None:
+            inner, place.tops = place.inner, []
+            samples, neighbours = self._samples(inner)
+            if not len(samples):
+                return place.tops
+            if len(self.directions):
+                samples = with_worst_directions(inner.rows, samples, self.directions)
+            excess = np.fmax(-inner.rows.batch(samples)[:, 0], -np.inf)
+            around = excess[neighbours.T]
+            (tops,) = (excess >= np.maximum.reduce(around)).nonzero()
+            tops = tops[(-excess[tops]).argsort(kind="stable")]
+            hopes = 2 * excess[tops] - np.minimum.reduce(around[:, tops])
+            place.tops = list(
+                map(_Top, samples[tops], excess[tops].tolist(), hopes.tolist(), samples[neighbours[tops]])
+            )
+        return place.tops
+
+    def _end(self, inner: Smooth, start: Floats, *, freely: bool) -> tuple[Floats, float] | None:
+        """Where a climb ends, and the excess there. Only `freely` may it jump to another eigenvector."""
+        if not len(start):
+            y: Floats | None = start
+        elif len(self.directions) == len(start) and freely:
+            y = with_worst_directions(inner.rows, start[None], self.directions)[0]
+        else:
+            y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
+        return None if y is None or not math.isfinite(value := -inner.values(y)[0]) else (y, float(value))
 
     def _further_directions(self, inner: Smooth, found: list[Peak], floor: float) -> list[Peak]:
         """The other eigenvectors at each peak, as far as they are broken or all but tied with the worst."""
@@ -288,7 +324,7 @@ class IndexSet:
         if (
             inner.rows.pattern.height > 1 + bool(len(self.directions)) and count <= MOST_DENSE
         ):  # the projection is dense
-            points = self._projected(inner, points)
+            points = projected(inner, points, self.scale)
         unit = (points - points[:1]) / self.scale
         squares = (unit * unit).sum(axis=1)
         distances = squares[:, None] + squares - 2 * unit @ unit.T
@@ -308,25 +344,3 @@ class IndexSet:
         size = MOVING_SAMPLES if self.moves else CURVE_SAMPLES if freedom <= 1 else SAMPLES
         denser = (self.graph or len(self.directions)) and not self.moves
         return spread_over(low, high, size * (DENSER if denser else 1))
-
-    def _projected(self, inner: Smooth, points: Floats) -> Floats:
-        """Newton steps towards the set, for all points at once, each on its most distant constraint."""
-        every = np.arange(len(points))
-        for _ in range(PROJECTION_STEPS + STEPS_PER_EQUALITY * self.equalities):
-            values = inner.rows.batch(points)
-            gradients = inner.rows.jacobians(points)[:, 1:] * self.scale
-            downhill = -np.sign(values[:, 1:, None]) * gradients
-            downhill[((points <= self.low)[:, None] & (downhill < 0))] = 0.0
-            downhill[((points >= self.high)[:, None] & (downhill > 0))] = 0.0
-            lengths = np.maximum(np.sqrt((downhill * downhill).sum(axis=2)), LEAST_SLOPE)
-            # A bound may leave no room to mend what is only rounding.
-            distances = np.maximum(inner.excesses(values) - ROUNDING * inner.least_units[1:], 0.0) / lengths
-            worst = distances.argmax(axis=1)
-            distance = distances[every, worst]
-            if ((distance <= PROJECTED) | (distance > HOPELESS)).all():
-                break
-            step = (
-                downhill[every, worst] * (np.minimum(distance, LONGEST_STEP) / lengths[every, worst])[:, None]
-            )
-            points = inner.clip(points + np.nan_to_num(step) * self.scale)
-        return points[distance <= NEAR_SET]

@@ -4,6 +4,11 @@ Every round of cuts climbs several small hills from good samples. SLSQP spends l
 than this takes in all, and remains the fallback.
 """
 
+import math
+import operator
+from functools import cache, lru_cache
+from typing import Any
+
 import numpy as np
 
 from pysip.algebra.monomials import Floats
@@ -21,104 +26,154 @@ SETTLED = 1e-13  # of the curvature; a smaller change in the value is rounding
 ON_CONSTRAINTS = 1e-12  # the slack that rounding leaves in the active rows
 REGULARISATION = 1e-11  # flat directions run to a side, and dependent rows share their multiplier
 NEAR_CONSTRAINTS = 1e-4  # only with less slack does a step's curvature show a saddle
+REMEMBERED_SIZES = 16  # more than one problem's blocks tend to have
+
+Vector = list[float]
 
 
 def newton(smooth: Smooth, x: Floats) -> Floats | None:
-    """A local minimiser near x, or None at the first sign that the start was not close enough."""
-    count, height = len(x), smooth.rows.pattern.height
+    """A local minimiser near x, or None at the first sign that the start was not close enough.
+
+    Vectors are lists, since with a few entries a call of NumPy costs more than its arithmetic.
+    """
+    rows, count, height = smooth.rows, len(x), smooth.rows.pattern.height
     scale = smooth.scale(x)
-    square = np.outer(scale, scale)
-    unit = np.eye(count)
-    # The sides of the box follow the constraints, as further rows.
-    normals = np.vstack([np.zeros((height, count)), unit, -unit])
-    one_sided = np.arange(len(normals)) > smooth.equalities
-    active, multipliers = None, np.zeros(len(normals))
-    for _ in range(MOST_STEPS):
-        normals[:height] = smooth.rows.jacobian(x) * scale
-        lengths = np.abs(normals).max(axis=1) + TINY
-        slacks = (
-            np.concatenate([smooth.rows(x), (x - smooth.low) / scale, (smooth.high - x) / scale]) / lengths
-        )
-        directions = normals / lengths[:, None]
-        if active is None:
-            active = ~one_sided | (slacks <= ACTIVE)
-            active[0] = False
-            if active[1:height].any() and np.isfinite(lengths).all():
-                multipliers[active] = np.linalg.lstsq(normals[active].T, normals[0], rcond=RANK_TOLERANCE)[0]
+    square, system = scale[:, None] * scale, _System(count, height, smooth.equalities)
+    sides = list(zip(smooth.low.tolist(), smooth.high.tolist(), scale.tolist(), strict=True))
+    point, active, weights = x.tolist(), list[int](), np.zeros(height)
+    for steps in range(MOST_STEPS):
+        values, normals = rows.linearised(x)
+        normals = normals * scale
+        lengths = np.maximum.reduce(np.abs(normals), axis=1) + TINY
+        # The sides of the box follow the constraints, as further rows.
+        slacks = (values / lengths).tolist()
+        slacks += [(at - low) / unit for at, (low, _, unit) in zip(point, sides, strict=True)]
+        slacks += [(high - at) / unit for at, (_, high, unit) in zip(point, sides, strict=True)]
+        system.set_normals(normals, lengths)
+        if steps:
+            active = [j for j, slack in enumerate(slacks) if j in active or (j and slack < -NOISE)]
         else:
-            active[1:] |= slacks[1:] < -NOISE
-        multipliers[0] = -1.0
-        curvature = smooth.rows.hessian(x, -multipliers[:height]) * square
-        found = _step(curvature, normals[0], directions, slacks, active, one_sided)
+            active = [j for j, slack in enumerate(slacks) if j and (j <= smooth.equalities or slack <= ACTIVE)]
+            weights = system.first_weights(active)
+        weights[0] = 1.0
+        curvature = rows.hessian(x, weights)
+        if height > 1 and not np.count_nonzero(curvature):
+            # A flat model would run far beyond a curved constraint that has yet to get a multiplier.
+            nearest = min(range(1, height), key=slacks.__getitem__)
+            weights[nearest] = -lengths[0] / lengths[nearest]
+            curvature = rows.hessian(x, weights)
+        found = system.step(curvature * square, slacks, active)
         if found is None:
             return None
-        step, multipliers = found[0], found[1] / lengths
-        length = np.abs(step).max()
-        # On a ridge the steps stay long while the value has settled.
-        change = abs(step @ normals[0]) + abs(step @ curvature @ step)
-        if (
-            length > RIDGE
-            and change <= SETTLED * np.abs(curvature).max()
-            and np.abs(slacks[active]).sum() <= ON_CONSTRAINTS
-        ):
+        step, weights = found
+        length = max(map(abs, step))
+        if length > RIDGE and system.has_settled(step, slacks, active):
             return x
-        if length > LONGEST_STEP and curvature.any():
-            step = step * (LONGEST_STEP / length)
-        rates = directions @ step
-        closing = np.flatnonzero(~active & one_sided & (slacks + rates < 0))
-        if len(closing):
-            shares = np.maximum(slacks[closing], 0.0) / -rates[closing]
-            step = step * min(shares.min(), 1.0)
-            active[closing[shares.argmin()]] = True
-        x = smooth.clip(x + step * scale)
-        if not len(closing) and np.abs(step).max() <= CONVERGED:
+        share = LONGEST_STEP / length if length > LONGEST_STEP and system.bend else 1.0
+        closing = [
+            (max(slack, 0.0) / -rate, j)
+            for j, (slack, rate) in enumerate(zip(slacks, system.rates(step), strict=True))
+            if slack + share * rate < 0 and rate and j > smooth.equalities and j not in active
+        ]
+        if closing:
+            share = min(share, min(closing)[0])
+            active.append(min(closing)[1])
+        moves = zip(point, step, sides, strict=True)
+        point = [min(max(at + share * move * unit, low), high) for at, move, (low, high, unit) in moves]
+        x = np.array(point)
+        if not closing and length <= CONVERGED:
             return x
     return None
 
 
-def _step(
-    curvature: Floats,
-    gradient: Floats,
-    directions: Floats,
-    slacks: Floats,
-    active: np.ndarray,
-    one_sided: np.ndarray,
-) -> tuple[Floats, Floats] | None:
-    """The step and the multipliers, after letting go of the rows that pull the wrong way."""
+class _System:
+    """The optimality conditions with every row in them. Row 0 is the objective, and is never active."""
+
+    def __init__(self, count: int, height: int, equalities: int) -> None:
+        self._count, self._height, self._equalities = count, height, equalities
+        self._matrix = _blank(count, height).copy()
+        self._directions = self._matrix[count:, :count]
+
+    def set_normals(self, normals: Floats, lengths: Floats) -> None:
+        count, height = self._count, self._height
+        self._gradient, self._lengths = normals[0].tolist(), lengths.tolist()
+        if height > 1:
+            self._directions[:height] = normals / lengths[:, None]
+            self._matrix[:count, count : count + height] = -self._directions[:height].T
+
+    def first_weights(self, active: list[int]) -> Floats:
+        """The rows' weights in the Lagrangian that best balance the gradient."""
+        pulls = []
+        if active and active[0] < self._height and math.isfinite(sum(self._lengths)):
+            normals = self._directions.take(active, 0)
+            if len(active) == 1:
+                pulls = [float(normals[0] @ self._gradient) / (float(normals[0] @ normals[0]) + TINY)]
+            else:
+                pulls = np.linalg.lstsq(normals.T, self._gradient, rcond=RANK_TOLERANCE)[0].tolist()
+        return self._weights(active, pulls, 1.0)
+
+    def step(self, curvature: Floats, slacks: list[float], active: list[int]) -> tuple[Vector, Floats] | None:
+        """The step and the rows' weights, after letting go of the rows that pull the wrong way."""
+        dgesv, dgetrs = _lapack()
+        count = self._count
+        self.bend = float(np.maximum.reduce(np.abs(curvature), axis=None))
+        size = self.bend + self._lengths[0]
+        ridge, shifted = _blank(count, self._height)[:count, :count], False
+        self._matrix[:count, :count] = curvature / size + ridge
+        descent = [-slope / size for slope in self._gradient]
+        while True:
+            kept = np.array([*range(count), *[count + j for j in active]])
+            matrix = self._matrix.take(kept, 0).take(kept, 1)
+            factors, pivots, found, singular = dgesv(matrix, descent + [-slacks[j] for j in active])
+            if active:  # regularisation leaves each row off by a share of its multiplier, which this takes back
+                error = REGULARISATION * found
+                error[:count] = 0.0
+                found += dgetrs(factors, pivots, error)[0]
+            solution = found.tolist()
+            if singular or not math.isfinite(sum(solution)):
+                return None
+            step, pulls = solution[:count], solution[count:]
+            self._rise = float(found[:count].dot(curvature).dot(found[:count]))
+            near = sum([abs(slacks[j]) for j in active]) < NEAR_CONSTRAINTS
+            pulling = [pair for pair in zip(pulls, active, strict=True) if pair[1] > self._equalities]
+            if not shifted and len(active) < count and self._rise < 0 and near:
+                # The step heads for a saddle.
+                shift, shifted = max(-2 * np.linalg.eigvalsh(curvature)[0] / size, 0.0), True
+                self._matrix[:count, :count] += shift * np.eye(count)
+            elif pulling and min(pulling)[0] < -NOISE:
+                active.remove(min(pulling)[1])
+            else:
+                return step, self._weights(active, pulls, size)
+
+    def has_settled(self, step: Vector, slacks: list[float], active: list[int]) -> bool:
+        """On a ridge the steps stay long while the value has settled."""
+        change = abs(sum(map(operator.mul, step, self._gradient))) + abs(self._rise)
+        return change <= SETTLED * self.bend and sum([abs(slacks[j]) for j in active]) <= ON_CONSTRAINTS
+
+    def rates(self, step: Vector) -> Vector:
+        """How each row's slack changes along the step."""
+        rates: Vector = self._directions.dot(step).tolist()
+        return rates
+
+    def _weights(self, active: list[int], pulls: Vector, size: float) -> Floats:
+        weights = np.zeros(self._height)
+        for j, pull in zip(active, pulls, strict=False):
+            if j <= self._equalities or (j < self._height and pull > 0):
+                weights[j] = -pull * size / self._lengths[j]
+        return weights
+
+
+@lru_cache(maxsize=REMEMBERED_SIZES)
+def _blank(count: int, height: int) -> Floats:
+    """The matrix with only the sides of the box and the regularisation."""
+    matrix = REGULARISATION * np.eye(3 * count + height)
+    sides = np.vstack([np.eye(count), -np.eye(count)])
+    matrix[count + height :, :count], matrix[:count, count + height :] = sides, -sides.T
+    return matrix
+
+
+@cache
+def _lapack() -> tuple[Any, Any]:
     from scipy.linalg.lapack import dgesv, dgetrs  # NumPy's wrapper costs more than these solves
 
-    count = len(gradient)
-    size = np.abs(curvature).max() + np.abs(gradient).max() + TINY
-    shift = 0.0
-    while True:
-        rows = np.flatnonzero(active)
-        system = np.zeros((count + len(rows),) * 2)
-        system[:count, :count] = curvature / size + shift * np.eye(count) if shift else curvature / size
-        system[count:, :count] = normals = directions[rows]
-        system[:count, count:] = -normals.T
-        system.flat[:: len(system) + 1] += REGULARISATION
-        factors, pivots, solution, singular = dgesv(system, -np.concatenate([gradient / size, slacks[rows]]))
-        if singular or not np.isfinite(solution).all():
-            return None
-        if len(
-            rows
-        ):  # regularisation leaves each row off by a share of its multiplier, which this takes back
-            solution += dgetrs(
-                factors, pivots, np.append(np.zeros(count), REGULARISATION * solution[count:])
-            )[0]
-        step, pulls = solution[:count], solution[count:] * one_sided[rows]
-        if (
-            not shift
-            and len(rows) < count
-            and step @ curvature @ step < 0
-            and np.abs(slacks[rows]).sum() < NEAR_CONSTRAINTS
-        ):
-            # The step heads for a saddle. Rounding can hide that from the eigenvalue, and a zero would loop.
-            shift = max(-2 * np.linalg.eigvalsh(curvature)[0] / size, TINY)
-        elif len(rows) and pulls.min() < -NOISE:
-            active[rows[pulls.argmin()]] = False
-        else:
-            break
-    multipliers = np.zeros(len(active))
-    multipliers[rows] = solution[count:] * size
-    return step, multipliers
+    return dgesv, dgetrs

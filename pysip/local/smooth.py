@@ -77,7 +77,8 @@ class Smooth:
 
     def excesses(self, values: Floats) -> Floats:
         """How far each constraint is from holding, given the rows' values along the last axis."""
-        split = 1 + self.equalities
+        if (split := 1 + self.equalities) == 1:
+            return np.maximum(-values[..., 1:], 0)
         return np.concatenate([np.abs(values[..., 1:split]), np.maximum(-values[..., split:], 0)], axis=-1)
 
     def violation(self, x: Floats) -> float:
@@ -91,7 +92,7 @@ class Smooth:
         if self.rows.pattern.height == 1:
             return True
         excesses = self.excesses(self.values(x))
-        if not excesses.any():
+        if not np.count_nonzero(excesses):
             return True
         if len(x) * self.rows.pattern.height > MOST_DENSE_ENTRIES and self.slope is None:
             slopes = self.rows.slopes(x, self.scale(x))[1:]
@@ -102,8 +103,13 @@ class Smooth:
 
     def scale(self, x: Floats) -> Floats:
         """A fair length for a step in each variable."""
-        scale = np.minimum(self.high / 2 - self.low / 2, np.maximum(np.abs(x), 1.0))
-        return np.where(scale > 0, scale, 1.0)
+        scale: Floats = np.minimum(self._radius, np.maximum(np.abs(x), 1.0))
+        return scale
+
+    @cached_property
+    def _radius(self) -> Floats:
+        radius = self.high / 2 - self.low / 2
+        return np.where(radius > 0, radius, 1.0)
 
     def scaled_sides(self, start: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """The box as finite steps from `start`, in units of `scale`."""

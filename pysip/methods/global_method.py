@@ -2,6 +2,7 @@
 
 import math
 
+from pysip.conic.blas import one_blas_thread
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
 from pysip.methods.singularities import LARGEST_VALUE, overflow_at, pole_at
@@ -20,6 +21,7 @@ LENGTHENING = 100  # nodes for each further node in an iteration, which keeps a 
 LONGEST_ITERATION = 21  # nodes; progress is still reported often
 
 
+@one_blas_thread()
 def global_method(program: Program, options: Options, settings: Settings, progress: Progress) -> Findings:
     search = search_for(program, settings, TACTICS)
     last_node = options.max_iterations or math.inf

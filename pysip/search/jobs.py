@@ -11,6 +11,7 @@ from typing import Any
 from pysip.algebra.clock import attempt
 from pysip.algebra.monomials import Floats
 from pysip.certificate.region import Fact
+from pysip.conic.blas import one_blas_thread
 from pysip.local.index_sets import Peak
 from pysip.model.program import Program
 from pysip.search.incumbents import Point
@@ -114,6 +115,7 @@ def forget(key: str) -> None:
         _remembered.pop(key, None)
 
 
+@one_blas_thread()
 def _grow_subtree(common: Common, given: Assignment) -> Report:
     settings = replace(common.settings, deadline=time.monotonic() + given.seconds)
     search = search_for(common.program, settings, common.tactics, given.node, given.schedule)
