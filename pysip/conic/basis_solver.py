@@ -48,6 +48,7 @@ class BasisSolver:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()
+        self._strategy = _Strategy.kSimplexStrategyDual
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
 
@@ -96,7 +97,9 @@ class BasisSolver:
     def solve(self, effort: Effort, *, primal: bool = False) -> Vertex:
         highs = self._highs
         strategy = _Strategy.kSimplexStrategyPrimal if primal else _Strategy.kSimplexStrategyDual
-        highs.setOptionValue("simplex_strategy", int(strategy))
+        if strategy != self._strategy:
+            highs.setOptionValue("simplex_strategy", int(strategy))
+            self._strategy = strategy
         highs.setOptionValue("time_limit", highs.getRunTime() + effort.seconds_left)
         # HiGHS keeps one pool of threads for each thread of ours, and refuses to run on one of another size.
         highspy.Highs.resetGlobalScheduler(False)

@@ -28,6 +28,7 @@ _STATUSES: dict[int, Status] = {
     scs.INDETERMINATE: "failed",
 }
 _STATUSES_OF_DUAL: dict[int, Status] = _STATUSES | {scs.INFEASIBLE: "unbounded", scs.UNBOUNDED: "infeasible"}
+_GRAM_SETTINGS = {"scale": 1e-3, "alpha": 1.8}  # These halve the iterations on moment relaxations.
 _HANDLER_POLL_SECONDS = 1e-3  # A Ctrl-C can be lost only within this time of the start of the set-up.
 _SHORTEST_LIMIT = 1e-6  # SCS reads a time limit of zero as none.
 
@@ -57,6 +58,7 @@ def solve(program: ConicProgram, effort: Effort, stop: Event | None) -> ConicSol
                 eps_rel=effort.tolerance,
                 max_iters=effort.scs_iterations,
                 linear_solver="qdldl",  # The same on every platform, unlike the default.
+                **(_GRAM_SETTINGS if program.is_standard else {}),
             )
 
     with one_blas_thread(), muted_output():

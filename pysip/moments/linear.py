@@ -17,13 +17,17 @@ ALL_BOX_ROWS = 300  # so few products of sides are all kept, which saves rounds
 MOST_ROUNDS = 8  # of separation; a node's children go on from there
 VIOLATED = 1e-6  # by less, a row would hardly move the bound
 TANGENT_MISS = 1e-4  # the same for a square, whose tangents never end
+TRIANGLE_MISS = 1e-3  # and for a triangle, of which there are very many
+TRIANGLES_PER_VARIABLE = 10  # that are added in a round
 MOST_PRODUCTS = 40  # of constraints, that are added in a round
 TAILING = 0.02  # of the distance to the target; after a round that gains less, separation ends
 ROUNDING = 2.0**-52  # twice what one operation can lose
 ROUNDINGS = 8  # of a coefficient beside those of its sums: its own, a product's, and room to spare
 BROKEN_SHARE = 0.05  # of the largest multiplier, as which a broken constraint counts at least
 UNDERFLOW = 1e-290  # more than all the underflows in a bound can lose
-ITERATION_WORK, ENTRY_WORK, SOLVE_WORK = 1.5e-5, 2e-7, 3e-4  # estimated seconds
+SOLVE_WORK, ENTRY_WORK = 3e-4, 2e-7  # estimated seconds for a solve, and for each nonzero in it
+ITERATION_WORK, ROW_WORK = 7e-6, 5e-8  # the same for an iteration, and for each row in one
+MOST_TRIANGLE_WORK = 0.06  # estimated seconds; the rounds after that grow dearer than moments
 
 # A row is a box row's number, or a constraint's label with a factor. That is 0 for none; for an inequality
 # a side, as in a box row; and for an equality 1 + i for z_i.
@@ -93,6 +97,11 @@ class LinearProgram:
             basis = (start.columns + [int(AT_LOW)] * width)[:width], own
         solver.load(self.cost, columns.low, np.ones(len(self.cost)), self._rows, basis)
 
+    def touch(self, z: Floats) -> None:
+        """Add the tangents at a point of the unit box."""
+        known = set(self.keys)
+        self._solver.add(self._append([key for key in self.columns.tangents_at(z) if key not in known]))
+
     def solve(self, target: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
         """The columns' values and the proof of a bound; or no values, and a proof of infeasibility if any."""
         before = -math.inf
@@ -107,13 +116,17 @@ class LinearProgram:
             before = value
         return vertex.point, self._dual(self.cost, vertex)
 
-    def extreme(self, variable: int, sign: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
-        """The same for sign * z_i, with the rows as they are."""
+    def extreme(
+        self, variable: int, sign: float, useful: float, effort: Effort
+    ) -> tuple[Floats | None, Dual | None]:
+        """The same for sign * z_i, with the rows as they are. Only a bound above `useful` is proved."""
         cost = np.zeros(len(self.cost))
         cost[1 + variable] = sign
         self._solver.reprice(cost)
         vertex = self._run(effort, primal=True)
-        return vertex.point, self._refutation(vertex) if vertex.point is None else self._dual(cost, vertex)
+        if vertex.point is None:
+            return None, self._refutation(vertex)
+        return vertex.point, self._dual(cost, vertex) if sign * vertex.point[1 + variable] > useful else None
 
     def with_fixed(self, variable: int, z: float, effort: Effort) -> Floats | None:
         """The columns' values, once this variable is fixed too. It proves nothing, and spoils the program."""
@@ -142,7 +155,8 @@ class LinearProgram:
 
     def _run(self, effort: Effort, *, primal: bool) -> Vertex:
         vertex = self._solver.solve(effort, primal=primal)
-        self.work += SOLVE_WORK + ITERATION_WORK * vertex.iterations + ENTRY_WORK * len(self._rows.values)
+        self.work += SOLVE_WORK + ENTRY_WORK * len(self._rows.values)
+        self.work += (ITERATION_WORK + ROW_WORK * len(self.keys)) * vertex.iterations
         return vertex
 
     def _refutation(self, vertex: Vertex) -> Dual | None:
@@ -154,9 +168,8 @@ class LinearProgram:
         if vertex.multipliers is None:
             return None
         rows = self._rows
-        multipliers = np.nan_to_num(
-            np.where(rows.equal, vertex.multipliers, np.maximum(vertex.multipliers, 0.0))
-        )
+        usable = (rows.equal | (vertex.multipliers > 0)) & np.isfinite(vertex.multipliers)
+        multipliers = np.where(usable, vertex.multipliers, 0.0)
         terms = multipliers[self._owners] * rows.values
         residual, sizes = cost - np.bincount(rows.columns, terms, len(cost)), np.abs(terms)
         share = ROUNDING * (np.count_nonzero(multipliers) + len(cost) + ROUNDINGS)
@@ -209,9 +222,9 @@ class LinearProgram:
     def _separate(self, point: Floats) -> bool:
         columns = self.columns
         keys: list[Key] = columns.side_rows[columns.side_slacks(point) < -VIOLATED].tolist()
-        variables = columns.factors[columns.squares, 0]
-        short = variables[point[1 + variables] ** 2 - point[columns.squares] > TANGENT_MISS]
-        keys += [columns.tangent(v, float(point[1 + v])) for v in short.tolist()]
+        keys += columns.violated_tangents(point, TANGENT_MISS)
+        if self.work < MOST_TRIANGLE_WORK:
+            keys += columns.violated_triangles(point, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count)
         known = set(self.keys)
         if not (keys := [key for key in (*keys, *self._violated_products(point)) if key not in known]):
             return False

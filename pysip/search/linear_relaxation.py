@@ -94,11 +94,10 @@ def identity_of(subproblem: Subproblem, columns: Columns, dual: Dual, exponent: 
             else:
                 squares.append(Square((number, factor) if factor else (number,), weight, ((),), [[1]]))
         elif (tangent := columns.rows[key].tangent) is None:
-            squares.append(Square(columns.rows[key].sides, weight, ((),), [[1]]))
+            squares += [Square(sides, weight, ((),), [[1]]) for sides in columns.rows[key].products]
         else:
-            squares.append(
-                Square((), weight / TANGENT_GRID**2, ((), tangent[:1]), [[-tangent[1], TANGENT_GRID]])
-            )
+            basis, root = ((), tangent[:1]), [[-tangent[1], TANGENT_GRID]]
+            squares += [Square(s, weight / TANGENT_GRID**2, basis, root) for s in columns.rows[key].products]
     for at in np.flatnonzero((dual.low == 0) & (dual.residual > 0)).tolist():
         weight = rational(float(dual.residual[at])) * TWO**exponent
         squares.append(Square((), weight, (columns.monomials[at][::2],), [[1]]))

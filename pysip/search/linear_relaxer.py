@@ -22,6 +22,7 @@ from pysip.search.tree import Node
 
 SETUP_WORK = 1.5e-3  # estimated seconds for a node, beside its rows and its solves
 ROW_WORK = 4e-5  # estimated seconds to rescale a fact and to propagate it
+DEAR = 0.03  # estimated seconds; such a program is not worth solving beside moments that beat it
 LEAST_MOVE = 0.1  # of the radius; a smaller move is not worth its step in the proof
 LEAST_REDUCTION = 0.15  # of a side, that a reduced cost must promise
 WHOLE = 1e-5  # a value so near a whole number is taken for it
@@ -39,10 +40,17 @@ class LinearRelaxer:
         factors = self._columns.factors[1 + self._columns.count :]
         return np.unique(factors[factors >= 0])
 
-    def bound(self, node: Node, target: float) -> NodeRelaxation:
+    @property
+    def is_dear(self) -> bool:
+        return self.last_work > DEAR
+
+    def bound(self, node: Node, target: float, best: Floats | None) -> NodeRelaxation:
+        """`best` is the incumbent, if there is one."""
         relaxer = self._relaxer
         subproblem = relaxer.subproblem(node, whole=True)
         objective, linear = subproblem.objective, self._program(node, subproblem)
+        if best is not None and not node.depth:
+            linear.touch(subproblem.unit.coordinates(best))
         enough = objective.share(target - objective.restored(0.0)) if relaxer.can_bound(node) else math.inf
         point, dual = linear.solve(enough, self._settings.effort())
         relaxed = LinearRelaxed.of(linear, len(subproblem.inequalities), point, dual)
@@ -89,19 +97,22 @@ class LinearRelaxer:
         node.active = [j for j in node.active if j != known]
         return node.finished or unit.box != node.region.box
 
-    def tighten(self, node: Node, variables: Sequence[int]) -> float:
+    def tighten(self, node: Node, variables: Sequence[int], most_work: float) -> float:
         """Minimise and maximise each over the relaxation, below the level. Returns the work."""
         unit = self._relaxer.unit(node)
         subproblem = Subproblem.of(unit, node.region, unit.objective({}), node.active)
         linear, effort = self._program(node, subproblem), self._settings.effort()
         point, dual = linear.solve(math.inf, effort)
-        # A side that some solution has all but reached cannot move far.
-        pending, found = [(v, sign) for v in variables for sign in (1.0, -1.0)], []
-        while point is not None and not self._settings.expired:
-            if not (pending := [(v, sign) for v, sign in pending if sign * point[1 + v] > LEAST_MOVE - 1]):
+        places, signs, found = np.repeat(variables, 2), np.tile([1.0, -1.0], len(variables)), []
+        pending = np.ones(len(places), dtype=bool)
+        while point is not None and linear.work < most_work and not self._settings.expired:
+            # A side that some solution has all but reached cannot move far. The nearest other is cheapest.
+            reached = signs * point[1 + places]
+            if not (pending := pending & (reached > LEAST_MOVE - 1)).any():
                 break
-            v, sign = pending.pop(0)
-            point, dual = linear.extreme(v, sign, effort)
+            at = int(np.where(pending, reached, np.inf).argmin())
+            v, sign, pending[at] = int(places[at]), float(signs[at]), False
+            point, dual = linear.extreme(v, sign, LEAST_MOVE - 1, effort)
             if point is not None and dual is not None and dual.bound > LEAST_MOVE - 1:
                 found.append((v, sign, dual))
         if point is None and dual is not None:

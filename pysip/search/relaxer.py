@@ -240,7 +240,7 @@ class Relaxer:
         assert isinstance(relaxation.relaxed, Relaxed)
         self._starts[order] = relaxation.relaxed.solution
         bound = subproblem.objective.restored(relaxation.relaxed.bound)
-        clear = target - relaxation.value > abs(relaxation.value - bound) and not relaxation.relaxed.failed
+        clear = relaxation.value < target and not relaxation.relaxed.failed
         return relaxation if clear or bound >= target or relaxation.relaxed.empty else None
 
     def side_subproblem(self, node: Node, variable: int, sign: fmpq = ONE) -> Subproblem:

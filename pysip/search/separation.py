@@ -130,7 +130,7 @@ class Separator:
             return MapDesign(part, peak, low, high, spread_over(low, high, OPEN_SAMPLES), self.slight)
         # The points that a cut should remove are those that the node still allows, above all near the peak.
         ones = np.ones(len(peak.x))
-        anchor = np.clip((peak.x - unit.centre) / np.where(unit.radius > 0, unit.radius, 1.0), -1, 1)
+        anchor = unit.coordinates(peak.x)
         far = spread_over(-ones, ones, SAMPLES)
         z = np.vstack([far, *(anchor + (far[-NEAR_SAMPLES:] - anchor) / nearness for nearness in NEARNESS)])
         subproblem = self.relaxer.subproblem(node)

@@ -42,6 +42,11 @@ class UnitBox:
     def point(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(self.centre + self.radius * z, self.low), self.high)
 
+    def coordinates(self, x: Floats) -> Floats:
+        """The z of the box's nearest point."""
+        z: Floats = np.clip((x - self.centre) / np.where(self.radius > 0, self.radius, 1.0), -1, 1)
+        return z
+
     def facts(self, facts: Sequence[Fact]) -> list[Scaled | None]:
         """None for a fact that has a variable without bounds."""
         known = self._facts

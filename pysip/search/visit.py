@@ -110,6 +110,12 @@ class Visit:
             peak.excess > CLEAR_VIOLATION * relaxation.mean_violation for peak in self.round.violated[:1]
         )
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the linear relaxation is in use here. Below moments that beat a dear one, it is not."""
+        relaxer = self.relaxer
+        return relaxer.starts_linear(self.node) and not (self.node.wants_moments and relaxer.linear.is_dear)
+
     def account(self, tactic: Tactic) -> Account:
         return self.schedule.accounts[tactic.name]
 
@@ -124,7 +130,8 @@ class Visit:
         if order:
             relaxation = self.relaxer.bound(node, self.relaxer.subproblem(node), order, self.target)
         else:
-            relaxation = self.relaxer.linear.bound(node, self.target)
+            best = self.incumbents.points[0].x if self.incumbents.points else None
+            relaxation = self.relaxer.linear.bound(node, self.target, best)
         self.last_round = Round(
             node, self.separator, relaxation, self._gain(before), self.incumbents.version, self.target
         )

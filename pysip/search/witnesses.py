@@ -1,13 +1,13 @@
 """Builds the proof that an exactly feasible point lies next to one that meets the equalities to rounding."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from pysip.algebra.exact import ZERO, Poly, Substitution, degree, evaluate, rational, support
+from pysip.algebra.exact import ZERO, Poly, Substitution, constant, degree, evaluate, rational, support
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, power_of_two_above, to_float
@@ -16,6 +16,7 @@ from pysip.certificate.witness import check_plain, images_of
 from pysip.errors import CertificateError
 from pysip.local.chain_rule import with_functions
 from pysip.local.evaluation import float_sides
+from pysip.local.fixing import cover
 from pysip.local.restoration import linearised
 from pysip.model.program import Program
 
@@ -48,7 +49,10 @@ class Nearby:
 def exact_point_near(
     program: Program, values: Sequence[fmpq], scale: Floats, held: Sequence[Poly] = ()
 ) -> Nearby | None:
-    """Affine equalities are solved exactly, with those of `held` that are affine. The rest get spreads."""
+    """Affine equalities are solved exactly, with those of `held` that are affine. The rest get spreads.
+
+    Dependent rows, as in a pooling problem, can have no spreads. Fixing factors may make them all affine.
+    """
     own = len(program.names)
     centre, rows = list(values[:own]), _without_lifted(program, values, [*program.equalities, *held])
     is_affine = [degree(p) == 1 and program.function_variables.keys().isdisjoint(support(p)) for p in rows]
@@ -61,8 +65,24 @@ def exact_point_near(
     sides = program.sides_at(centre)
     if any(enclosure(p, sides) != (ZERO, ZERO) for p in curved.values()):
         spreads = _spreads(program, affine, curved, centre, weights)
-    if spreads is None:
-        return None
+    found = None if spreads is None else _checked(program, centre, spreads)
+    if found or program.applied or all(degree(p) <= 1 for p in rows):
+        return found
+    products = [m for p in rows for m in p if len(m) > 1]
+    first = cover(products)
+    tries = (_with_fixed(program, rows, centre, weights, own) for own in (first, cover(products, first)))
+    return next(filter(None, tries), None)
+
+
+def _with_fixed(
+    program: Program, rows: Sequence[Poly], centre: Sequence[fmpq], weights: Floats, fixed: Set[int]
+) -> Nearby | None:
+    put, moved = Substitution({v: constant(centre[v]) for v in fixed}), list(centre)
+    affine = [p for p in map(put, rows) if degree(p)]
+    return _checked(program, moved, ()) if _solve_affine(affine, moved, weights) else None
+
+
+def _checked(program: Program, centre: Sequence[fmpq], spreads: tuple[Spread, ...]) -> Nearby | None:
     try:
         images = images_of(program, centre, spreads)
         return Nearby(tuple(centre), spreads, images, check_plain(program, images, spreads))

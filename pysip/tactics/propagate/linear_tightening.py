@@ -11,6 +11,7 @@ from pysip.search.visit import SLOW_GAIN, Visit
 
 START_WORK = 0.15  # estimated seconds: a few passes at the root
 MOST_VARIABLES = 40  # in one pass; the next pass can choose again
+MOST_WORK = 0.1  # estimated seconds for one pass, should its solves be dearer than expected
 SOLVES_PER_NODE = 8  # about so many cost what a node does
 USEFUL_PASS = 0.1  # the mean share of a side that must go, for a new round to be worth while
 QUICK_PASS = 0.25  # a pass that removes less does not keep up with branching
@@ -26,7 +27,7 @@ class LinearTightening(Tactic):
 
     def run(self, visit: Visit) -> Outcome:
         node, relaxer = visit.node, visit.relaxer
-        if not relaxer.starts_linear(node) or visit.misses[self.name] >= MOST_SLOW_PASSES:
+        if not visit.is_linear or visit.misses[self.name] >= MOST_SLOW_PASSES:
             return Outcome.DID_NOT_RUN
         unit, errors = relaxer.unit(node), visit.round.relaxation.variable_errors
         curved = relaxer.linear.curved_variables
@@ -36,7 +37,7 @@ class LinearTightening(Tactic):
             self, len(variables) * relaxer.linear.last_work / SOLVES_PER_NODE
         ):
             return Outcome.DID_NOT_RUN
-        work = relaxer.linear.tighten(node, variables.tolist())
+        work = relaxer.linear.tighten(node, variables.tolist(), MOST_WORK)
         if not node.finished and unit.box != node.region.box:
             propagate(visit.program, node)
         weights = errors[variables] + errors.mean() + TINY

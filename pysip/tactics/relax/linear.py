@@ -9,7 +9,7 @@ class Linear(Tactic):
     stages = (Stage.RELAX,)
 
     def run(self, visit: Visit) -> Outcome:
-        if visit.order or not visit.relaxer.starts_linear(visit.node):
+        if visit.order or not visit.is_linear:
             return Outcome.DID_NOT_RUN
         solved = visit.relax(0)
         visit.plain_work = solved.relaxation.work

@@ -72,6 +72,8 @@ class StrongerMoments(Tactic):
             visit.schedule.plain_work += relaxation.work
         visit.account(self).charge(0.0 if node.wants_moments else relaxation.work, max(gain, 0.0) ** 2)
         node.wants_moments = gain >= WORTH_IT
+        if gain <= 0:
+            visit.order = 0
         return Outcome.CUT_OFF if visit.is_closed else Outcome.RAISED_BOUND.when(solved.gain > 0)
 
 
