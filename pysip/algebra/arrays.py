@@ -8,7 +8,7 @@ from pysip.algebra.exact import TWO, Poly, degree
 from pysip.algebra.monomials import Floats, Ints, padded
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)  # not frozen, which would triple the cost of making one
 class ArrayPoly:
     """One row of `factors` for each term: its sorted, repeated variable indices, padded with -1.
 

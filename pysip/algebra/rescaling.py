@@ -19,13 +19,14 @@ from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, powers
 from pysip.algebra.intervals import Box
 from pysip.algebra.monomials import Floats, Ints, padded
 from pysip.algebra.rounding import nearest_float
-from pysip.algebra.scaled import Scaled
+from pysip.algebra.scaled import Scaled, reach
 
 MOST_ERROR = 2.0**-28  # of a polynomial's 1-norm; so much is lost only on a narrow box, where that is tiny
 EPSILON = 2.0**-52  # twice the most that one rounding can lose, which covers the terms of higher order
 MOST_PRODUCTS = 20_000  # in one polynomial, which bounds the memory of those that are remembered
 MOST_DEGREE = 40  # a higher power of a narrow side is near to underflow
 SMALLEST = 1e-100  # of a coefficient and of a product of centres and radii, so that nothing underflows
+REMEMBERED_BATCHES = 4  # a program's own facts come up at every node
 REMEMBERED_PATTERNS = 2048  # the cuts of one block share one
 
 
@@ -77,27 +78,39 @@ def rounded_sides(box: Box) -> Floats:
     return np.array([(nearest_float(value) or math.ulp(0.0)) if value else 0.0 for value in exact])
 
 
+class _Batch:
+    """The patterns of several polynomials, laid end to end."""
+
+    def __init__(self, expansions: tuple[Expansion, ...]) -> None:
+        self.patterns = patterns = [expansion.pattern for expansion in expansions]
+        self.width = max(p.factors.shape[1] for p in patterns) + 1
+        self.picks = np.concatenate([p.picks for p in patterns])
+        self.weights = np.concatenate([expansion.weights for expansion in expansions])
+        lengths = np.concatenate([p.lengths for p in patterns])
+        self.counts = counts = np.array([len(p.factors) for p in patterns])
+        self.firsts, self.starts = lengths.cumsum() - lengths, counts.cumsum() - counts
+        self.owners = np.arange(len(counts)).repeat(counts)
+        self.targets = np.concatenate([p.targets for p in patterns])
+        self.targets += self.starts.repeat([len(p.targets) for p in patterns])
+        self.roundings = EPSILON * np.array([p.roundings for p in patterns])[self.owners]
+        self.places = self.owners * self.width + np.concatenate([p.degrees for p in patterns])
+
+
+_batch = lru_cache(maxsize=REMEMBERED_BATCHES)(_Batch)
+
+
 def rescaled(expansions: Sequence[Expansion], sides: Floats) -> list[Scaled | None]:
     """Each polynomial on the unit box, or None where floats are not good enough."""
     if not expansions:
         return []
-    patterns = [expansion.pattern for expansion in expansions]
-    pool = np.append(1.0, sides)
-    picked = pool[np.concatenate([p.picks for p in patterns])]
-    width = max(p.factors.shape[1] for p in patterns) + 1
+    batch = _batch(tuple(expansions))
+    picked, starts, width = np.concatenate([[1.0], sides])[batch.picks], batch.starts, batch.width
     if np.abs(picked).min(where=picked != 0, initial=1.0) ** (width - 1) < SMALLEST:
         return [None] * len(expansions)
-    lengths = np.concatenate([p.lengths for p in patterns])
-    counts = np.array([len(p.factors) for p in patterns])
-    starts, owners = counts.cumsum() - counts, np.arange(len(counts)).repeat(counts)
-    targets = np.concatenate([p.targets for p in patterns])
-    targets += starts.repeat([len(p.targets) for p in patterns])
     with np.errstate(all="ignore"):  # an overflow fails the test of the error
-        products = np.multiply.reduceat(picked, lengths.cumsum() - lengths)
-        products *= np.concatenate([expansion.weights for expansion in expansions])
-        values: Floats = np.bincount(targets, products).astype(float, copy=False)
-        errors = np.bincount(targets, np.abs(products))
-        errors *= EPSILON * np.array([p.roundings for p in patterns])[owners]
+        products = np.multiply.reduceat(picked, batch.firsts) * batch.weights
+        values: Floats = np.bincount(batch.targets, products).astype(float, copy=False)
+        errors = np.bincount(batch.targets, np.abs(products)) * batch.roundings
         # A term that may be nothing but rounding is dropped, so that sparsity and symmetry survive.
         sizes = np.abs(values)
         kept = sizes > errors
@@ -106,28 +119,28 @@ def rescaled(expansions: Sequence[Expansion], sides: Floats) -> list[Scaled | No
         totals = np.add.reduceat(sizes, starts)
         shares = np.where(totals < 1 / SMALLEST, np.add.reduceat(errors, starts) / totals, np.inf)
         exponents = np.frexp(np.maximum.reduceat(sizes, starts))[1]
-        values = np.ldexp(values, -exponents[owners])
-    places = owners * width + np.concatenate([p.degrees for p in patterns])
-    norms = np.bincount(places, np.abs(values), len(counts) * width).reshape(-1, width)
+        values = np.ldexp(values, -exponents[batch.owners])
+        norms = np.bincount(batch.places, np.abs(values), len(starts) * width).reshape(-1, width)
+        reaches = reach(norms[:, 1:].sum(axis=1), norms.sum(axis=1), batch.counts, shares)
+        lows, highs = values[starts] - reaches, values[starts] + reaches
     whole = np.logical_and.reduceat(kept, starts)
     found: list[Scaled | None] = []
-    columns = (starts, shares, exponents, whole, values[starts], norms)
-    for pattern, start, share, exponent, is_whole, constant, by_degree in zip(
-        patterns, *(column.tolist() for column in columns), strict=True
+    columns = (starts, starts + batch.counts, shares, exponents, whole, lows, highs, norms)
+    for pattern, start, stop, share, exponent, is_whole, low, high, by_degree in zip(
+        batch.patterns, *(column.tolist() for column in columns), strict=True
     ):
         if not share <= MOST_ERROR:
             found.append(None)
             continue
         while not by_degree[-1]:
             by_degree.pop()
-        factors, rows = pattern.factors, slice(start, start + len(pattern.factors))
-        coefficients, degrees = values[rows], pattern.degrees
+        factors, coefficients, degrees = pattern.factors, values[start:stop], pattern.degrees
         if not is_whole:
-            own = kept[rows]
-            factors, coefficients = factors[own, : len(by_degree) - 1], coefficients[own]
-            degrees = degrees[own]
+            (own,) = kept[start:stop].nonzero()
+            factors = factors.take(own, 0)[:, : len(by_degree) - 1]
+            coefficients, degrees = coefficients[own], degrees[own]
         arrays = ArrayPoly(factors, coefficients, share)
-        found.append(Scaled.measured(arrays, exponent, degrees, by_degree, constant))
+        found.append(Scaled(arrays, exponent, ZERO, degrees, by_degree, (low, high)))
     return found
 
 

@@ -1,8 +1,7 @@
 """A polynomial on the unit box in floating point, with the exact way back to its own units."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -15,46 +14,36 @@ _ROUNDING = 2.0**-50  # exceeds the relative error that each term adds to a floa
 _MOST_EXPONENT = 1000  # keeps a power of two within the range of floats
 
 
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """A polynomial in unit coordinates, as offset + 2**exponent * arrays."""
+class Scaled(NamedTuple):
+    """A polynomial in unit coordinates, as offset + 2**exponent * arrays.
+
+    `degrees` are those of its terms, and `norms` the 1-norm of the terms of each degree. `span` is an
+    interval that holds what `arrays` stands for, on the unit box.
+    """
 
     arrays: ArrayPoly
     exponent: int
-    offset: fmpq = ZERO
+    offset: fmpq
+    degrees: Ints
+    norms: list[float]
+    span: tuple[float, float]
 
     @classmethod
     def constraint(cls, poly: Poly) -> "Scaled":
-        return cls(*normalised(poly))
+        return cls._measured(*normalised(poly), ZERO)
 
     @classmethod
     def objective(cls, poly: Poly) -> "Scaled":
         """The constant is kept apart and exact, so that a large one costs no accuracy."""
-        return cls(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
+        return cls._measured(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
 
     @classmethod
-    def measured(
-        cls, arrays: ArrayPoly, exponent: int, degrees: Ints, norms: list[float], constant: float
-    ) -> "Scaled":
-        """For a caller that has worked out the sizes of many polynomials at once."""
-        scaled = cls(arrays, exponent)
-        vars(scaled).update(degrees=degrees, norms=norms, span=_span(arrays, norms, constant))
-        return scaled
-
-    @cached_property
-    def degrees(self) -> Ints:
-        degrees: Ints = (self.arrays.factors >= 0).sum(axis=1)
-        return degrees
-
-    @cached_property
-    def norms(self) -> list[float]:
-        """The 1-norm of the terms of each degree."""
-        return [float(norm) for norm in np.bincount(self.degrees, np.abs(self.arrays.coefficients), 1)]
-
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        """An interval that holds what `arrays` stands for, on the unit box."""
-        return _span(self.arrays, self.norms, float(self.arrays.coefficients[self.degrees == 0].sum()))
+    def _measured(cls, arrays: ArrayPoly, exponent: int, offset: fmpq) -> "Scaled":
+        degrees = (arrays.factors >= 0).sum(axis=1)
+        norms = np.bincount(degrees, np.abs(arrays.coefficients), 1).astype(float).tolist()
+        constant = float(arrays.coefficients[degrees == 0].sum())
+        radius = reach(sum(norms[1:]), sum(norms), len(degrees), arrays.error)
+        return cls(arrays, exponent, offset, degrees, norms, (constant - radius, constant + radius))
 
     def restored(self, value: float) -> float:
         """A value of `arrays` in the polynomial's own units, rounded down."""
@@ -74,6 +63,6 @@ class Scaled:
         return degree
 
 
-def _span(arrays: ArrayPoly, norms: list[float], constant: float) -> tuple[float, float]:
-    reach = sum(norms[1:]) + (_ROUNDING * (len(arrays.coefficients) + 2) + arrays.error) * sum(norms)
-    return constant - reach, constant + reach
+def reach(varying: Any, total: Any, terms: Any, error: Any) -> Any:
+    """How far a polynomial can be from its constant, given the 1-norms of the other terms and of all."""
+    return varying + (_ROUNDING * (terms + 2) + error) * total

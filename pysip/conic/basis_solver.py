@@ -9,7 +9,7 @@ import numpy as np
 from pysip.conic.program import Effort, Floats, SparseRows
 
 _Status, _Model = highspy.HighsBasisStatus, highspy.HighsModelStatus
-BASIC, AT_LOW = _Status.kBasic, _Status.kLower
+BASIC, AT_LOW, _AT_HIGH = int(_Status.kBasic), int(_Status.kLower), int(_Status.kUpper)
 _STATUSES = {int(status): status for status in _Status.__members__.values()}
 _Strategy = highspy.simplex_constants.SimplexStrategy
 _TOLERANCE = 1e-9  # Its default would lose more of a bound than a narrow gap allows.
@@ -81,7 +81,7 @@ class BasisSolver:
         if basis is not None:
             start = highspy.HighsBasis()
             start.col_status, start.row_status = ([_STATUSES[s] for s in part] for part in basis)
-            start.alien = sum(part.count(int(BASIC)) for part in basis) != len(starts)
+            start.alien = sum(part.count(BASIC) for part in basis) != len(starts)
             self._highs.setBasis(start)
 
     def add(self, rows: SparseRows) -> None:
@@ -116,8 +116,8 @@ class BasisSolver:
         """That of the last optimum, if no column's upper end is other than one."""
         basic = np.array(self._highs.getBasicVariables()[1])
         columns, own = (
-            np.where(point > 1 - _TOLERANCE, int(_Status.kUpper), int(AT_LOW)),
-            np.full(rows, int(AT_LOW)),
+            np.where(point > 1 - _TOLERANCE, _AT_HIGH, AT_LOW),
+            np.full(rows, AT_LOW),
         )
-        columns[basic[basic >= 0]], own[~basic[basic < 0]] = int(BASIC), int(BASIC)
+        columns[basic[basic >= 0]], own[~basic[basic < 0]] = BASIC, BASIC
         return columns.tolist(), own.tolist()

@@ -33,8 +33,8 @@ def unknown_sides(scope: Program | Block, first: int = 0) -> tuple[Floats, Float
 
 def middle(low: Floats, high: Floats) -> Floats:
     """The centre of each bounded side, and the point nearest zero of each other."""
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isfinite(low) & np.isfinite(high), low / 2 + high / 2, np.clip(0.0, low, high))
+    nearest = np.minimum(np.maximum(0.0, low), high)
+    return np.add(low / 2, high / 2, out=nearest, where=np.isfinite(low) & np.isfinite(high))
 
 
 def far_origin(low: Floats, high: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Local minimisation in many variables, by a primal-dual interior-point method on sparse derivatives.
+"""Local minimisation by a primal-dual interior-point method, for many variables or where SLSQP is stuck.
 
 Each step solves one quasi-definite system. Its signs show whether the curvature had to be raised, and a step
 is taken if it lowers a merit function with the violation in it.
@@ -11,7 +11,8 @@ import numpy as np
 
 from pysip.algebra.clock import check_time
 from pysip.algebra.monomials import Floats
-from pysip.local.smooth import Smooth
+from pysip.local.saddle_systems import DenseSystem, SparseSystem
+from pysip.local.smooth import MOST_DENSE_ENTRIES, Smooth
 
 LEAST_UNIT = 100  # times a row's floor; a flat row must not dominate the violation
 FIRST_BARRIER, LAST_BARRIER = 1e-3, 1e-10  # the first is small, so that the start still decides the basin
@@ -45,20 +46,16 @@ class _Run:
     """`z` is the scaled move of the free variables. Their finite sides follow the rows, as inequalities."""
 
     def __init__(self, smooth: Smooth, x: Floats) -> None:
-        from scipy import sparse
-
         self.smooth, self.start, self.free = smooth, x, np.flatnonzero(smooth.low < smooth.high)
         self.scale = smooth.scale(x)[self.free]
         low, high = ((end - x)[self.free] / self.scale for end in (smooth.low, smooth.high))
         self.z = np.clip(0.0, low + PUSH, high - PUSH)
-        self.columns = sparse.eye_array(len(x), format="csc")[:, self.free] @ sparse.diags_array(self.scale)
-        unit, ends = sparse.eye_array(len(self.free), format="csr"), np.concatenate([low, -high])
-        self.sides, self.ends = (
-            sparse.vstack([unit, -unit], "csr")[np.isfinite(ends)],
-            ends[np.isfinite(ends)],
-        )
-        slopes = abs(smooth.sparse_jacobian(x) @ self.columns).max(axis=1).toarray().ravel()
-        self.units = np.maximum(slopes, LEAST_UNIT * smooth.least_units)
+        ends = np.concatenate([low, -high])
+        self.sides = np.flatnonzero(np.isfinite(ends))
+        self.ends, entries = ends[self.sides], len(x) * (smooth.rows.pattern.height + len(ends))
+        kind = DenseSystem if entries <= MOST_DENSE_ENTRIES else SparseSystem
+        self.system = kind(smooth, self.free, self.scale, self.sides)
+        self.units = np.maximum(self.system.slopes(x), LEAST_UNIT * smooth.least_units)
         self.values = self._values(self.z)
         self.signed = np.arange(len(self.values) - 1) >= smooth.equalities
         self.slacks = np.maximum(self.values[1:], PUSH)[self.signed]
@@ -73,11 +70,8 @@ class _Run:
 
     def step(self) -> float:
         """Returns the share of Newton's step that was taken, or zero at the end."""
-        from scipy import sparse
-
         x, signed, slacks, duals = self.point(self.z), self.signed, self.slacks, self.duals
-        rows = sparse.diags_array(1 / self.units) @ self.smooth.sparse_jacobian(x) @ self.columns
-        gradient, normals = rows[:1].toarray()[0], sparse.vstack([rows[1:], self.sides], "csr")
+        gradient, normals = self.system.derivatives(x, self.units)
         pull, misses = gradient - normals.T @ duals, self._misses(self.values, slacks)
         error = max(
             np.abs(pull).max() / max(1.0, np.abs(duals).mean() if len(duals) else 0.0), _largest(misses)
@@ -88,7 +82,7 @@ class _Run:
             self.barrier = max(min(BARRIER_FALL * self.barrier, self.barrier**BARRIER_POWER), LAST_BARRIER)
 
         weights = np.append(1.0, -duals[: len(self.units) - 1]) / self.units
-        curvature = self.columns.T @ self.smooth.sparse_hessian(x, weights) @ self.columns
+        curvature = self.system.curvature(x, weights)
         give, wanted = np.full(len(duals), EQUALITY_SLACK), -misses
         give[signed] = slacks / duals[signed]
         wanted[signed] += self.barrier / duals[signed] - slacks
@@ -108,28 +102,14 @@ class _Run:
         return length
 
     def _solve(self, curvature: Any, normals: Any, give: Floats, wanted: Floats) -> Floats | None:
-        """Without pivoting, the factor's diagonal has the signs of the eigenvalues."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        count, shift = (
-            curvature.shape[0],
-            self.shift / SHIFT_FALL if self.shift > FIRST_SHIFT else LEAST_SHIFT,
-        )
-        system = sparse.block_array([[curvature, normals.T], [normals, None]], format="csc")
-        while shift < MOST_SHIFT and np.isfinite(system.data).all():
-            shifted = system + sparse.diags_array(
-                np.concatenate([np.full(count, shift), -give]), format="csc"
-            )
-            try:
-                factor = splu(
-                    shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-                )
-            except RuntimeError:  # singular
-                factor = None
-            if factor is not None and np.count_nonzero(factor.U.diagonal() > 0) == count:
-                self.shift, solution = shift, factor.solve(wanted)
-                solution += factor.solve(wanted - shifted @ solution)
+        count, factorised = len(self.z), self.system.factoriser(curvature, normals, give)
+        shift = self.shift / SHIFT_FALL if self.shift > FIRST_SHIFT else LEAST_SHIFT
+        while shift < MOST_SHIFT:
+            if (solve := factorised(shift)) is not None:
+                self.shift, solution = shift, solve(wanted)
+                move, pulls = solution[:count], solution[count:]
+                image = curvature @ move + shift * move + normals.T @ pulls, normals @ move - give * pulls
+                solution += solve(wanted - np.concatenate(image))
                 return solution if np.isfinite(solution).all() else None
             shift = max(SHIFT_GROWTH * shift, FIRST_SHIFT)
         return None
@@ -147,7 +127,8 @@ class _Run:
         return 0.0
 
     def _values(self, z: Floats) -> Floats:
-        return np.concatenate([self.smooth.values(self.point(z)) / self.units, self.sides @ z - self.ends])
+        slacks = np.concatenate([z, -z])[self.sides] - self.ends
+        return np.concatenate([self.smooth.values(self.point(z)) / self.units, slacks])
 
     def _misses(self, values: Floats, slacks: Floats) -> Floats:
         misses = values[1:].copy()

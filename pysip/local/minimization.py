@@ -23,6 +23,7 @@ STEPS = 60  # of one run, which is ample once it converges superlinearly
 BRIEF_STEPS = 15  # for one start among many
 STEPS_PER_VARIABLE = 4  # more, for the quasi-Newton matrix to learn each direction
 STUCK = 0.1  # of the violation; a dear run that leaves more has found no way in
+SMALL_STUCK = 0.9  # the same for a cheap one
 LONG_STEP = 1e-3  # a run that moves this far at a level value may have stopped by accident
 FINE_RESOLUTION = 1e-9  # relative; a run that resolves the objective so finely need not be repeated
 CONVERGED_VIOLATION = 1e-7  # sharpening can remove this much
@@ -42,8 +43,13 @@ def polish(program: Program, start: Floats) -> Floats | None:
         return x if smooth.violation(x) <= FEASIBLE else None
 
 
-def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False) -> Floats:
-    """A point of the box, at best a local minimiser. `brief` gives up early, for one start among many."""
+def descend(
+    smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False, insist: bool = False
+) -> Floats:
+    """A point of the box, at best a local minimiser.
+
+    `brief` gives up early, for one start among many. `insist` tries a second method if the first is stuck.
+    """
     check_time()
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
@@ -53,13 +59,23 @@ def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief:
         return vertex
     if count > MOST_DENSE:
         return (interior_point if smooth.rows.pattern.height > 1 else _on_box)(smooth, x, deadline)
+    end = _by_slsqp(smooth, x, deadline, count, brief=brief)
+    if count > FEW and insist and smooth.violation(end) > FEASIBLE:
+        # Linearised constraints that contradict each other stop SLSQP, but not a barrier.
+        inside = _sharpened(smooth, interior_point(smooth, x, deadline))
+        ends = _by_slsqp(smooth, inside, deadline, count, brief=True), inside, end
+        return min(ends, key=lambda point: max(smooth.violation(point), FEASIBLE))
+    return end
+
+
+def _by_slsqp(smooth: Smooth, x: Floats, deadline: float, count: int, *, brief: bool) -> Floats:
     for _ in range(1 if brief else MOST_RUNS):
         start = x
         x, resolution = sequential_quadratic(
             smooth, start, deadline, (BRIEF_STEPS if brief else STEPS) + STEPS_PER_VARIABLE * count
         )
-        value = smooth.values(x)[0]
-        if count > FEW and smooth.violation(x) > max(STUCK * smooth.violation(start), NEWTON_REACH):
+        value, stuck = smooth.values(x)[0], STUCK if count > FEW else SMALL_STUCK
+        if smooth.violation(x) > max(stuck * smooth.violation(start), NEWTON_REACH):
             break
         # Start again if the units of a distant start were too coarse, or if SLSQP took a long step that
         # happened to leave the value alone for convergence.

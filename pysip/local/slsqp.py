@@ -16,6 +16,8 @@ NO_SLOPE = 1e-12  # in scaled units; a constraint with less has only rounding fo
 LEAST_SLOPE = 1e-2  # of a broken constraint, for each unit of its violation up to one
 MOST_TRIES = 10  # in one line search of SLSQP, which then takes its last step however poor
 MOST_FAILURES = 4  # such searches in a row; hardly a run recovers from more
+MOST_IDLE = 12  # iterations in a row at a clear violation that do not halve it
+CLEAR_VIOLATION = 1e-4  # in scaled units
 
 
 class _GiveUpError(Exception):
@@ -30,17 +32,22 @@ class _Watch:
     iterate: Floats
     tries: int = 0
     failures: int = 0
+    idle: int = 0
+    violation: float = math.inf  # at the last iteration that was not idle
 
     def before_value(self) -> None:
         self.tries += 1
         if time.monotonic() > self.deadline:
             raise _GiveUpError
 
-    def before_gradient(self, z: Floats) -> None:
+    def before_gradient(self, z: Floats, violation: float) -> None:
         """One is asked for at the end of each line search."""
         self.iterate = z.copy()
         self.tries, self.failures = 0, self.failures + 1 if self.tries >= MOST_TRIES else 0
-        if self.failures >= MOST_FAILURES:
+        self.idle += 1
+        if violation < max(self.violation / 2, CLEAR_VIOLATION):
+            self.idle, self.violation = 0, violation if violation >= CLEAR_VIOLATION else math.inf
+        if self.failures >= MOST_FAILURES or self.idle >= MOST_IDLE:
             raise _GiveUpError
 
 
@@ -54,25 +61,25 @@ def sequential_quadratic(smooth: Smooth, start: Floats, deadline: float, steps: 
     if not np.isfinite(first).all() or not free.any():
         return start, 0.0
     units = np.maximum(np.abs(first).max(axis=1), smooth.least_units)
-    weights = scale[free] / units[:, None]
+    lengths = scale[free]
+    weights = lengths / units[:, None]
 
     def point(z: Floats) -> Floats:
         x = start.copy()
-        x[free] += scale[free] * z
+        x[free] += lengths * z
         return x
 
     watch = _Watch(deadline, np.zeros(first.shape[1]))
     values = _remembered(lambda z: smooth.values(point(z)) / units)
-    jacobian = _remembered(
-        lambda z: safe_slopes(smooth.jacobian(point(z))[:, free] * weights, smooth.excesses(values(z)))
-    )
+    excesses = _remembered(lambda z: smooth.excesses(values(z)))
+    jacobian = _remembered(lambda z: safe_slopes(smooth.jacobian(point(z))[:, free] * weights, excesses(z)))
 
     def objective(z: Floats) -> float:
         watch.before_value()
         return float(values(z)[0])
 
     def gradient(z: Floats) -> Floats:
-        watch.before_gradient(z)
+        watch.before_gradient(z, max(excesses(z).tolist(), default=0.0))
         return np.asarray(jacobian(z)[0])
 
     # SLSQP fails on dependent equalities. They are left out, or where they are flat become two inequalities.
@@ -125,7 +132,9 @@ def safe_slopes(jacobian: Floats, violations: Floats) -> Floats:
     that step, rounding can empty the active set of SciPy's least squares, which then writes outside its
     arrays and kills the process.
     """
-    slopes = np.abs(jacobian[1:]).max(axis=1, initial=0.0)
+    slopes = np.maximum.reduce(np.abs(jacobian[1:]), axis=1, initial=0.0)
+    if min(slopes.tolist(), default=1.0) >= LEAST_SLOPE:
+        return jacobian
     least = LEAST_SLOPE * np.minimum(violations, 1.0)
     factors = np.maximum(least / np.maximum(slopes, NO_SLOPE), 1.0)
     jacobian[1:] *= np.where(slopes < NO_SLOPE, 0.0, factors)[:, None]

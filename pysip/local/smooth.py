@@ -62,6 +62,9 @@ class Smooth:
     def gradient(self, x: Floats, weights: Floats) -> Floats:
         return self._pulled_back(self.rows.gradient(self.extended(x), weights))
 
+    def hessian(self, x: Floats, weights: Floats) -> Floats:
+        return self._pulled_back(self._pulled_back(self.rows.hessian(self.extended(x), weights)).T)
+
     def sparse_jacobian(self, x: Floats) -> Any:
         return self.rows.sparse_jacobian(self.extended(x)) @ self._extension
 

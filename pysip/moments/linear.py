@@ -32,6 +32,8 @@ MOST_TRIANGLE_WORK = 0.06  # estimated seconds; the rounds after that grow deare
 # A row is a box row's number, or a constraint's label with a factor. That is 0 for none; for an inequality
 # a side, as in a box row; and for an equality 1 + i for z_i.
 Key = int | tuple[int, int]
+# Its columns and values, whether it is an equality, and its error as a share of its own size.
+Row = tuple[Ints, Floats, bool, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +84,18 @@ class LinearProgram:
         self.cost, self._cost_error = np.zeros(len(columns.low)), objective.error
         self.cost[places] = objective.coefficients
 
-        self.keys: list[Key] = []
-        self._rows = SparseRows(
-            np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=bool)
-        )
-        self._errors = np.zeros(0)
-        keys: list[Key] = [(label, 0) for label in self._constraints]
-        keys += columns.side_rows.tolist() if len(columns.side_rows) <= ALL_BOX_ROWS else []
-        self._append(list(dict.fromkeys([*keys, *(start.tight if start else ())])))
+        self.keys: list[Key] = [(label, 0) for label in self._constraints]
+        rows = [(places, p.coefficients, equal, p.error) for places, p, equal in self._constraints.values()]
+        self._rows, self._errors = _stacked(rows)
+        if len(columns.side_rows) <= ALL_BOX_ROWS:
+            self._extend(columns.side_rows.tolist(), columns.side_block, np.zeros(len(columns.side_rows)))
+        known = set(self.keys)
+        self._append([key for key in (start.tight if start else ()) if key not in known])
         basis = None
         if start is not None:
             tight, width = set(start.tight), len(self.cost)
-            own = [int(AT_LOW if key in tight else BASIC) for key in self.keys]
-            basis = (start.columns + [int(AT_LOW)] * width)[:width], own
+            own = [AT_LOW if key in tight else BASIC for key in self.keys]
+            basis = (start.columns + [AT_LOW] * width)[:width], own
         solver.load(self.cost, columns.low, np.ones(len(self.cost)), self._rows, basis)
 
     def touch(self, z: Floats) -> None:
@@ -138,7 +139,7 @@ class LinearProgram:
         return Start(
             self.columns.token,
             columns,
-            [key for key, status in zip(self.keys, rows, strict=True) if status != int(BASIC)],
+            [key for key, status in zip(self.keys, rows, strict=True) if status != BASIC],
         )
 
     def misfit(self, point: Floats, dual: Dual) -> Floats:
@@ -180,23 +181,18 @@ class LinearProgram:
 
     def _append(self, keys: Sequence[Key]) -> SparseRows:
         found = [(key, row) for key in keys if (row := self._row(key)) is not None]
-        rows = [row for _, row in found]
-        new = SparseRows(
-            np.array([len(row[0]) for row in rows], dtype=np.int64),
-            np.concatenate([self._rows.columns[:0], *(row[0] for row in rows)]),
-            np.concatenate([self._rows.values[:0], *(row[1] for row in rows)]),
-            np.array([row[2] for row in rows], dtype=bool),
-        )
-        self.keys = self.keys + [key for key, _ in found]  # anew, since a dual keeps the list that it was for
-        self._errors = np.append(self._errors, [row[3] for row in rows])
-        self._rows = SparseRows(
-            *(np.append(vars(self._rows)[name], part) for name, part in vars(new).items())
-        )
-        self._owners = np.repeat(np.arange(len(self.keys)), self._rows.lengths)
-        return new
+        rows, errors = _stacked([row for _, row in found])
+        self._extend([key for key, _ in found], rows, errors)
+        return rows
 
-    def _row(self, key: Key) -> tuple[Ints, Floats, bool, float] | None:
-        """Its columns and values, whether it is an equality, and its error as a share of its own size."""
+    def _extend(self, keys: list[Key], rows: SparseRows, errors: Floats) -> None:
+        self.keys = self.keys + keys  # anew, since a dual keeps the list that it was for
+        self._errors = np.concatenate([self._errors, errors])
+        parts = zip(vars(self._rows).values(), vars(rows).values(), strict=True)
+        self._rows = SparseRows(*map(np.concatenate, parts))
+        self._owners = np.arange(len(self.keys)).repeat(self._rows.lengths)
+
+    def _row(self, key: Key) -> Row | None:
         if isinstance(key, int):
             row = self.columns.rows[key]
             return row.columns, row.values, False, 0.0
@@ -204,9 +200,7 @@ class LinearProgram:
         if label not in self._constraints:
             return None
         places, poly, equal = self._constraints[label]
-        if not factor:
-            return places, poly.coefficients, equal, poly.error
-        if self.columns.pairs is None or places.max() > self.columns.count:
+        if self.columns.pairs is None or poly.factors.shape[1] > 1:
             return None
         products = self.columns.pairs[places, factor if equal else 1 + ~factor // 2]
         if products.min() < 0:
@@ -223,8 +217,8 @@ class LinearProgram:
         columns = self.columns
         keys: list[Key] = columns.side_rows[columns.side_slacks(point) < -VIOLATED].tolist()
         keys += columns.violated_tangents(point, TANGENT_MISS)
-        if self.work < MOST_TRIANGLE_WORK:
-            keys += columns.violated_triangles(point, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count)
+        if self.work < MOST_TRIANGLE_WORK and self.cost[1 + columns.count :].any():
+            keys += columns.violated_triangles(point, self.cost, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count)
         known = set(self.keys)
         if not (keys := [key for key in (*keys, *self._violated_products(point)) if key not in known]):
             return False
@@ -235,17 +229,13 @@ class LinearProgram:
     def _affine(self) -> tuple[Ints, Floats, np.ndarray, np.ndarray]:
         """The affine constraints' labels, rows and kinds, and the z_i whose products all have columns."""
         pairs, width = self.columns.pairs, self.columns.count + 1
-        own = (
-            {} if pairs is None else {j: row for j, row in self._constraints.items() if row[0].max() < width}
-        )
+        own = {j: row for j, row in self._constraints.items() if row[1].factors.shape[1] <= 1}
+        if pairs is None or not own:
+            return np.zeros(0, dtype=np.int64), np.zeros((0, width)), *[np.zeros(0, dtype=bool)] * 2
         matrix = np.zeros((len(own), width))
         for row, (places, poly, _) in zip(matrix, own.values(), strict=True):
             row[places] = poly.coefficients
-        whole = (
-            np.zeros((0, 0), dtype=bool)
-            if pairs is None
-            else ((matrix != 0) @ (pairs < 0).astype(float) == 0)[:, 1:]
-        )
+        whole = ((matrix != 0) @ (pairs < 0).astype(float) == 0)[:, 1:]
         return np.array(list(own)), matrix, np.array([row[2] for row in own.values()], dtype=bool), whole
 
     def _violated_products(self, point: Floats) -> list[Key]:
@@ -260,3 +250,13 @@ class LinearProgram:
         rows, variables = rows[worst], variables[worst]
         factors = np.where(equal[rows], 1 + variables, ~(2 * variables + (products[rows, 1 + variables] > 0)))
         return list(zip(labels[rows].tolist(), factors.tolist(), strict=True))
+
+
+def _stacked(rows: Sequence[Row]) -> tuple[SparseRows, Floats]:
+    places, values, equal, errors = zip(*rows, strict=True) if rows else ((), (), (), ())
+    return SparseRows(
+        np.array(list(map(len, places)), dtype=np.int64),
+        np.concatenate([np.zeros(0, dtype=np.int64), *places]),
+        np.concatenate([np.zeros(0), *values]),
+        np.array(equal, dtype=bool),
+    ), np.array(errors, dtype=float)

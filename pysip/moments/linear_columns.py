@@ -12,6 +12,7 @@ import numpy as np
 
 from pysip.algebra.exact import Monomial, powers
 from pysip.algebra.monomials import Floats, Ints, padded
+from pysip.conic.program import SparseRows
 
 MOST_PRODUCT_DEGREE = 4  # a monomial has two to this power products of sides
 MOST_HIGH_MONOMIALS = 80  # beyond so many of degree three or more, they keep only their bounds
@@ -125,13 +126,16 @@ class Columns:
         found += [(v, (~(2 * v + upper),)) for v, *_ in self._cubes for upper in (0, 1)]
         return [self._row((sides,), (v, round(z[v] * TANGENT_GRID))) for v, sides in found]
 
-    def violated_triangles(self, point: Floats, miss: float, most: int) -> list[int]:
-        """Padberg's rows: a product of three sides plus that of their opposites, which has no cubic term."""
+    def violated_triangles(self, point: Floats, cost: Floats, miss: float, most: int) -> list[int]:
+        """Padberg's rows: a product of three sides plus that of their opposites, which has no cubic term.
+
+        They pay only where all three products have a cost.
+        """
         if not len(self._triples):
             return []
         xy, xz, yz = point[self._triple_columns]
         slacks = np.array([xy + xz + yz, yz - xy - xz, xz - xy - yz, xy - xz - yz]).ravel() + 1
-        (broken,) = (slacks < -miss).nonzero()
+        (broken,) = ((slacks < -miss) & np.tile(cost[self._triple_columns].all(axis=0), 4)).nonzero()
         kinds, places = np.divmod(broken[slacks[broken].argsort(kind="stable")[:most]], len(self._triples))
         sides = ~(2 * self._triples[places] + np.array(_TRIANGLE_SIGNS)[kinds])
         pairs = zip(sides.tolist(), (sides ^ 1).tolist(), strict=True)
@@ -150,9 +154,13 @@ class Columns:
         )
         self.side_rows = np.array(self._sides, dtype=np.int64)
         rows = [self.rows[at] for at in self._sides]
-        self._owners = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
-        self._columns = np.concatenate([np.zeros(0, dtype=np.int64), *(row.columns for row in rows)])
-        self._values = np.concatenate([np.zeros(0), *(row.values for row in rows)])
+        self.side_block = SparseRows(
+            np.array([len(row.columns) for row in rows], dtype=np.int64),
+            np.concatenate([np.zeros(0, dtype=np.int64), *(row.columns for row in rows)]),
+            np.concatenate([np.zeros(0), *(row.values for row in rows)]),
+            np.zeros(len(rows), dtype=bool),
+        )
+        self._owners = np.arange(len(rows)).repeat(self.side_block.lengths)
         self.pairs: Ints | None = None
         if self.count <= MOST_PAIRED:
             self.pairs = np.full((self.count + 1,) * 2, -1)
@@ -176,9 +184,8 @@ class Columns:
 
     def side_slacks(self, point: Floats) -> Floats:
         """Of each of `side_rows`."""
-        return np.bincount(self._owners, self._values * point[self._columns], len(self.side_rows)).astype(
-            float
-        )
+        terms = self.side_block.values * point[self.side_block.columns]
+        return np.bincount(self._owners, terms, len(self.side_rows)).astype(float)
 
     def misses(self, point: Floats) -> Floats:
         """How far each column is from its monomial's value."""

@@ -77,7 +77,7 @@ class Relaxer:
 
     def unit(self, node: Node) -> UnitBox:
         if self._unit is None or self._unit.box != node.region.box:
-            self._unit, self._objective = UnitBox(node.region), None
+            self._unit, self._objective = UnitBox(node.region, self._unit), None
         return self._unit
 
     def subproblem(self, node: Node, *, whole: bool = False) -> Subproblem:

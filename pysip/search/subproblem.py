@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pysip.algebra.exact import ONE, TWO, Monomial, Poly, Substitution, rational, substitute, support
-from pysip.algebra.intervals import is_bounded
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rescaling import Expansion, rescaled, rounded_sides
 from pysip.algebra.scaled import Scaled
@@ -24,14 +23,22 @@ REMEMBERED_FACTS = 8192  # enough for the active facts of a large sparse problem
 class UnitBox:
     """A region's box as it is now, with the facts that have been rescaled to it."""
 
-    def __init__(self, region: Region) -> None:
-        self.box = list(region.box)
-        self.low, self.high = float_sides(self.box)
-        self.free = {v for v, side in enumerate(self.box) if not is_bounded(side)}
+    def __init__(self, region: Region, earlier: "UnitBox | None" = None) -> None:
+        """Most sides are the very ones of an `earlier` box, and need not be rounded again."""
+        self.box = box = list(region.box)
+        if earlier is None or len(earlier.box) != len(box):
+            self._table, new = np.zeros((len(box), 4)), list(range(len(box)))
+        else:
+            self._table = earlier._table.copy()
+            new = [v for v, old in enumerate(earlier.box) if old is not box[v] and old != box[v]]
+        changed = [box[v] for v in new]
+        self._table[new] = np.column_stack([*float_sides(changed), rounded_sides(changed).reshape(-1, 2)])
+        self.low, self.high = self._table[:, :2].T.copy()
+        self._sides = self._table[:, 2:].ravel()
+        self.free = {v for v, (low, high) in enumerate(box) if low is None or high is None}
         bounded = np.isfinite(self.low) & np.isfinite(self.high)
         self.centre = middle(self.low, self.high)
         self.radius = np.where(bounded, self.high / 2 - self.low / 2, 0.0)
-        self._sides = rounded_sides(self.box)
         self._facts: dict[Fact, Scaled | None] = {}
 
     @cached_property

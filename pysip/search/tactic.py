@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 EAGER_BACKOFF = 1.3  # growth of the wait between calls, while points are found or there is none
 PATIENT_BACKOFF = 2.0  # the same, once a heuristic finds nothing better
+MOST_WAIT = 60  # rounds; calls this far apart take about a twentieth of a search
 LEAST_WAIT = 2  # rounds; growth alone would not space out the first calls
 
 
@@ -97,5 +98,6 @@ class PeriodicHeuristic(Heuristic):
             return Outcome.DID_NOT_RUN
         outcome = super().run(visit)
         eager = incumbents.version != visit.round.version or not incumbents.points
-        account.next_round = (EAGER_BACKOFF if eager else PATIENT_BACKOFF) * rounds + LEAST_WAIT
+        later = (EAGER_BACKOFF if eager else PATIENT_BACKOFF) * rounds + LEAST_WAIT
+        account.next_round = min(later, rounds + MOST_WAIT)
         return outcome

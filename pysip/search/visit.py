@@ -52,11 +52,16 @@ class Round:
         return uncharted(self.node.region, self.relaxation.mean)
 
     @cached_property
+    def violation(self) -> float:
+        """Of the plain constraints at the mean. It is infinite unless that point beats the incumbent."""
+        plain = self.separator.floating.plain
+        values = plain.values(self.mean)
+        return float(plain.excesses(values).max(initial=0.0)) if values[0] < self.target else math.inf
+
+    @property
     def is_promising(self) -> bool:
         """Whether the mean seems to be feasible, and to beat the incumbent."""
-        plain = self.separator.floating.plain
-        better = plain.values(self.mean)[0] < self.target
-        return bool(better and plain.violation(self.mean) <= NEARLY_FEASIBLE and not self.violated)
+        return self.violation <= NEARLY_FEASIBLE and not self.violated
 
     @cached_property
     def violated(self) -> list[Peak]:
