@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from pysip.algebra import exact
-from pysip.algebra.exact import ZERO, Poly, single
+from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, single
 from pysip.algebra.factoring import quotient
 from pysip.algebra.functions.base import Domain
 from pysip.algebra.functions.entropy import ENTROPY
@@ -30,7 +30,7 @@ def rewritten(problem: Problem) -> Problem:
     rewriter = _Rewriter()
 
     def rows(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:
-        return tuple(replace(c, excess=rewriter.formula(c.excess)) for c in constraints)
+        return tuple(map(rewriter.constraint, constraints))
 
     def where(conditions: Iterable[Constraint]) -> tuple[Constraint, ...]:
         return rows(map(_without_norm, conditions))
@@ -56,16 +56,22 @@ class _Rewriter:
     def __init__(self) -> None:
         self._images: dict[tuple[int, bool], Poly] = {}
 
-    def formula(self, p: Poly, *, inside: bool = False) -> Poly:
-        """`inside` says that p is a function's argument."""
+    def constraint(self, c: Constraint) -> Constraint:
+        corner = c.directions[:1] * 2 if isinstance(c, MatrixInequality) else ()
+        return replace(c, excess=self.formula(c.excess, corner=corner))
+
+    def formula(self, p: Poly, *, inside: bool = False, corner: Monomial = ()) -> Poly:
+        """`inside` says that p is a function's argument. For a matrix's form, `corner` marks an entry."""
         images: dict[int, Poly] = {
             symbol: image
             for symbol in symbols_of(p)
             if isinstance(symbol, Compound) and (image := self._image(symbol, inside)) != single(symbol)
         }
-        return _with_entropies(
-            _keeping_domains(exact.substitute(p, images), images.values()) if images else p
-        )
+        if not images:
+            return _with_entropies(p)
+        changed = _with_entropies(exact.substitute(p, images))
+        zero = _lost_domains(changed, (images.get(symbol, single(symbol)) for symbol in symbols_of(p)))
+        return exact.add(changed, exact.multiply(zero, {corner: ONE})) if zero else changed
 
     def _image(self, symbol: Compound, inside: bool) -> Poly:
         if (symbol, inside) not in self._images:
@@ -87,12 +93,16 @@ class _Rewriter:
         return self._images[symbol, inside]
 
 
-def _keeping_domains(p: Poly, parts: Iterable[Poly]) -> Poly:
-    """A function of the parts that has cancelled in p must still be defined, so it comes back as a zero."""
-    for lost in sorted(set(symbols_in(*parts)) - set(symbols_in(p))):
-        if isinstance(lost, Applied) and lost.function.domain is not Domain.ALL:
-            p = exact.add(p, single(Applied(IDENTITY, (single(lost),))), exact.negate(single(lost)))
-    return p
+def _lost_domains(p: Poly, parts: Iterable[Poly]) -> Poly:
+    """A function of the parts that has cancelled in p must still be defined, so it comes back in a zero."""
+    left = symbols_in(p)
+    left |= {Applied(LOG, s.arguments) for s in left if isinstance(s, Applied) and s.function == ENTROPY}
+    lost = [
+        single(symbol)
+        for symbol in sorted(symbols_in(*parts) - left)
+        if isinstance(symbol, Applied) and symbol.function.domain is not Domain.ALL
+    ]
+    return exact.add(*(exact.subtract(single(Applied(IDENTITY, (w,))), w) for w in lost))
 
 
 def _ramps(arguments: tuple[Poly, ...]) -> Poly:

@@ -9,6 +9,7 @@ from flint import fmpq
 import pysip
 from pysip import CertificateError, Problem, exp, for_all, log, norm, pi, sin, sqrt, tan, variable
 from pysip.model.lifting import normal_form
+from pysip.model.problem import Claim
 from tests.certificate.steps_by_hand import BOUND, bound, claim_holds, taken, text
 
 HAIR = Fraction(1, 10**30)  # far below what a floating-point library could tell
@@ -288,12 +289,34 @@ def test_a_kept_maximum_has_no_side_that_holds_only_within_the_bounds():
     assert largest > 22026  # exp(10)
 
 
-def test_a_function_that_cancels_in_a_rewritten_maximum_keeps_its_domain():
+ALIKE = exp(pysip.maximum(x, y)) - exp(y + pysip.maximum(x - y, 0))  # zero, but only once it is rewritten
+
+
+@pytest.mark.parametrize(
+    "requirement",
+    [
+        lambda t: exp(pysip.maximum(log(t) + y, log(t)) - log(t)) >= 0,
+        lambda t: exp(pysip.maximum(t * log(t) + y, t * log(t)) - t * log(t)) >= 0,
+        lambda t: log(t) * ALIKE >= -100,
+        lambda t: abs(sqrt(t) * ALIKE) <= 100,
+        lambda t: pysip.psd([[100 + log(t) * ALIKE, y], [y, 1]]),
+    ],
+)
+def test_a_function_that_cancels_in_rewriting_keeps_its_domain(requirement):
     def claim(low):
         t = variable("t", (low, low + 1))
-        return for_all([t, y], exp(pysip.maximum(log(t) + y, log(t)) - log(t)) >= 0)
+        return for_all([t, x, y], requirement(t))
 
-    assert [pysip.prove(claim(low)).status for low in (-2, 1)] == ["fails", "holds"]
+    assert pysip.prove(claim(-2)).status == "fails"
+    assert not any(block.domain for block in normal_form(Claim(claim(1))).blocks)
+
+
+def test_a_cancelled_function_limits_a_point_and_a_set_only_by_its_domain():
+    t = variable("t", (1, 2))
+    assert pysip.prove(for_all([t, y], exp(pysip.maximum(log(t) + y, log(t)) - log(t)) >= 0))
+    result = pysip.solve(Problem(minimize=wide + sqrt(wide) * ALIKE))
+    assert result.objective == pytest.approx(0, abs=1e-6)
+    assert pysip.prove(for_all([wide, x, y], wide >= 0, where=sqrt(wide) * ALIKE <= 1)).status == "holds"
 
 
 def test_a_set_that_is_empty_by_a_hair_imposes_no_domain():
