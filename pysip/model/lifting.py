@@ -43,7 +43,7 @@ from pysip.model.function_lifting import (
 from pysip.model.matrix_inequalities import MatrixInequality
 from pysip.model.problem import Problem
 from pysip.model.program import Block, Program
-from pysip.model.rewriting import rewritten
+from pysip.model.rewriting import rewritten, rewritten_formula
 from pysip.model.symbols import Direction, Maximum, Variable
 from pysip.model.variables import sure_side
 
@@ -303,7 +303,7 @@ def _irrational_bounds(variables: Sequence[Variable]) -> Iterator[Constraint]:
     for variable in variables:
         for formula, relation in zip(variable.formulas, (">=", "<="), strict=True):
             if formula:
-                yield Constraint.between(single(variable), relation, formula)
+                yield Constraint.between(single(variable), relation, rewritten_formula(formula))
 
 
 def _without_squares(block: Block) -> Block:

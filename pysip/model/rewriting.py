@@ -52,6 +52,10 @@ def rewritten(problem: Problem) -> Problem:
     return changed
 
 
+def rewritten_formula(p: Poly) -> Poly:
+    return _Rewriter().formula(p)
+
+
 class _Rewriter:
     def __init__(self) -> None:
         self._images: dict[tuple[int, bool], Poly] = {}

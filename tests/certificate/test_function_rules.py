@@ -255,6 +255,11 @@ def test_an_irrational_bound_is_not_passed_by_a_point_nor_by_a_bound():
         bound(problem, math.pi, BOUND)
 
 
+def test_an_irrational_bound_may_have_a_maximum_inside_a_function():
+    t = variable("t", (0, exp(abs(pi - 4))))  # which is 2.3594
+    assert [pysip.prove(for_all([t], log(end - t) <= 1)).status for end in (2.35, 2.36)] == ["fails", "holds"]
+
+
 def test_a_witness_pays_for_what_its_model_leaves_out():
     problem = Problem(minimize=x, subject_to=[exp(x) == 2])
 
