@@ -47,9 +47,11 @@ class Reduction:
 
     @property
     def program(self) -> Program:
+        core, gone = self._program.core, {step.variable for step in self.steps}
         return replace(
             self._program,
             box=tuple(self.box),
+            core=core and tuple(self.box[v] if v in gone else side for v, side in enumerate(core)),
             objective=self.objective,
             inequalities=tuple(self.rows[~j] for j in range(self._inequalities)),
             equalities=tuple(self.rows[j] for j in range(len(self._program.equalities))),

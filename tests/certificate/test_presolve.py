@@ -27,6 +27,19 @@ def test_an_eliminated_variable_keeps_its_bounds():
         pysip.verify(problem, {"format": 2, **forged, **eliminating(1, 0)})
 
 
+def test_an_eliminated_side_is_zero_beside_an_irrational_bound():
+    angle, far = variable("angle", (0, pysip.pi)), variable("far", (5, 9))
+    problem = Problem(maximize=far, subject_to=[far == 5 + angle])
+
+    def exact_objective(centre):
+        claims = {"x": {"angle": "3", "far": "81/10"}, "violation": "1", "witness": {"centre": [centre, "0"]}}
+        return pysip.verify(problem, {"format": 2, **claims, **eliminating(1, 0)}).exact_objective
+
+    assert exact_objective("3") == 8
+    with pytest.raises(CertificateError, match="exact point"):
+        exact_objective("22/7")
+
+
 def test_an_inequality_gives_one_only_if_the_objective_presses_on_it_alone():
     assert bound(Problem(minimize=t, subject_to=[t >= a + 2]), 2, BOUND, **eliminating(1, -1)) == 2
     held = variable("held", (2.5, None))
