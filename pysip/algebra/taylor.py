@@ -56,7 +56,9 @@ class Models:
                 if abs(middle := ball.mid()) > least and upper_end(1 / abs(middle)) is not None:
                     poly[self._monomial(key)], ball = exact_value(middle), ball.rad()
                 error += ball.abs_upper()
-            return poly, upper_end(error) or fmpq(0)
+            if (most := upper_end(error)) is None:
+                raise NoModelError
+            return poly, most
 
     def least(self, p: Poly) -> fmpq | None:
         """A number that p is at least, wherever it is defined."""
