@@ -53,7 +53,9 @@ def newton(smooth: Smooth, x: Floats) -> Floats | None:
         if steps:
             active = [j for j, slack in enumerate(slacks) if j in active or (j and slack < -NOISE)]
         else:
-            active = [j for j, slack in enumerate(slacks) if j and (j <= smooth.equalities or slack <= ACTIVE)]
+            active = [
+                j for j, slack in enumerate(slacks) if j and (j <= smooth.equalities or slack <= ACTIVE)
+            ]
             weights = system.first_weights(active)
         weights[0] = 1.0
         curvature = rows.hessian(x, weights)
@@ -125,7 +127,9 @@ class _System:
             kept = np.array([*range(count), *[count + j for j in active]])
             matrix = self._matrix.take(kept, 0).take(kept, 1)
             factors, pivots, found, singular = dgesv(matrix, descent + [-slacks[j] for j in active])
-            if active:  # regularisation leaves each row off by a share of its multiplier, which this takes back
+            if (
+                active
+            ):  # regularisation leaves each row off by a share of its multiplier, which this takes back
                 error = REGULARISATION * found
                 error[:count] = 0.0
                 found += dgetrs(factors, pivots, error)[0]

@@ -91,7 +91,9 @@ class SparseSystem:
             if not np.isfinite(shifted.data).all():
                 return None
             try:
-                factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+                factor = splu(
+                    shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+                )
             except RuntimeError:  # singular
                 return None
             # Without pivoting, the factor's diagonal has the signs of the eigenvalues.

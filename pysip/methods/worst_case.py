@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from pysip.algebra.clock import OutOfTime, attempt, paced, until
+from pysip.algebra.intervals import Interval
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.steps import Step
@@ -23,6 +24,7 @@ from pysip.model.constraints import WorstOver
 from pysip.model.lifting import normal_form
 from pysip.model.problem import Problem
 from pysip.model.program import Program
+from pysip.model.symbols import Variable
 from pysip.search.findings import WorstCaseProof
 from pysip.search.points import prove_block
 from pysip.search.settings import Settings
@@ -46,7 +48,7 @@ def worst_case(
     point = problem.point(x)
     try:
         with until(deadlines.step):
-            program = normal_form(problem)
+            program = normal_form(problem, sides=[_widened(v, point[v]) for v in problem.variables])
             values = program.complete([point[variable] for variable in problem.variables])
     except OutOfTime:
         senses = [1] * len(origins(problem)) + [problem.sign] * isinstance(problem.objective, WorstOver)
@@ -56,6 +58,12 @@ def worst_case(
     with attempt(deadlines.extras):
         warn_of_empty_sets(problem, cases, settings, stacklevel=2)
     return with_names(problem, cases)
+
+
+def _widened(variable: Variable, value: fmpq) -> Interval:
+    """A point may lie outside the bounds."""
+    low, high = variable.low, variable.high
+    return None if low is None else min(low, value), None if high is None else max(high, value)
 
 
 def prove_worst_cases(

@@ -65,11 +65,14 @@ class _CaseRules(NamedTuple):
     functions: Numbering | None  # the program's own, or None if the problem has none at all
 
 
-def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = True) -> Program:
+def normal_form(
+    problem: Problem, *, only_cases: bool = False, compact: bool = True, sides: Sequence[Interval] = ()
+) -> Program:
     """With `only_cases` no block gains an index variable, so a bounded index set stays bounded.
 
     Without `compact` a sum of maxima in an index set is multiplied out, and a square there stays a square,
-    as certificate format 1 has it.
+    as certificate format 1 has it. `sides` replace the decision variables' bounds, outside which the ranges
+    and domains of functions would not hold.
     """
     problem = rewritten(problem) if problem.has_functions else problem
     worst = problem.objective if isinstance(problem.objective, WorstOver) else None
@@ -94,7 +97,7 @@ def normal_form(problem: Problem, *, only_cases: bool = False, compact: bool = T
     lifted = _number(outer, maxima, numbering, len(problem.variables) + len(applied))
     tight = {numbering[m] for m in _needing_equality(maxima, pushed_down, rigid) if m in outer}
 
-    box: list[Interval] = [(variable.low, variable.high) for variable in problem.variables]
+    box: list[Interval] = list(sides) or [(variable.low, variable.high) for variable in problem.variables]
     inequalities = [negate(rename(c.excess, numbering)) for c in scalars if not c.equality]
     equalities = [rename(c.excess, numbering) for c in scalars if c.equality]
     box = with_ranges(box + [(None, None)] * len(applied), applied)

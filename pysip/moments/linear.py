@@ -218,7 +218,9 @@ class LinearProgram:
         keys: list[Key] = columns.side_rows[columns.side_slacks(point) < -VIOLATED].tolist()
         keys += columns.violated_tangents(point, TANGENT_MISS)
         if self.work < MOST_TRIANGLE_WORK and self.cost[1 + columns.count :].any():
-            keys += columns.violated_triangles(point, self.cost, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count)
+            keys += columns.violated_triangles(
+                point, self.cost, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count
+            )
         known = set(self.keys)
         if not (keys := [key for key in (*keys, *self._violated_products(point)) if key not in known]):
             return False

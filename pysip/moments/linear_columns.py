@@ -21,7 +21,12 @@ TOKEN_BYTES = 12  # makes a chance match unthinkable
 TANGENT_GRID = 2**16  # points to a radius at which a square may get a tangent
 COARSE_STEP = 256  # of those, between the tangents that separation adds, which keeps their number small
 MOST_IN_TRIANGLES = 120  # variables; all their triples are tested
-_TRIANGLE_SIGNS = ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))  # and their opposites, which give the same rows
+_TRIANGLE_SIGNS = (
+    (0, 0, 0),
+    (1, 0, 0),
+    (0, 1, 0),
+    (0, 0, 1),
+)  # and their opposites, which give the same rows
 
 Sides = tuple[int, ...]
 

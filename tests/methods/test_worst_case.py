@@ -122,3 +122,10 @@ def test_a_bad_point_is_refused(point, cause):
 def test_a_path_is_not_a_problem():
     with pytest.raises(pysip.PysipError, match="expected a Problem"):
         worst_case("problem.toml", {"x": 0})
+
+
+def test_a_function_that_is_undefined_only_beyond_the_bounds_is_violated_there():
+    a, t = pysip.variables("a t", bounds=(0, 1))
+    problem = pysip.Problem(minimize=a, subject_to=[pysip.for_all([t], pysip.sqrt(a + t) <= 2)])
+    assert pysip.worst_case(problem, {"a": -3})[0].bound == float("inf")
+    assert pysip.worst_case(problem, {"a": 8})[0].bound == pytest.approx(1, abs=1e-6)

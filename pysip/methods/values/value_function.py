@@ -117,7 +117,7 @@ class _Space:
         """The requirements, split into cases without abs, min or max, less those whose index set is empty."""
         problem = Problem(minimize=0, subject_to=[self._constraint], variables=self.variables)
         check_polynomial(problem, "a value function")
-        program = with_relations(normal_form(problem, only_cases=True))
+        program = with_relations(normal_form(problem, only_cases=True, sides=self.sides))
         count, maxima = len(self.variables), dict(enumerate(program.lifted, program.first_lifted))
         widest = max((len(block.box) for block in program.blocks), default=0)
         numbers = [*range(count), *[0] * (program.count - count), *range(count, count + widest)]

@@ -245,3 +245,9 @@ def test_a_program_past_the_memory_limit_is_refused():
     x = pysip.vector("x", 12, bounds=(0, 1))
     with pytest.raises(pysip.LimitError, match="memory"):
         pysip.value_function(pysip.for_all([y, w], x.sum() ** 2 * y * w <= 0), 2, order=12)
+
+
+def test_a_root_is_bounded_on_a_region_beyond_the_bounds():
+    u, t = pysip.variables("u t", bounds=(0, 1))
+    above = pysip.value_function(pysip.for_all([t], pysip.sqrt(u + t) <= 2), 4, region=pysip.Box([u], 0, 8))
+    assert all(0 <= above({"u": at}) - (math.sqrt(at + 1) - 2) < 0.05 for at in (0, 3, 8))
