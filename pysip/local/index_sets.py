@@ -91,7 +91,7 @@ class _Top(NamedTuple):
 
 @dataclass(eq=False)
 class _Place:
-    """What has been worked out at one x: the problem in y, its best samples, and where each climb has ended."""
+    """What has been worked out at one x: the problem in y, its best samples, and the climbs' ends."""
 
     inner: Smooth
     tops: list[_Top] | None = None

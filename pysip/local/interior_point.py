@@ -1,4 +1,4 @@
-"""Local minimisation by a primal-dual interior-point method, for many variables or where SLSQP is stuck.
+"""Local minimisation in many variables, by a primal-dual interior-point method.
 
 Each step solves one quasi-definite system. Its signs show whether the curvature had to be raised, and a step
 is taken if it lowers a merit function with the violation in it.

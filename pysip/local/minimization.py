@@ -43,13 +43,8 @@ def polish(program: Program, start: Floats) -> Floats | None:
         return x if smooth.violation(x) <= FEASIBLE else None
 
 
-def descend(
-    smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False, insist: bool = False
-) -> Floats:
-    """A point of the box, at best a local minimiser.
-
-    `brief` gives up early, for one start among many. `insist` tries a second method if the first is stuck.
-    """
+def descend(smooth: Smooth, start: Floats, deadline: float = math.inf, *, brief: bool = False) -> Floats:
+    """A point of the box, at best a local minimiser. `brief` gives up early, for one start among many."""
     check_time()
     x = smooth.clip(np.clip(np.nan_to_num(start), -HORIZON, HORIZON))
     if not len(x):
@@ -59,16 +54,6 @@ def descend(
         return vertex
     if count > MOST_DENSE:
         return (interior_point if smooth.rows.pattern.height > 1 else _on_box)(smooth, x, deadline)
-    end = _by_slsqp(smooth, x, deadline, count, brief=brief)
-    if count > FEW and insist and smooth.violation(end) > FEASIBLE:
-        # Linearised constraints that contradict each other stop SLSQP, but not a barrier.
-        inside = _sharpened(smooth, interior_point(smooth, x, deadline))
-        ends = _by_slsqp(smooth, inside, deadline, count, brief=True), inside, end
-        return min(ends, key=lambda point: max(smooth.violation(point), FEASIBLE))
-    return end
-
-
-def _by_slsqp(smooth: Smooth, x: Floats, deadline: float, count: int, *, brief: bool) -> Floats:
     for _ in range(1 if brief else MOST_RUNS):
         start = x
         x, resolution = sequential_quadratic(

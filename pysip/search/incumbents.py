@@ -125,9 +125,7 @@ class Incumbents:
 
     def search_from(self, start: Floats) -> None:
         plain = self.floating.plain
-        x = descend(
-            self.floating.piece_at(start).plain, start, self.settings.deadline, insist=not self.points
-        )
+        x = descend(self.floating.piece_at(start).plain, start, self.settings.deadline)
         if plain.values(x)[0] <= self.cutoff:
             self.offer_tidied(x)
 

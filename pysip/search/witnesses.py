@@ -1,13 +1,24 @@
 """Builds the proof that an exactly feasible point lies next to one that meets the equalities to rounding."""
 
-from collections.abc import Sequence, Set
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from pysip.algebra.exact import ZERO, Poly, Substitution, constant, degree, evaluate, rational, support
+from pysip.algebra.exact import (
+    ZERO,
+    Monomial,
+    Poly,
+    Substitution,
+    constant,
+    degree,
+    evaluate,
+    rational,
+    support,
+)
 from pysip.algebra.intervals import enclosure
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, power_of_two_above, to_float
@@ -16,7 +27,6 @@ from pysip.certificate.witness import check_plain, images_of
 from pysip.errors import CertificateError
 from pysip.local.chain_rule import with_functions
 from pysip.local.evaluation import float_sides
-from pysip.local.fixing import cover
 from pysip.local.restoration import linearised
 from pysip.model.program import Program
 
@@ -69,9 +79,19 @@ def exact_point_near(
     if found or program.applied or all(degree(p) <= 1 for p in rows):
         return found
     products = [m for p in rows for m in p if len(m) > 1]
-    first = cover(products)
-    tries = (_with_fixed(program, rows, centre, weights, own) for own in (first, cover(products, first)))
+    first = _cover(products)
+    tries = (_with_fixed(program, rows, centre, weights, own) for own in (first, _cover(products, first)))
     return next(filter(None, tries), None)
+
+
+def _cover(products: Iterable[Monomial], spared: Collection[int] = ()) -> set[int]:
+    """A few variables whose values leave every product linear. Those `spared` are chosen last."""
+    chosen: set[int] = set()
+    while products := [rest for m in products if len(rest := tuple(v for v in m if v not in chosen)) > 1]:
+        counts = Counter(v for m in products for v in m)
+        squares = {v for m in products for v in m if m.count(v) > 1}
+        chosen |= squares or {max(counts, key=lambda v: (v not in spared, counts[v], -v))}
+    return chosen
 
 
 def _with_fixed(

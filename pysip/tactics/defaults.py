@@ -15,11 +15,11 @@ from pysip.tactics.heuristics.diving import Diving
 from pysip.tactics.heuristics.empty_objective import EmptyObjective
 from pysip.tactics.heuristics.given_start import GivenStart
 from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
+from pysip.tactics.heuristics.linear_descent import LinearDescent
 from pysip.tactics.heuristics.mirror_images import MirrorImages
 from pysip.tactics.heuristics.moment_starts import MomentStarts
 from pysip.tactics.heuristics.relaxation_point import RelaxationPoint
 from pysip.tactics.heuristics.rounding import Rounding
-from pysip.tactics.heuristics.undercover import Undercover
 from pysip.tactics.presolve.ellipsoid_counterparts import EllipsoidCounterparts
 from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
@@ -76,7 +76,7 @@ TACTICS: Tactics = (
     RelaxationPoint,
     Rounding,
     Diving,
-    Undercover,
+    LinearDescent,
     MomentStarts,
     # and strengthen the relaxation.
     StrictFacts,

@@ -14,6 +14,7 @@ DENSE = 3  # products for each variable in them; with more, McCormick's rows are
 MOST_FOR_CONSTRAINTS = 0.5  # estimated seconds, for an order that the objective does not need
 TRIAL_WORK = 5.0  # estimated seconds, at the root: about the second order in nine variables
 WORTH_IT = 0.5  # of the gap that the linear relaxation left
+NOISE = 1e-3  # of that gap
 LEAST_WORK = 0.02  # estimated seconds; checked first, since planning has its own cost
 
 
@@ -72,7 +73,7 @@ class StrongerMoments(Tactic):
             visit.schedule.plain_work += relaxation.work
         visit.account(self).charge(0.0 if node.wants_moments else relaxation.work, max(gain, 0.0) ** 2)
         node.wants_moments = gain >= WORTH_IT
-        if gain <= 0:
+        if gain < -NOISE:  # the linear relaxation has rows that these lack
             visit.order = 0
         return Outcome.CUT_OFF if visit.is_closed else Outcome.RAISED_BOUND.when(solved.gain > 0)
 
