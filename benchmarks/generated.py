@@ -1,6 +1,7 @@
 """Problem files of any size, the same on every run."""
 
 import random
+from collections.abc import Iterable
 from itertools import combinations, combinations_with_replacement, pairwise
 
 
@@ -13,6 +14,25 @@ def chained_rosenbrock(size: int) -> str:
     names = _names(size)
     terms = [f"100*({b} - {a}^2)^2 + (1 - {b})^2" for a, b in pairwise(names)]
     return _file("minimize", "\n+ ".join(terms), [], names, 2) + "\n[reference]\nvalue = 0\n"
+
+
+def robust_chain(size: int) -> str:
+    """Each pair of neighbours lies in the unit disc, so each product is at most a half."""
+    names = _names(size)
+    block = 'variables = {{ c = [-1, 1], s = [-1, 1] }}\nwhere = ["c^2 + s^2 == 1"]\nrequire = ["{}*c + {}*s <= 1"]'
+    text = _file("maximize", "\n+ ".join(f"{a}*{b}" for a, b in pairwise(names)), [], names, 1)
+    return text + _blocks(block, pairwise(names)) + f"\n[reference]\nvalue = {(size - 1) / 2}\n"
+
+
+def robust_tree(size: int) -> str:
+    """A random tree with weights of both signs. Its blocks have no counterpart, so they need cuts."""
+    names, draw = _names(size), random.Random(size)
+    edges = [(draw.choice(names[:at]), names[at]) for at in range(1, size)]
+    objective = "\n".join(
+        f"{draw.uniform(-1, 1):+.3f}*{a}*{b} {draw.uniform(-1, 1):+.3f}*{b}" for a, b in edges
+    )
+    block = 'variables = {{ y = [-1, 1] }}\nrequire = ["{}*y + {}*y^2 - y^4/2 <= 0.6"]'
+    return _file("maximize", objective, [], names, 1) + _blocks(block, edges)
 
 
 def indefinite_quadratics(size: int) -> str:
@@ -29,6 +49,10 @@ def packing(size: int) -> str:
     return _file(
         "maximize", "room", apart, [f"{c}{i}" for i in range(1, size + 1) for c in "ab"] + ["room"], 1
     )
+
+
+def _blocks(template: str, edges: Iterable[tuple[str, str]]) -> str:
+    return "".join(f"\n[[for_all]]\n{template.format(*edge)}\n" for edge in edges)
 
 
 def _names(size: int) -> list[str]:

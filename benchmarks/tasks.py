@@ -26,6 +26,7 @@ from unittest.mock import patch
 import pysip
 from benchmarks.jobs import Job, Outcome
 from pysip.conic import backends
+from pysip.conic.blas import one_blas_thread
 from pysip.ui.workers import local_workers
 
 if TYPE_CHECKING:
@@ -206,6 +207,8 @@ def _import_everything(task: str) -> None:
     for name in (*LIBRARIES, *own, *PEERS.get(task, ())):
         if name not in left_out:
             import_module(name)
+    with one_blas_thread():  # which finds the libraries that those imports have loaded, once for the process
+        pass
 
 
 def _warm_up(pool: Executor, workers: int) -> None:

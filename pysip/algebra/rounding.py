@@ -26,6 +26,8 @@ def nearest_float(value: fmpq) -> float:
 
 
 def nearest_fraction(value: float, largest_denominator: int) -> fmpq:
+    if (ratio := value.as_integer_ratio())[1] <= largest_denominator:
+        return fmpq(*ratio)
     return fmpq(*Fraction(value).limit_denominator(largest_denominator).as_integer_ratio())
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -35,13 +35,19 @@ DISTINCT = 0.02  # of a side; an old peak nearer to a new one is the same peak
 
 
 def exchange(
-    floating: FloatProgram, start: Floats, known: Sequence[Peak], tolerance: float, deadline: float
+    floating: FloatProgram,
+    start: Floats,
+    known: Sequence[Peak],
+    tolerance: float,
+    deadline: float,
+    is_futile: Callable[[Floats, float], bool] = lambda x, value: False,
 ) -> tuple[Floats, list[Peak]]:
     """The best point met that seems feasible, or else the last, with the peaks that hold it in place.
 
     Points of a fixed index set are kept, since their cuts stay valid. Each newest peak also gets a cut
     that follows it as x moves, which makes the rounds converge as Newton's method does. In a moving set
     those are the only cuts, so they are kept too, for as long as they do not overstate the worst case.
+    It ends with no peaks once a model's minimiser `is_futile`, given with its value.
     """
     plain, sets = floating.plain, floating.sets
     x = plain.clip(start)
@@ -73,6 +79,8 @@ def exchange(
             followed, model, setbacks = [], _with_cuts(floating, kept, []), setbacks + 1
             x = descend(model, previous, deadline)
         values = model.values(x)
+        if best is None and model.violation(x) <= tolerance and is_futile(x, values[0]):
+            return x, []
         slacks = values[plain.rows.pattern.height :]
         holding = [peak for peak, slack in zip(kept, slacks, strict=False) if slack <= ACTIVE * tolerance]
         peaks = floating.peaks(x, floor=-math.inf if moving else -ACTIVE * tolerance)

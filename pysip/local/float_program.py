@@ -95,7 +95,9 @@ class FloatProgram:
         """Those of the blocks that the plain rows do not imply."""
         return [part for part in self.sets if part.number not in self.implied]
 
-    def peaks(self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf) -> list[Peak]:
+    def peaks(
+        self, x: Floats, hints: Sequence[Peak] = (), floor: float = -math.inf, *, rough: bool = False
+    ) -> list[Peak]:
         by_block: dict[int, list[Floats]] = {}
         for hint in hints:
             by_block.setdefault(hint.block, []).append(hint.y)
@@ -103,5 +105,5 @@ class FloatProgram:
         return [
             peak
             for part in paced(self.open_sets)
-            for peak in part.peaks(x, by_block.get(part.number, ()), most, floor)
+            for peak in part.peaks(x, by_block.get(part.number, ()), most, floor, rough=rough)
         ]

@@ -26,6 +26,7 @@ from pysip.model.program import Program
 USUAL_PEAKS = 3  # where the caller has many points to look at
 NO_WORSE = 1e-6  # relative; Newton's method may lose this much by moving onto the set
 SAME_PEAK = 1e-4  # of a side; climbs that end this near have found one peak
+NEARLY_PEAK = 2  # with no more hope than this, a parabola's top is within an eighth of the sample's excess
 SAME_SAMPLE = 1e-12  # squared distance at which projection has merged two samples
 LINE_NEIGHBOURS = 3  # a sample and one on either side
 SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do not lie on the axes
@@ -131,6 +132,7 @@ class IndexSet:
         self.low, self.high = unknown_sides(block, program.count)
         self.equalities, self.directions = len(block.equalities), np.array(block.directions, dtype=np.int64)
         self.integers = np.array(sorted(block.integers), dtype=np.int64)
+        self.continuous = np.array([j not in block.integers for j in range(len(self.low))], dtype=bool)
         conditions = [*block.equalities, *block.inequalities]
         roots = sources(block.applied)
         moved = {v for v, own in roots.items() if min(own, default=program.count) < program.count}
@@ -203,19 +205,31 @@ class IndexSet:
         self._fixed_samples, self._places = None, {}
 
     def peaks(
-        self, x: Floats, hints: Sequence[Floats] = (), most: int = USUAL_PEAKS, floor: float = -np.inf
+        self,
+        x: Floats,
+        hints: Sequence[Floats] = (),
+        most: int = USUAL_PEAKS,
+        floor: float = -np.inf,
+        *,
+        rough: bool = False,
     ) -> list[Peak]:
-        """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over."""
+        """Distinct local maximisers, the worst first. Those clearly below `floor` are passed over.
+
+        If `rough`, a sample that is violated about as much as its peak can be stands in for that.
+        """
         place = self._place(x)
         inner = place.inner
         hints = list(map(inner.clip, hints) if self.graph else hints)
-        starts = list(hints)
+        starts, found = list(hints), list[Peak]()
+        rough &= not (self.moves or self.graph or len(self.directions) or len(self.integers))
         for top in [top for top in self._tops(place) if top.hope >= floor][:most] if most else ():
+            if rough and top.hope <= NEARLY_PEAK * top.excess and inner.holds(top.y):
+                found.append(Peak(self.number, x, top.y, top.excess))
+                continue
             # A hint beside this sample climbs the same hill, unless the sample is already higher.
             near = (hint for hint in hints if self.distance(hint, top.y) <= self.distance(top.around, top.y))
             if not any(-inner.values(hint)[0] >= top.excess for hint in near):
                 starts.append(top.y)
-        found: list[Peak] = []
         for start in starts:
             if (key := start.tobytes() + bytes(not most)) not in place.ends:
                 place.ends[key] = self._end(inner, start, freely=bool(most))

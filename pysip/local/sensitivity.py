@@ -13,26 +13,33 @@ ACTIVE = 1e-6  # the distance, in units of a side, within which a constraint cou
 ROUNDING = 1e-12  # a row this small is zero even where it has no slope
 BALANCED = 1e-6  # of the excess's slope; the rows alone hold a peak if they leave less
 RANK_TOLERANCE = 1e-9  # normals that are this nearly dependent count as one
+EPSILON = 1e-15  # and where the rows are meant to be independent, only these do
 FLAT = 1e-8  # of the largest curvature; a peak is not followed along a flatter direction
+
+
+def pseudoinverse(matrix: Floats, tolerance: float = EPSILON) -> Floats:
+    """Most often there is one row, which needs no decomposition."""
+    if len(matrix) == 1:
+        return matrix.T / (float(matrix[0] @ matrix[0]) or 1.0)
+    inverse: Floats = np.linalg.pinv(matrix, tolerance)
+    return inverse
 
 
 def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floats]:
     """The rows that are zero at a peak, its coordinates that are off their bounds, and the Jacobian."""
-    point = part.joint(peak.x, peak.y)
-    jacobian = part.rows.jacobian(point)
+    values, jacobian = part.rows.linearised(part.joint(peak.x, peak.y))
     slopes = np.abs(jacobian[:, len(part.variables) :] * part.scale).max(axis=1, initial=0.0)
-    rows = part.rows(point) <= ACTIVE * slopes + ROUNDING
+    rows = values <= ACTIVE * slopes + ROUNDING
     rows[: 1 + part.equalities] = True
     rows[0] = False
     free = np.minimum(peak.y - part.low, part.high - peak.y) > INSIDE * part.scale
     if rows.any() and not free.all() and np.isfinite(slopes).all():
         # Bounds that only touch a ball do not hold a peak on it in place.
         in_y = jacobian[:, len(part.variables) :] * part.scale
-        pulls = np.linalg.lstsq(in_y[rows].T, in_y[0], rcond=RANK_TOLERANCE)[0]
+        pulls = in_y[0] @ pseudoinverse(in_y[rows], RANK_TOLERANCE)
         if np.abs(pulls @ in_y[rows] - in_y[0]).max() < BALANCED * slopes[0]:
             free = part.high > part.low
-    free[part.integers] = False
-    return np.flatnonzero(rows), np.flatnonzero(free), jacobian
+    return rows.nonzero()[0], (free & part.continuous).nonzero()[0], jacobian
 
 
 def defined_coordinates(part: IndexSet, peak: Peak) -> list[tuple[int, fmpq]]:
@@ -61,9 +68,7 @@ def tangent(part: IndexSet, peak: Peak) -> tuple[Floats, Floats]:
     lengths = np.maximum(np.abs(normals).max(axis=1, initial=0.0), TINY)
     normals /= lengths[:, None]
     if len(rows):
-        weights[rows] = (
-            -np.linalg.lstsq(normals.T, jacobian[0, used + free] * scale, rcond=RANK_TOLERANCE)[0] / lengths
-        )
+        weights[rows] = -jacobian[0, used + free] * scale @ pseudoinverse(normals, RANK_TOLERANCE) / lengths
     hessian = part.rows.hessian(part.joint(peak.x, peak.y), weights)[used + free]
     curvature = hessian[:, used + free] * np.outer(scale, scale)
     unit = max(np.abs(curvature).max(), TINY)

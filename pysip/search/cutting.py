@@ -25,7 +25,7 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, nearest_fraction
 from pysip.certificate.steps import Cut, Spread
 from pysip.local.index_sets import IndexSet, Peak
-from pysip.local.sensitivity import active_set, defined_coordinates
+from pysip.local.sensitivity import active_set, defined_coordinates, pseudoinverse
 from pysip.model.program import Program
 
 LEAST_MISS = 1e-13  # of a side: what rounding leaves of an equality that is solved
@@ -74,14 +74,14 @@ def inward(part: IndexSet, peak: Peak) -> Floats | None:
         return None
     gradients = jacobian[:, len(part.variables) :] * part.scale
     # Where the bounds leave no room to move inward, they have to give way too.
-    for moving in (free, np.setdiff1d(np.arange(len(peak.y)), part.integers)):
+    for moving in (free, np.flatnonzero(part.continuous)):
         normals = gradients[rows][:, moving]
         lengths = np.sqrt((normals * normals).sum(axis=1))
         wanted = (rows > part.equalities) & (lengths > 0)
         step = np.zeros(len(peak.y))
         if wanted.any() and np.isfinite(normals).all():
             normals = normals / np.maximum(lengths, TINY)[:, None]
-            step[moving] = np.linalg.lstsq(normals, wanted.astype(float), rcond=RANK_TOLERANCE)[0]
+            step[moving] = pseudoinverse(normals, RANK_TOLERANCE) @ wanted
             if (normals @ step[moving])[wanted].min() > ENOUGH_INWARD:
                 break
     return step * part.scale
@@ -106,13 +106,15 @@ def exact_cut(program: Program, part: IndexSet, index_map: IndexMap) -> Cut:
     y = np.clip(index_map.y, part.low, part.high)
     at_low, at_high = y - part.low <= AT_BOUND * part.scale, part.high - y <= AT_BOUND * part.scale
     y = np.where(at_low, part.low, np.where(at_high, part.high, y))
-    free = np.setdiff1d(np.flatnonzero(~(at_low | at_high)), part.integers)
+    free = np.flatnonzero(~(at_low | at_high) & part.continuous)
     inverse = np.zeros((len(y), part.equalities))
     for _ in range(2 if part.equalities and len(free) else 0):
-        point = part.joint(peak.x, y)
-        normals = part.rows.jacobian(point)[1 : 1 + part.equalities, len(part.variables) + free]
-        inverse[free] = np.linalg.pinv(np.nan_to_num(normals * part.scale[free])) * part.scale[free, None]
-        y = y - np.nan_to_num(inverse @ part.rows(point)[1 : 1 + part.equalities])
+        values, jacobian = part.rows.linearised(part.joint(peak.x, y))
+        normals = jacobian[1 : 1 + part.equalities, len(part.variables) + free] * part.scale[free]
+        if not math.isfinite(values.sum() + normals.sum()):
+            break
+        inverse[free] = pseudoinverse(normals) * part.scale[free, None]
+        y = y - inverse @ values[1 : 1 + part.equalities]
 
     coordinates: list[Poly] = []
     for j, (low, high) in enumerate(block.sure_box):

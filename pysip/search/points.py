@@ -41,6 +41,7 @@ STRICT_NODES = 30  # beside as many again as a proof to the tolerance took, for 
 TOUCHING_NODES = 1  # the same where the worst excess is zero, which only the simplest proofs can show
 TOUCHING = 1e-13  # an excess this near zero leaves a proof no room
 OVERLOOKED = 1e-8  # an excess that a proof finds beyond this is no rounding of its index point
+SAME_BASIN = 1e-3  # of a variable's scale; a search that is so near a minimiser, and no lower, ends there
 ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
 
 
@@ -204,7 +205,11 @@ class RobustIncumbents(Incumbents):
         """Returns where the exchange got stuck, if that is short of the feasible set."""
         for _ in range(MOST_EXCHANGES):
             piece = self.guide.piece_at(start)
-            start, holding = exchange(piece, start, self._known, tolerance, self.settings.deadline)
+            start, holding = exchange(
+                piece, start, self._known, tolerance, self.settings.deadline, self._is_futile
+            )
+            if not holding and self._is_futile(start, self.floating.plain.values(start)[0]):
+                return None
             version, self.missed = self.version, None
             if self.floating.plain.values(start)[0] <= self.cutoff or self.floating.program.epigraph:
                 self.offer_tidied(start)
@@ -216,6 +221,15 @@ class RobustIncumbents(Incumbents):
                 break
             self._known.append(self.missed)
         return start if any(peak.excess > max(self._allowed, tolerance) for peak in holding) else None
+
+    def _is_futile(self, x: Floats, value: float) -> bool:
+        """Whether more cuts can lead only to a known point, or to a worse one. Those of a moving set may go."""
+        if self._is_better(value, self._margin_loss):
+            return False
+        if value > self.cutoff:
+            return not any(part.moves for part in self.floating.sets)
+        scale = self.floating.plain.scale(x)
+        return any((np.abs(x - point.x) <= SAME_BASIN * scale).all() for point in self.points)
 
     def offer(self, x: Floats) -> bool:
         program = self.floating.program

@@ -57,7 +57,7 @@ class Separator:
         self.side = float(np.median(sides)) if len(sides) and not node.region.charts else 1.0
 
     def violated(self, points: Sequence[Floats]) -> list[Peak]:
-        peaks = [peak for x in points for peak in self.floating.peaks(x, floor=0.0)]
+        peaks = [peak for x in points for peak in self.floating.peaks(x, floor=0.0, rough=True)]
         return sorted(filter(self._is_violated, peaks), key=lambda peak: -peak.excess)
 
     def _is_violated(self, peak: Peak) -> bool:
