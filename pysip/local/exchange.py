@@ -148,7 +148,7 @@ def _with_cuts(floating: FloatProgram, fixed: list[Peak], followed: list[Peak]) 
                 np.eye(1, part.rows.pattern.height)[0],
             )
         else:
-            parts.append(_fixed_row(part, peak.y))
+            parts.append(_fixed_row(part, peak))
             continue
         numbers = np.concatenate([part.variables, first + np.arange(len(peak.y)), [-1]])
         pattern = part.rows.pattern
@@ -182,7 +182,14 @@ def _stacked_slopes(slopes: list[tuple[Floats, Ints]], count: int) -> Any:
     return stacked
 
 
-def _fixed_row(part: IndexSet, y: Floats) -> PolyMap:
+def _fixed_row(part: IndexSet, peak: Peak) -> PolyMap:
+    """A peak keeps its row, which each round asks for again."""
+    if (row := vars(peak).get("row")) is None:
+        row = vars(peak)["row"] = _row_at(part, peak.y)
+    return row
+
+
+def _row_at(part: IndexSet, y: Floats) -> PolyMap:
     used, pattern = len(part.variables), part.rows.pattern
     if part.graph:
         y = part.graph.at(np.append(np.zeros(used), y)).points[used:]

@@ -18,6 +18,10 @@ from pysip.model.program import Program
 MOST_PEAKS = 8  # for one block at a time; each costs a local search, and the next round finds more
 
 
+def most_peaks(x: Floats) -> int:
+    return min(len(x) + 2, MOST_PEAKS)
+
+
 class FloatProgram:
     """A program in floating point, compiled when first needed. `balanced` is for its index sets."""
 
@@ -101,7 +105,7 @@ class FloatProgram:
         by_block: dict[int, list[Floats]] = {}
         for hint in hints:
             by_block.setdefault(hint.block, []).append(hint.y)
-        most = min(len(x) + 2, MOST_PEAKS)
+        most = most_peaks(x)
         return [
             peak
             for part in paced(self.open_sets)

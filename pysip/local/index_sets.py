@@ -199,6 +199,22 @@ class IndexSet:
         """The sum of the sizes of the terms of a peak's excess."""
         return float(np.abs(self.rows.terms(self.joint(peak.x, peak.y)))[self.rows.pattern.rows == 0].sum())
 
+    def sampled_excess(self, points: Floats) -> Floats:
+        """The worst over the samples of a fixed set without functions, for each row of its own variables."""
+        fixing, rows, used = self._in_rows, self.rows, len(self.variables)
+        samples, own = self._samples(self._inner(points[0]))[0], rows.pattern.rows == 0
+
+        def monomials(values: Floats, origin: Floats, factors: np.ndarray) -> Floats:
+            products: Floats = np.column_stack([values - origin, np.ones(len(values))])[:, factors].prod(
+                axis=2
+            )
+            return products
+
+        in_x = monomials(points, rows.origin[:used], fixing.x_factors[own]) * rows.coefficients[own]
+        in_y = monomials(samples, rows.origin[used:], fixing.in_y.factors[own])
+        worst: Floats = -(in_y @ in_x.T).min(axis=0, initial=np.inf)
+        return worst
+
     def remember(self, y: Floats) -> None:
         """Sample a point that local search has missed, from now on."""
         self._starts = np.vstack([self._starts, np.clip(y, self.low, self.high)])

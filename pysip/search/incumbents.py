@@ -153,7 +153,7 @@ class Incumbents:
         tidy = plain.clip(np.where(np.abs(rounded - x) <= ROUNDING_REACH * plain.scale(x), rounded, x))
         before, after = plain.values(x), plain.values(tidy)
         no_worse = after[0] <= before[0] + VALUE_NOISE * max(1.0, abs(before[0]))
-        if no_worse and (tidy != x).any() and self._violation(tidy) <= self._violation(x) + VIOLATION_NOISE:
+        if no_worse and (tidy != x).any() and self.violation(tidy) <= self.violation(x) + VIOLATION_NOISE:
             x = tidy
         return self.offer(x)
 
@@ -263,7 +263,7 @@ class Incumbents:
     def _peaks_at(self, x: Floats) -> Sequence[Peak]:
         return ()
 
-    def _violation(self, x: Floats) -> float:
+    def violation(self, x: Floats) -> float:
         return self.floating.plain.violation(x)
 
     def _same(self, a: Floats, b: Floats) -> bool:
@@ -275,5 +275,5 @@ class Incumbents:
         between = a + BETWEEN * (b - a)
         allowed = max(self.settings.feasibility or 0.0, VALLEY_VIOLATION)
         return bool(
-            self.floating.plain.values(between)[0] <= self.cutoff and self._violation(between) <= allowed
+            self.floating.plain.values(between)[0] <= self.cutoff and self.violation(between) <= allowed
         )

@@ -15,7 +15,7 @@ from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
 from pysip.local.evaluation import settle_lifted
 from pysip.local.exchange import exchange
-from pysip.local.float_program import FloatProgram
+from pysip.local.float_program import FloatProgram, most_peaks
 from pysip.local.index_sets import Peak
 from pysip.model.program import Block, Program
 from pysip.search.branch_and_bound import Search
@@ -274,8 +274,8 @@ class RobustIncumbents(Incumbents):
             self._peaks = x, self.floating.peaks(x)
         return self._peaks[1]
 
-    def _violation(self, x: Floats) -> float:
-        return max([super()._violation(x), *(peak.excess for peak in self._peaks_at(x))])
+    def violation(self, x: Floats) -> float:
+        return max([self.guide.plain.violation(x), *(peak.excess for peak in self.guide.peaks(x, floor=0.0))])
 
     def proved(self, candidate: Candidate, known: Sequence[WorstCaseProof] = ()) -> Point | None:
         """`known` are proofs of the blocks at this very point, if there are any yet."""
@@ -382,7 +382,7 @@ class RobustIncumbents(Incumbents):
             _settings_for(program, program.blocks[number], self.settings),
         )
         spare = np.zeros(inner.count - len(part.low))
-        starts = [np.append(peak.y, spare) for peak in self._peaks_at(x) if peak.block == number]
+        starts = [np.append(peak.y, spare) for peak in part.peaks(x, most=most_peaks(x))]
         exact = candidate.tight or program.blocks[number].domain
         allowed = self.cutoff if own else 0.0 if exact else self._allowed / part.magnified
         limit = allowed if own or not candidate.settled else min(allowed, OVERLOOKED / part.magnified)

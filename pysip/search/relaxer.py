@@ -51,6 +51,7 @@ FINEST_TOLERANCE = 1e-11  # back ends stall below this
 USUAL_TOLERANCE = 1e-9  # where there is no gap to go by
 COARSEST_TOLERANCE = 1e-8  # ranks and atoms cannot be read from fewer digits
 ROUGH_TOLERANCE = 1e-5  # for a slow relaxation, whose last digits take half of its time
+ROUGH_ERROR = 5e-5  # of the objective's size on the box, by which its value may then be off
 SLOW = 0.2  # estimated seconds
 WIDTH_WEIGHT = 1e-3  # beside an error of 1, so that width only breaks ties
 
@@ -218,7 +219,7 @@ class Relaxer:
             else USUAL_TOLERANCE
         )
         tolerance, relaxation = min(max(needed, FINEST_TOLERANCE), COARSEST_TOLERANCE), None
-        if self._is_dear and self.can_bound(node) and math.isfinite(target):
+        if self.can_bound(node) and math.isfinite(target):
             relaxation = self._rough(subproblem, order, target)
         relaxation = relaxation or self.solve(subproblem, order, tolerance, self._starts.get(order))
         assert isinstance(relaxation.relaxed, Relaxed)
@@ -234,13 +235,19 @@ class Relaxer:
 
     def _rough(self, subproblem: Subproblem, order: int, target: float) -> NodeRelaxation | None:
         """A few digits of a slow relaxation, if they close the node or show that more would not."""
-        if self.cost(subproblem, order) <= SLOW:
+        objective = subproblem.objective
+        error = ROUGH_ERROR * sum(objective.norms)
+        is_enough = self.program.count > TOO_MANY and error < objective.share(
+            self.settings.allowed_gap(target)
+        )
+        if not (self._is_dear or is_enough) or self.cost(subproblem, order) <= SLOW:
             return None
         relaxation = self.solve(subproblem, order, ROUGH_TOLERANCE, self._starts.get(order), rough=True)
         assert isinstance(relaxation.relaxed, Relaxed)
         self._starts[order] = relaxation.relaxed.solution
-        bound = subproblem.objective.restored(relaxation.relaxed.bound)
-        clear = relaxation.value < target and not relaxation.relaxed.failed
+        bound = objective.restored(relaxation.relaxed.bound)
+        error = min(error, objective.share(abs(relaxation.value - bound)))
+        clear = objective.share(target - relaxation.value) > error and not relaxation.relaxed.failed
         return relaxation if clear or bound >= target or relaxation.relaxed.empty else None
 
     def side_subproblem(self, node: Node, variable: int, sign: fmpq = ONE) -> Subproblem:

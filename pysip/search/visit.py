@@ -158,7 +158,7 @@ class Visit:
     def check_for_stall(self) -> None:
         """Cuts soon stop helping a loose relaxation. A tight one, or a large problem, gets more rounds."""
         if self.round.gain < SLOW_GAIN:
-            self._patience -= 1 if self.program.count > MOST_BRANCHED or self.is_tight else PATIENCE
+            self._patience -= 1 if self.is_tight else PATIENCE
         self.stalled = self._patience <= 0
 
     def _gap(self, bound: float) -> float:

@@ -14,6 +14,7 @@ from pysip.tactics.heuristics.descent_curve import DescentCurve
 from pysip.tactics.heuristics.diving import Diving
 from pysip.tactics.heuristics.empty_objective import EmptyObjective
 from pysip.tactics.heuristics.given_start import GivenStart
+from pysip.tactics.heuristics.grid_start import GridStart
 from pysip.tactics.heuristics.leaf_minimisers import LeafMinimisers
 from pysip.tactics.heuristics.linear_descent import LinearDescent
 from pysip.tactics.heuristics.mirror_images import MirrorImages
@@ -73,6 +74,7 @@ TACTICS: Tactics = (
     StrongerMoments,
     Moments,
     # look for points,
+    GridStart,
     RelaxationPoint,
     Rounding,
     Diving,

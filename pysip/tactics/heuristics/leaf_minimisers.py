@@ -3,10 +3,11 @@
 import numpy as np
 
 from pysip.algebra.monomials import Floats
+from pysip.local.minimization import MOST_DENSE
 from pysip.search.node_relaxation import NodeRelaxation
 from pysip.search.relaxer import CHEAP
 from pysip.search.tactic import Heuristic, Stage
-from pysip.search.visit import Visit
+from pysip.search.visit import NEARLY_FEASIBLE, Visit
 
 SINGLE_POINT = 3e-3  # of a variable's scale; moments that spread less sit on one minimiser
 MOST_EXTRA_ORDERS = 2  # several minimisers need a higher order to be told apart than to be bounded
@@ -31,9 +32,22 @@ class LeafMinimisers(Heuristic):
             ):
                 continue
             for start in _starts(visit, relaxation):
-                if tries > 0 and not settings.expired and not incumbents.is_known(start):
+                if tries > 0 and not settings.expired and _is_worth_a_search(visit, start):
                     tries -= 1
                     incumbents.search_from(start)
+
+
+def _is_worth_a_search(visit: Visit, start: Floats) -> bool:
+    """In a large problem, a start that is not all but optimal is good only in parts."""
+    incumbents = visit.incumbents
+    if visit.program.count > MOST_DENSE:
+        off = abs(incumbents.floating.plain.values(start)[0] - incumbents.value)
+        if (
+            off > visit.settings.allowed_gap(incumbents.value)
+            or incumbents.violation(start) > NEARLY_FEASIBLE
+        ):
+            return False
+    return not incumbents.is_known(start)
 
 
 def _starts(visit: Visit, relaxation: NodeRelaxation) -> list[Floats]:

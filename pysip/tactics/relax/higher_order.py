@@ -28,7 +28,7 @@ class HigherOrder(Tactic):
         if visit.node.wants_moments is False:
             return Outcome.DID_NOT_RUN
         # At the root of a large sparse problem, nothing else can close the gap.
-        at_root = last.order == 1 and not visit.search.nodes
+        at_root = not visit.search.nodes
         only_way = at_root and np.count_nonzero(last.variable_errors) > TOO_MANY
         # The first test is rough, and saves planning a relaxation that is out of reach.
         if (
