@@ -59,16 +59,23 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     add("--gap", type=float, default=Settings.gap, help="for both solvers, where the peer is SCIP")
     add(
         "--search-size",
+        dest="search_sizes",
         type=int,
-        default=Settings.search_size,
-        help="variables in the workers' first problem",
+        nargs="+",
+        default=Settings.search_sizes,
+        help="variables in each of the quadratic problems of the suite workers",
     )
-    add("--packing-size", type=int, default=Settings.packing_size, help="points in their second")
-    add("--search-gap", type=float, default=Settings.search_gap, help="their gap, to tune the length finely")
+    add("--packing-size", type=int, default=Settings.packing_size, help="points in its packing problem")
+    add("--search-gap", type=float, default=Settings.search_gap, help="its gap")
     add("--chain-size", type=int, default=Settings.chain_size, help="variables in the shorter chain")
     add("--quartic-size", type=int, default=Settings.quartic_size, help="variables in the assembled quartic")
     add("--convex-seconds", type=float, default=Settings.convex_seconds, help="cap on each convex job")
-    add("--robust-size", type=int, default=Settings.robust_size, help="variables in the smaller robust plan")
+    add(
+        "--robust-size",
+        type=int,
+        default=Settings.robust_size,
+        help="variables in the smaller robust problems",
+    )
     add("--seed", type=int, default=Settings.seed, help="for the data of the convex jobs")
     flags = parser.parse_args(arguments)
     if unknown := [name for name in flags.suites if name not in SUITES and not Path(name).is_dir()]:

@@ -1,6 +1,7 @@
 """One run of the benchmark: its settings, and the jobs done so far."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +25,7 @@ class Settings:
     seconds: float = 20.0
     gigabytes: float = 4.0
     gap: float = 1e-6
-    search_size: int = 15
+    search_sizes: Sequence[int] = (14, 15, 16)
     packing_size: int = 5
     search_gap: float = 1e-6
     chain_size: int = 1000

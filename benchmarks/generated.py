@@ -19,8 +19,9 @@ def chained_rosenbrock(size: int) -> str:
 def robust_chain(size: int) -> str:
     """Each pair of neighbours lies in the unit disc, so each product is at most a half."""
     names = _names(size)
-    block = 'variables = {{ c = [-1, 1], s = [-1, 1] }}\nwhere = ["c^2 + s^2 == 1"]\nrequire = ["{}*c + {}*s <= 1"]'
-    text = _file("maximize", "\n+ ".join(f"{a}*{b}" for a, b in pairwise(names)), [], names, 1)
+    block = 'variables = {{ c = [-1, 1], s = [-1, 1] }}\nwhere = ["c^2 + s^2 == 1"]\n'
+    block += 'require = ["{}*c + {}*s <= 1"]'
+    text = _file("maximize", "\n+ ".join(f"{a}*{b}" for a, b in pairwise(names)), [], names, 2)
     return text + _blocks(block, pairwise(names)) + f"\n[reference]\nvalue = {(size - 1) / 2}\n"
 
 

@@ -21,6 +21,7 @@ CONVEX_SHIFT = 0.25  # seconds; keeps the smallest jobs from deciding the mean
 CONVEX_RATIO = 2.0  # the most that a proved answer may cost, in times CVXPY's unproved one
 CHECK_FACTOR, CHECK_GRACE = 3.0, 5.0  # a check may take so many times the solve, and so many seconds more
 PEAK_MEGABYTES = 2000  # what an ordinary laptop can spare
+TREE_FACTOR = 3  # blocks that need cuts may cost so many times those that have a counterpart
 SCALE_UP, MOST_GROWTH = 10, 15  # ten times the variables may cost a little more than ten times as much
 
 
@@ -37,12 +38,12 @@ class Finding:
 
 def semi_infinite(bench: Bench) -> Finding:
     ratio, lead, measured, runs = _against_scip(bench, "discretisation", "sip", "gsip")
-    return Finding("5 times faster, and more solved", measured, ratio, ratio >= 5 and lead > 0, runs)
+    return Finding("12 times faster, and more solved", measured, ratio, ratio >= 12 and lead > 0, runs)
 
 
 def plain(bench: Bench) -> Finding:
     ratio, _, measured, runs = _against_scip(bench, "SCIP", "pop")
-    return Finding("at least as fast", measured, ratio, ratio >= 1, runs)
+    return Finding("3 times faster", measured, ratio, ratio >= 3, runs)
 
 
 def functions(bench: Bench) -> Finding:
@@ -136,6 +137,26 @@ def scaling(bench: Bench) -> Finding:
     return Finding(target, measured, growth, growth <= MOST_GROWTH, runs)
 
 
+def robust_sparse(bench: Bench) -> Finding:
+    target = (
+        f"at most {MOST_GROWTH} times the time and memory; the tree in {TREE_FACTOR} times the chain's time"
+    )
+    size = bench.settings.robust_size
+    texts = {
+        f"robust_chain_{size}": generated.robust_chain(size),
+        f"robust_chain_{SCALE_UP * size}": generated.robust_chain(SCALE_UP * size),
+        f"robust_tree_{size}": generated.robust_tree(size),
+    }
+    paths = [bench.write(name, text) for name, text in texts.items()]
+    runs = [bench.run("pysip", "solve", path, seconds=LONG_SECONDS, gap=1e-3) for path in paths]
+    if not all(run.solved for run in runs):
+        return _unfinished(target, runs)
+    chain, longer, tree = (run.outcome for run in runs)
+    (growth, measured), factor = _growth(chain, longer), tree.seconds / chain.seconds
+    measured += f"; the tree takes {factor:.3g} times as long as the chain ({tree.seconds:.3g} s)"
+    return Finding(target, measured, growth, growth <= MOST_GROWTH and factor <= TREE_FACTOR, runs)
+
+
 def _growth(small: Outcome, large: Outcome) -> tuple[float, str]:
     """The larger of the factors in time and in memory, and both in words."""
     # Counting what the imports take would flatter the ratio.
@@ -194,10 +215,8 @@ def robust_scaling(bench: Bench) -> Finding:
 def two_workers(bench: Bench) -> Finding:
     """Two kinds of search: one of few dear nodes, and one of many cheap ones."""
     settings, target = bench.settings, "1.5 times faster than on one"
-    texts = {
-        f"quadratics_{settings.search_size}": generated.indefinite_quadratics(settings.search_size),
-        f"packing_{settings.packing_size}": generated.packing(settings.packing_size),
-    }
+    texts = {f"quadratics_{size}": generated.indefinite_quadratics(size) for size in settings.search_sizes}
+    texts[f"packing_{settings.packing_size}"] = generated.packing(settings.packing_size)
     runs, ratios, parts = [], [], []
     for name, text in texts.items():
         path = bench.write(name, text)
@@ -311,6 +330,7 @@ SUITES = {
     "backend": Suite("One relaxation that takes over a second", backend_share),
     "sparse": Suite("`sparse`, at a gap of 1e-3 within 120 s", sparse),
     "scaling": Suite("Chained Rosenbrock with ten times the variables, at a gap of 1e-2", scaling),
+    "robust_sparse": Suite("A chain and a tree with a block on each edge, at a gap of 1e-3", robust_sparse),
     "workers": Suite("A long search on two workers", two_workers),
     "startup": Suite("`pysip solve` on `watson_7`, whole process", start_up),
     "certificates": Suite("Certificates for `sip`, `gsip`, `pop` and `traps`", certificates),

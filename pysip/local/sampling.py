@@ -15,7 +15,7 @@ REMEMBERED_SIZES = 32  # more than one problem asks for
 
 def spread_over(low: Floats, high: Floats, size: int) -> Floats:
     """Seeded points of a box: its centre, corners where they are few, then a Latin hypercube."""
-    if 0 < (count := int((low < high).sum())) < len(low):
+    if 0 < np.count_nonzero(low < high) < len(low):
         sample = spread_over(low[low < high], high[low < high], size)
         points = np.tile(low, (len(sample), 1))
         points[:, low < high] = sample

@@ -223,7 +223,7 @@ class RobustIncumbents(Incumbents):
         return start if any(peak.excess > max(self._allowed, tolerance) for peak in holding) else None
 
     def _is_futile(self, x: Floats, value: float) -> bool:
-        """Whether more cuts can lead only to a known point, or to a worse one. Those of a moving set may go."""
+        """Whether more cuts lead only to a known point, or to a worse one. A moving set's may also go."""
         if self._is_better(value, self._margin_loss):
             return False
         if value > self.cutoff:

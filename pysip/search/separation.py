@@ -112,6 +112,8 @@ class Separator:
     def add_map(self, node: Node, peak: Peak, target: float) -> bool:
         """Add a cut whose index point follows x, if one can be proved to stay in its set."""
         program, part = self.relaxer.program, self.floating.sets[peak.block]
+        if not part.moves:  # it may be only a sample near the peak
+            peak = next(iter(part.peaks(peak.x, [peak.y], most=0)), peak)
         least = KEPT_EXCESS * peak.excess if peak.excess > self.slight else -MOST_SLACK * self.slight
         maps = self.design(node, peak, target).inside(least)[:MOST_MAPS]
         return any(

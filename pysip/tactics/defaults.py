@@ -24,6 +24,7 @@ from pysip.tactics.heuristics.rounding import Rounding
 from pysip.tactics.presolve.ellipsoid_counterparts import EllipsoidCounterparts
 from pysip.tactics.presolve.exact_sides import ExactSides
 from pysip.tactics.presolve.implied_bounds import ImpliedBounds
+from pysip.tactics.presolve.parallel_rows import ParallelRows
 from pysip.tactics.presolve.vanishing_squares import VanishingSquares
 from pysip.tactics.propagate.bound_tightening import BoundTightening
 from pysip.tactics.propagate.function_ranges import FunctionRanges
@@ -53,6 +54,7 @@ TACTICS: Tactics = (
     GivenStart,
     CentreStart,
     # On entering a node.
+    ParallelRows,
     EllipsoidCounterparts,
     Intervals,
     FunctionRanges,

@@ -15,6 +15,13 @@ from tests.methods.solving import solved_at
 x = pysip.vector("x", 100, (-2, 2))
 
 
+@pytest.fixture(autouse=True, params=["dense", "sparse"])
+def algebra(request, monkeypatch):
+    monkeypatch.setattr(
+        "pysip.local.interior_point.MOST_DENSE_ENTRIES", math.inf if request.param == "dense" else 0
+    )
+
+
 def minimiser(problem, start):
     smooth = Smooth.of(normal_form(problem))
     found = interior_point(smooth, np.resize(start, len(smooth.low)) * (smooth.low < smooth.high), math.inf)

@@ -9,6 +9,8 @@ from pysip.local.float_program import FloatProgram
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
 from pysip.local.sensitivity import tangent
+from pysip.local.projection import projected
+from pysip.local.sampling import spread_over
 from pysip.local.smooth import Smooth
 from pysip.model.lifting import normal_form
 
@@ -51,7 +53,7 @@ def test_dependent_equalities_do_not_stop_a_descent():
 
 def test_many_variables_descend_without_a_dense_matrix(monkeypatch):
     monkeypatch.delattr(PolyMap, "jacobian")
-    x = pysip.vector("x", 2 * MOST_DENSE, bounds=(-2, 2))
+    x = pysip.vector("x", 4 * MOST_DENSE, bounds=(-2, 2))
     discs = [x[at] ** 2 + x[at + 1] ** 2 <= 2 for at in range(0, len(x), 2)]
     assert descend(smooth(maximize=sum(x), subject_to=discs), np.zeros(len(x))) == pytest.approx(1, abs=1e-6)
 
@@ -84,3 +86,12 @@ def test_exchange_finds_the_best_line_through_a_parabola():
     x, holding = exchange(FloatProgram(normal_form(problem)), np.zeros(3), [], 1e-9, np.inf)
     assert x == pytest.approx([1, -1 / 8, 1 / 8], abs=1e-7)
     assert {round(peak.y[0], 3) for peak in holding} >= {0, 0.5, 1}
+
+
+def test_samples_spread_round_a_small_ellipse_in_a_long_box():
+    a, b = pysip.variable("a", bounds=(-30, 30)), pysip.variable("b", bounds=(-3, 3))
+    inner = smooth(minimize=a, subject_to=[(a - 1) ** 2 + 4 * b**2 <= 1])
+    points = projected(inner, spread_over(inner.low, inner.high, 100), np.array([30.0, 3.0]))
+    assert len(points) == 100
+    assert max(map(inner.violation, points)) < 1e-9
+    assert len(set(np.round(2 * np.arctan2(2 * points[:, 1], points[:, 0] - 1)))) > 9

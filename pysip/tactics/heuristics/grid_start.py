@@ -1,4 +1,4 @@
-"""A local search from the best point of a grid. In a large sparse problem, other starts are good only in parts."""
+"""Searches from the best point of a grid. In a large sparse problem, other starts are good only in parts."""
 
 from pysip.local.grid_elimination import best_on_grid
 from pysip.search.tactic import Heuristic
