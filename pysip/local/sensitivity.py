@@ -21,8 +21,7 @@ def pseudoinverse(matrix: Floats, tolerance: float = EPSILON) -> Floats:
     """Most often there is one row, which needs no decomposition."""
     if len(matrix) == 1:
         return matrix.T / (float(matrix[0] @ matrix[0]) or 1.0)
-    inverse: Floats = np.linalg.pinv(matrix, tolerance)
-    return inverse
+    return np.asarray(np.linalg.pinv(matrix, tolerance), dtype=float)
 
 
 def active_set(part: IndexSet, peak: Peak) -> tuple[np.ndarray, np.ndarray, Floats]:

@@ -233,7 +233,8 @@ class LinearProgram:
         pairs, width = self.columns.pairs, self.columns.count + 1
         own = {j: row for j, row in self._constraints.items() if row[1].factors.shape[1] <= 1}
         if pairs is None or not own:
-            return np.zeros(0, dtype=np.int64), np.zeros((0, width)), *[np.zeros(0, dtype=bool)] * 2
+            none = np.zeros(0, dtype=bool)
+            return np.zeros(0, dtype=np.int64), np.zeros((0, width)), none, none
         matrix = np.zeros((len(own), width))
         for row, (places, poly, _) in zip(matrix, own.values(), strict=True):
             row[places] = poly.coefficients

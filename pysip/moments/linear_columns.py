@@ -115,7 +115,8 @@ class Columns:
         variables = self.factors[self.squares, 0]
         z = point[1 + variables]
         short = z**2 - point[self.squares] > miss
-        found = [(v, (), t) for v, t in zip(variables[short].tolist(), z[short].tolist(), strict=True)]
+        pairs = zip(variables[short].tolist(), z[short].tolist(), strict=True)
+        found: list[tuple[int, Sides, float]] = [(v, (), t) for v, t in pairs]
         for v, *places in self._cubes:
             first, second, third = point[places].tolist()
             for side, sign in ((~(2 * v), 1), (~(2 * v + 1), -1)):
@@ -180,7 +181,7 @@ class Columns:
         self._triples = self._triple_columns = np.zeros((0, 3), dtype=np.int64)
         if self.pairs is not None:
             joined = np.triu(self.pairs[1:, 1:] >= 0, 1)
-            (used,) = (joined | joined.T).any(axis=1).nonzero()
+            used = np.flatnonzero((joined | joined.T).any(axis=1))
             if len(used) <= MOST_IN_TRIANGLES:
                 joined = joined[used][:, used]
                 self._triples = used[np.argwhere(joined[:, :, None] & joined[:, None] & joined)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysip.algebra.exact import ONE, TWO, Poly, add, affine, constant, rational, scale, single, subtract
+from pysip.algebra.exact import TWO, ZERO, Poly, add, affine, constant, rational, scale, single, subtract
 from pysip.algebra.monomials import Floats, Ints
 from pysip.algebra.rounding import power_of_two_above
 from pysip.certificate.steps import Bound, Contradict, Identity
@@ -17,7 +17,7 @@ from pysip.search.linear_relaxation import LinearRelaxed, identity_of
 from pysip.search.node_relaxation import NodeRelaxation
 from pysip.search.propagation import propagate
 from pysip.search.relaxer import Relaxer
-from pysip.search.subproblem import Subproblem
+from pysip.search.subproblem import Subproblem, UnitBox
 from pysip.search.tree import Node
 
 SETUP_WORK = 1.5e-3  # estimated seconds for a node, beside its rows and its solves
@@ -91,7 +91,8 @@ class LinearRelaxer:
         identity = self._identity(subproblem, dual)
         identity = Identity(identity.squares + fact_itself(node.level_fact).squares, identity.multiples)
         known = len(node.region.facts)
-        node.take_proved(add(*terms), identity)
+        poly = add(*terms)
+        node.take_proved(poly if len(chosen) > 1 else _with_short_root(poly, int(chosen[0]), unit), identity)
         if not node.finished:
             propagate(program, node, range(known, len(node.region.facts)))
         node.active = [j for j in node.active if j != known]
@@ -145,10 +146,11 @@ class LinearRelaxer:
         for v, sign, dual in found:
             low, high = node.region.box[v]
             assert low is not None and high is not None
-            radius, grid = (high - low) / 2, rational(power_of_two_above(subproblem.unit.radius[v] * GRID))
-            least = int(sign) * (low + high) / 2 + radius * rational(dual.bound)
-            poly = affine(-(least / grid).floor() * grid / radius, int(sign) * ONE / radius, v)
-            sides.append((poly, self._identity(subproblem, dual)))
+            radius = (high - low) / 2
+            poly = affine(
+                -int(sign) * (low + high) / 2 / radius - rational(dual.bound), int(sign) / radius, v
+            )
+            sides.append((_with_short_root(poly, v, subproblem.unit), self._identity(subproblem, dual)))
         node.take_all_proved(sides)
 
     def _program(self, node: Node, subproblem: Subproblem) -> LinearProgram:
@@ -168,3 +170,10 @@ class LinearRelaxer:
         if not self._settings.keep_proof:
             return Identity()
         return identity_of(subproblem, self._columns, dual, subproblem.objective.exponent)
+
+
+def _with_short_root(poly: Poly, variable: int, unit: UnitBox) -> Poly:
+    """A little more than an affine polynomial. Its root becomes a side, whose digits must not breed."""
+    slope = poly[variable,]
+    step = abs(slope) * rational(power_of_two_above(unit.radius[variable] * GRID))
+    return affine((poly.get((), ZERO) / step).ceil() * step, slope, variable)

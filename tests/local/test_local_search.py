@@ -8,9 +8,9 @@ from pysip.local.exchange import exchange
 from pysip.local.float_program import FloatProgram
 from pysip.local.minimization import MOST_DENSE, descend
 from pysip.local.newton import newton
-from pysip.local.sensitivity import tangent
 from pysip.local.projection import projected
 from pysip.local.sampling import spread_over
+from pysip.local.sensitivity import tangent
 from pysip.local.smooth import Smooth
 from pysip.model.lifting import normal_form
 

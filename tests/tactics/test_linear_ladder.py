@@ -5,11 +5,15 @@ import math
 
 import numpy as np
 import pytest
+from flint import fmpq
 
 import pysip
+from pysip.certificate.region import Region
 from pysip.local.sequential_linear import sequential_linear
 from pysip.local.smooth import Smooth
 from pysip.model.lifting import normal_form
+from pysip.search.linear_relaxer import _with_short_root
+from pysip.search.subproblem import UnitBox
 from pysip.tactics.defaults import TACTICS
 from tests.search.searching import searched
 
@@ -77,3 +81,12 @@ def test_dependent_bilinear_equalities_get_an_exactly_feasible_point():
     assert result.status == "optimal"
     assert result.violation == 0 or "exactly feasible point with the same objective" in result.message
     assert pysip.verify(problem, result.certificate).status == "optimal"
+
+
+@pytest.mark.parametrize("slope", [fmpq(7, 3), fmpq(-5, 11)])
+def test_a_side_that_multipliers_prove_is_rounded_outward_to_a_short_number(slope):
+    offset, unit = fmpq(3**200, 5**137), UnitBox(Region([(fmpq(-4), fmpq(4))]))
+    rounded = _with_short_root({(): offset, (0,): slope}, 0, unit)
+    assert rounded[0,] == slope
+    assert 0 <= rounded[()] - offset < fmpq(1, 10**5)
+    assert (rounded[()] / slope).height_bits() < 30
