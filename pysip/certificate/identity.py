@@ -1,6 +1,6 @@
 """Expands a sum-of-squares identity exactly, and bounds what is left over."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
 from flint import fmpq, fmpz, fmpz_mat
@@ -42,10 +42,15 @@ def fact_at(region: Region, number: int, *, equality: bool = False) -> Fact:
 
 def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
     """A number that poly is at least, throughout the region: the least of poly minus the terms."""
-    used = {j for square in identity.squares for j in square.factors if j >= 0}
-    used.update(multiple.fact for multiple in identity.multiples)
-    variables = support(poly).union(*(support(fact_at(region, j).poly) for j in used))
-    to_unit = Substitution({v: region.unit_image(v) for v in variables})
+    return lower_bounds(region, [(poly, identity)])[0]
+
+
+def lower_bounds(region: Region, claims: Sequence[tuple[Poly, Identity]]) -> list[fmpq | None]:
+    """The same for several, which share the rescaling of the facts."""
+    used = {j for _, identity in claims for square in identity.squares for j in square.factors if j >= 0}
+    used.update(multiple.fact for _, identity in claims for multiple in identity.multiples)
+    polys = [*(poly for poly, _ in claims), *(fact_at(region, j).poly for j in used)]
+    to_unit = Substitution({v: region.unit_image(v) for v in set().union(*map(support, polys))})
 
     @cache
     def factor(j: int) -> Poly:
@@ -58,7 +63,7 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
             raise CertificateError(f"variable {variable} has no such bound to use")
         return affine(ONE if is_bounded(region.box[variable]) else -inward * end, inward, variable)
 
-    def residual_terms() -> Iterator[tuple[Monomial, fmpq]]:
+    def residual_terms(poly: Poly, identity: Identity) -> Iterator[tuple[Monomial, fmpq]]:
         yield from to_unit(poly).items()
         for square in identity.squares:
             if square.weight < 0:
@@ -71,7 +76,7 @@ def lower_bound(region: Region, poly: Poly, identity: Identity) -> fmpq | None:
             fact_at(region, multiple.fact, equality=True)
             yield from cross_terms(negate(multiple.multiplier), factor(multiple.fact))
 
-    return _least(collect(residual_terms()), region)
+    return [_least(collect(residual_terms(*claim)), region) for claim in claims]
 
 
 def sum_of_squares(square: Square) -> Poly:

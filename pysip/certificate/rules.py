@@ -26,7 +26,7 @@ from pysip.certificate.cuts import cut_branches, implication
 from pysip.certificate.definiteness import check_definite
 from pysip.certificate.ellipsoids import swept
 from pysip.certificate.function_rules import after_function_step
-from pysip.certificate.identity import check_variables, fact_at, lower_bound
+from pysip.certificate.identity import check_variables, fact_at, lower_bound, lower_bounds
 from pysip.certificate.lagrangian import lagrangian_bound
 from pysip.certificate.limits import WorkAccount
 from pysip.certificate.magnification import magnified
@@ -196,11 +196,10 @@ def branches(program: Program, region: Region, step: Step) -> list[Region]:
 
 
 def _deduced(region: Region, facts: Sequence[tuple[Poly, Identity]]) -> Region:
-    for poly, identity in facts:
+    for poly, _ in facts:
         check_variables(region, support(poly))
-        least = lower_bound(region, poly, identity)
-        if least is None or least < 0:
-            raise CertificateError("the identity does not prove the new fact")
+    if any(least is None or least < 0 for least in lower_bounds(region, facts)):
+        raise CertificateError("the identity does not prove the new fact")
     for poly, _ in facts:
         region.assume(poly)
     return region

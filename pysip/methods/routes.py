@@ -49,7 +49,8 @@ def best_route(program: Program, options: Options, settings: Settings, progress:
             return findings
         # The first proof may rest on the very digits that disagree, and so say nothing of what was meant.
         progress = Progress(replace(options, callback=None), sign=1, began=0.0)
-        again = _after_presolve(meant, options, replace(settings, keep_proof=False), progress)
+        hinted = replace(settings, keep_proof=False, start=point.x[: len(program.names)])
+        again = _after_presolve(meant, options, hinted, progress)
         return _as_meant(program, settings, findings, point, again)
     except KeyboardInterrupt:
         return replace(findings, points=[replace(point, settled=False) for point in findings.points])
