@@ -216,7 +216,9 @@ class Incumbents:
             value = self.floating.plain.values(candidate.x)[0]
         else:
             value = float_above(program.objective_at(candidate.values))
-        return self._is_better(value, discount) or (value <= self.cutoff and not self.is_known(candidate.x))
+        has_room = self.most_extra_tries > LARGE_TRIES or len(self.points) <= LARGE_TRIES
+        is_further = has_room and value <= self.cutoff
+        return self._is_better(value, discount) or (is_further and not self.is_known(candidate.x))
 
     def _best_near(self, given: Candidate) -> tuple[Point | None, float]:
         """The first candidate that is proved, and what its margins cost."""
