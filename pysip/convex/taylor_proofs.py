@@ -72,7 +72,8 @@ class _Prover:
             self.slack, max(SHARE_OF_GAP * self.settings.gap * self._spread, FINEST * self.size, TINY)
         )
         touches = may_touch and self.value - self.slack < 0 <= self.value + FINEST * self.size
-        self.target = min(self.target, 0.0 if touches else self.value - self.slack)
+        aim = 0.0 if touches else self.value - self.slack
+        self.target = min(self.target, self.enough if aim < self.enough < self.value else aim)
 
     @cached_property
     def _spread(self) -> float:
@@ -82,7 +83,7 @@ class _Prover:
         steps: list[Step] = []
         pending = [(list(self.inner.box), np.zeros(self.inner.count, dtype=int))]
         while pending:
-            hopeless = self.value < self.enough - FINEST * self.size and self.enough < math.inf
+            hopeless = self.target < self.enough < math.inf
             if (
                 hopeless
                 or not math.isfinite(self.target)

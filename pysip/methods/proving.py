@@ -1,9 +1,9 @@
 """Decides a claim: a counterexample for one of its blocks, or a proof of each with no tolerance."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,6 @@ from pysip.algebra.monomials import Floats
 from pysip.certificate.document import BlockProof, Certificate
 from pysip.certificate.steps import Step
 from pysip.convex.entry import prove_directly
-from pysip.errors import LimitError
 from pysip.local.float_program import FloatProgram
 from pysip.methods.certifying import fault_in, is_limit
 from pysip.methods.deadlines import Deadlines
@@ -37,7 +36,10 @@ QUICK_NODES, LONG_NODES, LAST_NODES = 30, 1_000, 20_000
 FINE_GAP = 1e-12  # so that a sliver is not taken for a touch
 MOST_PEAKS = 12  # of a block, that are tried as counterexamples before any proof
 TOUCHING = 1e-10  # a least slack so near zero leaves a search no room
-NEAR_BOUNDS = (1e-12, 1e-9, 1e-6)  # that are tried for a block that touches, to tell how near its proof came
+NEAR_BOUNDS = (1e-3, 1e-6, 1e-9, 1e-12)  # tried in turn for a block that is open, to tell how near it came
+NEAR_NODES = 300  # for each of them
+GAP_PER_BOUND = 100  # a direct proof takes only a small share of the gap
+TIGHT_SHARE = 0.8  # of the time that is left; the rest is kept for those bounds
 
 
 class _FailsError(Exception):
@@ -66,7 +68,7 @@ def decide(claim: Claim, time_limit: float | None, backend: str, certificate: bo
     except KeyboardInterrupt:
         reason = "interrupted"
     if verdict is None:
-        verdict = decision.unrefuted("time_limit" if settings.expired else reason)
+        verdict = decision.unrefuted("time_limit" if settings.expired or decision.hurried else reason)
     verdict = (
         _checked(claim, verdict, deadlines.extras) if certificate else replace(verdict, certificate=None)
     )
@@ -84,6 +86,7 @@ class _Decision:
     values: dict[int, float] = field(default_factory=dict)
     steps: dict[int, tuple[Step, ...]] = field(default_factory=dict)
     starts: dict[int, list[Floats]] = field(default_factory=dict)
+    hurried: bool = False  # whether a proof was broken off for lack of time
 
     def run(self) -> None:
         self.sets = FloatProgram(self.program).sets
@@ -91,23 +94,28 @@ class _Decision:
             peaks = part.peaks(np.zeros(0), most=MOST_PEAKS)
             self.starts[number] = [peak.y for peak in peaks]
             self._try_points(number, [peak.y for peak in peaks if peak.excess > 0])
-        for number in self._open():
+            self.values[number] = min((-peak.excess for peak in peaks), default=math.inf)
+        for number in self._open(touching=False):
             self._search(number, QUICK_NODES)
         for number in self._open():
-            if self._touches(number):
-                self._prove_tight(number)
-            else:
-                self._search(number, LONG_NODES)
-        for number in self._open():
             if not self._touches(number):
-                self._search(number, LAST_NODES)
-        for number, near in ((number, near) for number in self._open() for near in NEAR_BOUNDS):
-            if self.bounds.get(number, -math.inf) < -near:
-                self._search(number, LONG_NODES // len(NEAR_BOUNDS), enough=-near)
+                self._search(number, LONG_NODES)
+            if self._touches(number) and self.bounds.get(number, -math.inf) < 0:
+                self._prove_tight(number)
+        for number in self._open(touching=True):  # a first bound, and any sliver beside the zero
+            self._search(number, QUICK_NODES, enough=-NEAR_BOUNDS[0])
+            self._search(number, QUICK_NODES)
+        for number in self._open(touching=False):
+            self._search(number, LAST_NODES)
+        for before, near in itertools.pairwise((math.inf, *NEAR_BOUNDS)):
+            for number in self._open():
+                if self.bounds.get(number, -math.inf) >= -before:
+                    self._search(number, NEAR_NODES, enough=-near)
 
-    def _open(self) -> Iterator[int]:
+    def _open(self, *, touching: bool | None = None) -> Iterator[int]:
         for number in range(len(self.program.blocks)):
-            if self.bounds.get(number, -math.inf) < 0 and not self.settings.expired:
+            wanted = touching in (None, self._touches(number))
+            if wanted and self.bounds.get(number, -math.inf) < 0 and not self.settings.expired:
                 yield number
 
     def _touches(self, number: int) -> bool:
@@ -116,13 +124,11 @@ class _Decision:
     def _inner(self, number: int) -> Program:
         return self.program.inner(self.program.blocks[number], ())
 
-    def _bound(
-        self, inner: Program, nodes: int, starts: Sequence[Floats] = (), enough: float = 0.0
-    ) -> WorstCaseProof:
-        return prove_inner(inner, self.settings, TACTICS, starts, nodes=nodes, enough=enough, limit=-enough)
-
     def _search(self, number: int, nodes: int, enough: float = 0.0) -> None:
-        proof = self._bound(self._inner(number), nodes, self.starts[number], enough)
+        if self.bounds.get(number, -math.inf) >= enough:
+            return
+        settings = replace(self.settings, gap=max(FINE_GAP, -GAP_PER_BOUND * enough))
+        proof = _bound(settings, self._inner(number), nodes, self.starts[number], enough)
         self.values[number] = min(proof.value, self.values.get(number, math.inf))
         if proof.bound > self.bounds.get(number, -math.inf):
             self.bounds[number], self.steps[number] = proof.bound, proof.proof(proof.bound)
@@ -133,11 +139,13 @@ class _Decision:
             self._try_points(number, [*(peak.y for peak in climbed), *proof.worst_points])
 
     def _prove_tight(self, number: int) -> None:
-        with suppress(LimitError):
-            if (
-                steps := TightProver(self.settings, self._bound, set()).prove(self._inner(number))
-            ) is not None:
-                self.bounds[number], self.steps[number] = 0.0, steps
+        now = time.monotonic()
+        deadline = now + TIGHT_SHARE * (self.settings.deadline - now)
+        settings = replace(self.settings, deadline=deadline, keep_proof=True)
+        steps = TightProver(settings, _bound, set()).prove(self._inner(number))
+        if steps is not None:
+            self.bounds[number], self.steps[number] = 0.0, steps
+        self.hurried |= steps is None and settings.expired
 
     def _try_points(self, number: int, points: Sequence[Floats]) -> None:
         for y in points:
@@ -191,6 +199,12 @@ class _Decision:
             )
         message = f"{self._name(worst)} is neither proved nor refuted. {near} {_STOPS[reason]}"
         return Verdict("unknown", reason, message, bound=bound, certificate=proof)
+
+
+def _bound(
+    settings: Settings, inner: Program, nodes: int, starts: Sequence[Floats] = (), enough: float = 0.0
+) -> WorstCaseProof:
+    return prove_inner(inner, settings, TACTICS, starts, nodes=nodes, enough=enough, limit=-enough)
 
 
 _STOPS = {
