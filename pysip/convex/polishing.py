@@ -14,7 +14,9 @@ from pysip.algebra.monomials import Floats, triangle
 from pysip.algebra.rounding import TINY
 from pysip.convex.quadratics import Matrix, dense
 
-MOST_STEPS = 6  # they converge quadratically, unless the optimum is degenerate
+MOST_STEPS = 20  # they converge quadratically, unless the optimum is degenerate
+LENGTHS = tuple(4.0**-k for k in range(12))  # of a step, tried in turn
+MOST_GROWTH = 2.0  # of the residual in one step; more would move the multipliers far, and cost the bound
 MOST_COLUMNS = 1_500  # the normal equations are dense
 ROUNDING = 1e-13  # of the cost; a residual so small is as good as none
 RIDGE = 1e-14  # on their unit diagonal, for the directions that no multiplier reaches
@@ -43,12 +45,18 @@ def polished(
             moves = rows @ (np.linalg.solve(unit, (cost - rows.T @ dual) / sizes) / sizes)
         except np.linalg.LinAlgError:
             break
-        dual[free] += weights[free] * moves[free]
-        dual[signed] = weights[signed] * (1 + moves[signed] / 2) ** 2
-        for own, z in zip(matrices, duals, strict=True):
-            turn = np.eye(len(z)) + _unpacked(moves[own], 1.0) / 2
-            dual[own] = _packed(turn @ z @ turn)
-        if not np.isfinite(residual := np.abs(cost - rows.T @ dual).max()):
+        start, before = dual, np.abs(cost - rows.T @ dual).max()
+        # A factor that must grow many times over is squared, so a whole step can overshoot by far.
+        for length in LENGTHS:
+            dual = start.copy()
+            dual[free] += length * weights[free] * moves[free]
+            dual[signed] = weights[signed] * (1 + length * moves[signed] / 2) ** 2
+            for own, z in zip(matrices, duals, strict=True):
+                turn = np.eye(len(z)) + length * _unpacked(moves[own], 1.0) / 2
+                dual[own] = _packed(turn @ z @ turn)
+            if (residual := np.abs(cost - rows.T @ dual).max()) <= MOST_GROWTH * before:
+                break
+        else:
             break
         if residual < least:
             best, least = dual, residual
