@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from pysip.algebra.applications import sources, with_ranges
 from pysip.algebra.exact import ONE, ZERO, Poly, affine, constant, degree, evaluate, rational, single, support
-from pysip.algebra.intervals import Interval, side_slacks
+from pysip.algebra.intervals import Interval, is_bounded, side_slacks
 from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import TINY, to_float
 from pysip.certificate.definiteness import check_definite
@@ -16,6 +17,7 @@ from pysip.certificate.rules import branches
 from pysip.certificate.steps import Definite, Derive, Identity, Multiple, Refute, Split, Square, Step
 from pysip.certificate.subdivision import with_formulas
 from pysip.convex.direct import FINEST, MOST_REPORTED, SHARE_OF_GAP, TIED, DirectProof
+from pysip.convex.matrix_functions import Piece, tied
 from pysip.errors import CertificateError, LimitError
 from pysip.local.evaluation import float_sides
 from pysip.local.index_sets import IndexSet
@@ -37,16 +39,14 @@ SAFETY = 1e-13  # of a matrix's size, for the rounding of its eigenvalues
 def by_eigenvalues(inner: Program, enough: float, settings: Settings) -> DirectProof | None:
     """Where `enough` is out of reach, it gives just a point."""
     region = Region.whole(inner)
-    axes = sorted(
-        set().union(*map(support, (inner.objective, *(f.poly for f in region.facts)))) - set(inner.directions)
-    )
+    used = set().union(*map(support, (inner.objective, *(f.poly for f in region.facts))))
+    axes = sorted(used.union(*sources(inner.applied).values()) - set(inner.directions))
     low, high = float_sides(region.box)
     if (
-        inner.applied
-        or inner.integers
+        inner.integers
         or region.empty
         or len(axes) > MOST_AXES
-        or not np.isfinite((high - low)[axes]).all()
+        or not np.isfinite((high - low)[[v for v in axes if v not in inner.function_variables]]).all()
     ):
         return None
     prover = _Prover(inner, region, axes, enough, settings)
@@ -70,6 +70,8 @@ class _Prover:
             inner.equalities[:-1],
             excess,
             0,
+            applied=inner.applied,
+            core=inner.core,
             directions=inner.directions,
         )
         self.index_set = IndexSet(Program((), (), {}, blocks=(block,)), 0, np.zeros(0))
@@ -82,7 +84,8 @@ class _Prover:
         self.facts = [j for j, fact in enumerate(region.facts) if support(fact.poly) <= set(axes)]
         polys = [with_formulas(region, self.inner.objective, self._defined)]
         polys += [region.facts[j].poly for j in self.facts]
-        self.shape = tuple(1 + max(m.count(v) for p in polys for m in p) for v in axes)
+        least = bool(self.inner.applied)  # a function's model is affine in every axis
+        self.shape = tuple(1 + max(least, *(m.count(v) for p in polys for m in p)) for v in axes)
         side = len(self.inner.directions)
         self.matrix, *rows = (self._array(p, side * (not at)) for at, p in enumerate(polys))
         self.rows = np.stack(rows, axis=-1) if rows else np.zeros((*self.shape, 0))
@@ -139,20 +142,21 @@ class _Prover:
         self.target = min(self.target, 0.0 if touches and self._may_touch else self.value - slack)
 
     def run(self) -> DirectProof:
-        steps = self._eliminate()
+        steps = [] if self.inner.applied else self._eliminate()
         if self.region.empty:
             return DirectProof(math.inf, tuple(steps), self.value, self.points)
         pending = [(list(self.region.box), np.zeros(len(self.axes), dtype=int))]
+        own = np.array([v not in self.inner.function_variables for v in self.axes], dtype=bool)
         while pending:
             if self.value < self.enough < math.inf and self.target < self.enough - abs(self.enough) - SAFETY:
                 break
             box, depths = pending[-1]
             outcome = self._close(box)
             if not isinstance(outcome, np.ndarray):
-                steps.append(outcome)
+                steps += outcome
                 pending.pop()
             elif (
-                not self.axes or depths.max() > MOST_DEPTH or len(steps) > MOST_STEPS or self.settings.expired
+                not own.any() or depths.max() > MOST_DEPTH or len(steps) > MOST_STEPS or self.settings.expired
             ):
                 if self.target or not self._may_touch:
                     break
@@ -161,9 +165,8 @@ class _Prover:
             else:
                 if depths.sum() % LOOKS == LOOKS - 1:
                     self._look_at(box)
-                at = int(
-                    np.argmax(outcome * (depths <= depths.min() + LOOKS) + TINY * (depths == depths.min()))
-                )
+                least = depths[own].min()
+                at = int(np.argmax(own * (outcome * (depths <= least + LOOKS) + TINY * (depths == least))))
                 low, high = box[v := self.axes[at]]
                 assert low is not None and high is not None
                 middle, deeper = (low + high) / 2, depths + (np.arange(len(depths)) == at)
@@ -176,7 +179,10 @@ class _Prover:
         return DirectProof(self.target, tuple(steps), self.value, self.points)
 
     def _look_at(self, box: list[Interval]) -> None:
+        box = with_ranges(box, self.inner.applied)
         low, high = float_sides(box)
+        if not np.isfinite((high - low)[self.axes]).all():
+            return
         start = np.where(np.isfinite(high - low), low / 2 + high / 2, np.clip(0.0, low, high))
         centre = self._on_piece(self.matrix, box, _taylor)[(0,) * len(self.axes)]
         start[self.inner.directions] = np.linalg.eigh(centre)[1][:, 0]
@@ -190,32 +196,42 @@ class _Prover:
             array = np.moveaxis(np.tensordot(change(self.shape[at], low, high), array, (1, at)), 0, at)
         return array
 
-    def _close(self, box: list[Interval]) -> Step | Floats:
-        """The step for a piece, or else how much a split of each axis would help."""
-        rows, region = self._on_piece(self.rows, box, _bernstein), Region(box, self.region.facts)
+    def _close(self, box: list[Interval]) -> list[Step] | Floats:
+        """The steps for a piece, or else how much a split of each axis would help."""
+        piece = tied(self.inner, Region(box, self.region.facts), support(self.inner.objective))
+        region, box = piece.region, piece.region.box
+        if region.empty:
+            return piece.steps
+        if not all(is_bounded(box[v]) for v in self.axes):
+            return np.zeros(len(self.axes))
+        rows = self._on_piece(self.rows, box, _bernstein)
         flat = rows.reshape(math.prod(self.shape), -1)
         outside = (flat.max(axis=0) < 0) | (self.equal & (flat.min(axis=0) > 0))
         for j in np.flatnonzero(outside).tolist():
             anchor = {v: (box[v][0] or 0 * ONE) / 2 + (box[v][1] or 0 * ONE) / 2 for v in self.axes}
             if fails(region.facts[self.facts[j]], box, None, anchor):
-                return Refute(self.facts[j], None, tuple(anchor.items()))
-        matrix = self._on_piece(self.matrix, box, _bernstein)
+                return [*piece.steps, Refute(self.facts[j], None, tuple(anchor.items()))]
+        powers, ties = self._without_slopes(piece)
+        matrix = self._on_piece(powers, box, _bernstein)
         crossing = np.flatnonzero(self.equal | (flat.min(axis=0) < 0))
         for used in (crossing[:0], crossing)[: 1 + bool(len(crossing))]:
-            multipliers = self._multipliers(box, used, flat.max(axis=0))
+            multipliers = self._multipliers(powers, box, used, flat.max(axis=0))
             rest = matrix - np.tensordot(rows[..., used], multipliers, 1)
             values, vectors = np.linalg.eigh(rest)
             if values.min() >= self.target - SAFETY * np.abs(matrix).max() * (not self.target):
+                pairs = [*zip((self.facts[j] for j in used), multipliers, strict=True), *ties]
                 step = Definite(
                     rational(self.target),
-                    tuple((self.facts[j], self._form(m)) for j, m in zip(used, multipliers, strict=True)),
+                    tuple((fact, self._form(m)) for fact, m in pairs),
                     tuple(self._defined),
                 )
                 try:
                     check_definite(self.inner, region, step)
-                    return step
+                    return [*piece.steps, step]
                 except (CertificateError, LimitError):
                     continue
+        if self.inner.applied:  # the loss in a model does not show here, so the axes take turns
+            return np.zeros(len(self.axes))
         worst = vectors[np.unravel_index(values[..., 0].argmin(), self.shape)][:, 0]
         along = rest @ worst @ worst
         bends = [np.abs(np.diff(along, 2, axis=at)).max(initial=0.0) * n for at, n in enumerate(self.shape)]
@@ -226,12 +242,26 @@ class _Prover:
         ]
         return np.array(bends) + np.array(edges) / LOOKS
 
-    def _multipliers(self, box: list[Interval], used: np.ndarray, tops: Floats) -> Floats:
+    def _without_slopes(self, piece: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
+        """The matrix less the multiples of facts that move its slope in each function onto that one's model."""
+        matrix, pairs = self.matrix, []
+        centred = self._on_piece(matrix, piece.region.box, _centred) if piece.ties else matrix
+        for tie in piece.ties:
+            slope = centred[tuple(int(v == tie.variable) for v in self.axes)]
+            values, vectors = np.linalg.eigh(slope)
+            size = vectors * (np.abs(values) + SAFETY * np.abs(values).max()) @ vectors.T
+            size = (size + size.T) / 2
+            matrix = matrix - np.multiply.outer(self._array(tie.gap, 0), slope)
+            matrix[(0,) * len(self.axes)] -= tie.error * size
+            pairs += [(tie.first, (size + slope) / 2), (tie.first + 1, (size - slope) / 2)]
+        return matrix, pairs
+
+    def _multipliers(self, powers: Floats, box: list[Interval], used: np.ndarray, tops: Floats) -> Floats:
         """Matrices that take away the matrix's slope across each condition, at the piece's centre."""
         side, count = len(self.inner.directions), len(self.axes)
         if not len(used):
             return np.zeros((0, side, side))
-        matrix, rows = (self._on_piece(array, box, _taylor) for array in (self.matrix, self.rows))
+        matrix, rows = (self._on_piece(array, box, _taylor) for array in (powers, self.rows))
         units = [tuple(int(k == at) for k in range(count)) for at in range(count) if self.shape[at] > 1]
         normals, slopes = (
             np.array([rows[u][used] for u in units]),
@@ -260,6 +290,10 @@ _Change = Callable[[int, float, float], Floats]
 def _taylor(size: int, low: float, high: float) -> Floats:
     """From powers of a variable to those of its place in the side, from -1 to 1."""
     return _shifted(size, low / 2 + high / 2, high / 2 - low / 2)
+
+
+def _centred(size: int, low: float, high: float) -> Floats:
+    return _shifted(size, low / 2 + high / 2, 1.0)
 
 
 def _bernstein(size: int, low: float, high: float) -> Floats:
