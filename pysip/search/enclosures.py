@@ -9,7 +9,7 @@ from flint import fmpq
 from pysip.algebra.applications import Application, sources
 from pysip.algebra.balls import PRECISION, rounded_up
 from pysip.algebra.exact import ONE, TWO, ZERO, Poly, add, affine, constant, substitute, subtract, support
-from pysip.algebra.intervals import Interval
+from pysip.algebra.intervals import Interval, is_bounded
 from pysip.algebra.taylor import Models, NoModelError
 from pysip.algebra.work import metered
 from pysip.certificate import limits
@@ -29,6 +29,7 @@ FAINT = TWO**-8  # of the error; a smaller term is left out
 WORTHLESS = 2**10  # a model whose error is so many times its floor adds nothing to that
 HIGHEST_FLOOR = TWO**100  # a higher one cuts no more, and could overflow
 NOISE = TWO**-62  # of the model's size, likewise
+FAR_ROOM = TWO**-50  # of a row's coefficients, for the square that outgrows their rounding far away
 BALL_ROUNDING = TWO ** (24 - PRECISION)  # of the terms; some millions of roundings of a ball
 
 
@@ -47,6 +48,8 @@ def model_of(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly,
     """A polynomial without these variables, in short numbers, and its error. Raises NoModelError."""
     curved = {m: c for m, c in p.items() if any(v in functions for v in m)}
     unit, error = models.enclose(curved)
+    if not error and not support(unit):  # an exact value, as of exp(0), may decide a condition that is tight
+        return add({m: c for m, c in p.items() if m not in curved}, unit), ZERO
     size = sum(map(abs, unit.values()), ZERO)
     least, short = max(FAINT * error, NOISE * size), {}
     centres, radii = _centres_and_radii(models.box, support(unit))
@@ -72,12 +75,30 @@ def _model_or_floor(p: Poly, models: Models, functions: Collection[int]) -> tupl
     with suppress(NoModelError):
         found = model_of(p, models, functions)
     if (floor := models.floor(curved)) is None:
-        if found is None:
-            raise NoModelError
-        return found
+        return found or _below_on_open_box(p, models, functions)
     if found is not None and found[1] <= WORTHLESS * max(abs(floor), ONE):
         return found
     return add(plain, constant(-rounded_up(-min(floor, HIGHEST_FLOOR), COEFFICIENT_BITS))), ZERO
+
+
+def _below_on_open_box(p: Poly, models: Models, functions: Collection[int]) -> tuple[Poly, fmpq]:
+    """Where each function is a number, but multiplies a variable without bounds. Raises NoModelError.
+
+    The rounding of its coefficient then has no limit, so a faint square of that variable pays for it.
+    """
+    middles = {}
+    for v in support(p).intersection(functions):
+        low, high = models.box[v]
+        if low is None or high is None or high - low > NOISE * max(abs(low), ONE):
+            raise NoModelError
+        middles[v] = constant(rounded_up(low, COEFFICIENT_BITS))
+    near = substitute(p, middles)
+    room = FAR_ROOM * sum(map(abs, near.values()), ZERO)
+    loose = {v for m in p if not middles.keys().isdisjoint(m) for v in m if not is_bounded(models.box[v])}
+    below = subtract(near, {(v, v): rounded_up(room, ERROR_BITS) for v in loose})
+    if (least := models.floor(subtract(p, below))) is None:
+        raise NoModelError
+    return below, rounded_up(2 * max(-least, ZERO), ERROR_BITS)
 
 
 def _centres_and_radii(

@@ -17,6 +17,7 @@ from pysip.algebra.intervals import is_bounded
 from pysip.certificate.region import Region
 from pysip.certificate.steps import Derive, Identity, Multiple
 from pysip.model.program import Program
+from pysip.search.function_ranges import propagate_functions
 from pysip.search.identities import fact_itself, integer_square
 from pysip.search.propagation import propagate
 from pysip.search.tree import Node
@@ -25,6 +26,8 @@ from pysip.unbounded.far import MOST_TERMS, open_variables
 
 def derive_bounds(program: Program, node: Node) -> None:
     """Remove unbounded variables from each fact, where that is exact, and narrow by what is left."""
+    if program.applied and not node.region.charts:  # the first cuts have come since, and a chart is next
+        propagate_functions(program, node)
     kept = list(node.active)
     for number in kept:
         while not node.finished and (step := _eliminated(node.region, number)) is not None:
