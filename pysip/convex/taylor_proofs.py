@@ -32,6 +32,10 @@ FIRST_ORDER = 2  # closes most pieces that are far from a peak
 MOST_PIECES = 6_000  # some ten seconds; a ridge takes more, and is left to the search
 MOST_DEPTH = 70  # halvings of one axis; a piece that needs more holds a pole
 SAMPLES = 100  # of a piece, which show whether its model can do
+CONVERGING = (
+    1 / 16
+)  # of the terms' size; after a smaller error, a higher order may do however flat the piece is
+ROOM_SHARE = 0.9  # of the room of a requirement that only just holds, which its proof may use up
 LOPSIDED = 16  # no side is halved while another has so many times its share of the box
 
 
@@ -71,6 +75,8 @@ class _Prover:
         self.slack = min(
             self.slack, max(SHARE_OF_GAP * self.settings.gap * self._spread, FINEST * self.size, TINY)
         )
+        if self.enough < math.inf and self.value <= self.settings.gap * max(1.0, self.size):
+            self.slack = max(self.slack, ROOM_SHARE * self.value)
         touches = may_touch and self.value - self.slack < 0 <= self.value + FINEST * self.size
         aim = 0.0 if touches else self.value - self.slack
         self.target = min(self.target, self.enough if aim < self.enough < self.value else aim)
@@ -119,7 +125,8 @@ class _Prover:
             least, most = unit_range(below)
             if least >= rational(self.target):
                 return replace(self._claim((PIECE,)), order=order)
-            if error > most - least and error > most - rational(self.target) and error > rational(self.slack):
+            useful = self.slack if order == self.orders[-1] else max(self.slack, CONVERGING * self.size)
+            if error > max(most - least, most - rational(self.target), rational(useful)):
                 return _blame(model, error)  # the series do not converge yet
         values = PolyMap.of([below], np.zeros(len(box))).batch(self.samples)[:, 0]
         weakest: Subdivide | Floats | None = self.samples[values.argmin()]
