@@ -127,8 +127,11 @@ class TightProver:
         if (seen := self._survey(core := goal.program() if not goal.is_whole else program)).negative:
             return
         place = separation(core, seen.zeros) if seen.zeros and splits < MOST_SPLITS else None
-        if place and splits:  # the rest has failed for these zeros together
-            yield self._halves(program, *place, depth, splits)
+        if splits and seen.zeros and depth < MOST_DEPTH:  # the rest has failed for all the zeros together
+            if place:
+                yield self._halves(program, *place, depth, splits)
+            else:
+                yield self._through(program, blow_up(core, seen.zeros), depth)
             return
         if goal.is_whole:
             yield self._searched(program, seen)
