@@ -9,11 +9,13 @@ import numpy as np
 
 from pysip.algebra.applications import Application, sources
 from pysip.algebra.exact import Poly, add, constant, negate, single, subtract, support
+from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.algebra.taylor import Models, NoModelError
 from pysip.certificate.function_rules import models_on
 from pysip.certificate.steps import Enclose
-from pysip.local.index_sets import Peak
+from pysip.local.index_sets import IndexSet, Peak
+from pysip.model.program import Program
 from pysip.search.enclosures import model_of, order_for
 from pysip.search.envelopes import float_span
 from pysip.search.function_ranges import propagate_functions
@@ -33,6 +35,9 @@ class Enclosures(Tactic):
     name = "enclosures"
     stages = (Stage.PROPAGATE, Stage.RELAX)
 
+    def __init__(self) -> None:
+        self._in_cuts: set[int] | None = None
+
     def run(self, visit: Visit) -> Outcome:
         node, program = visit.node, visit.program
         if not program.has_functions or node.region.charts:
@@ -41,7 +46,8 @@ class Enclosures(Tactic):
             propagate_functions(program, node)
         known = len(node.region.facts)
         if program.applied and not node.finished:
-            _Encloser(visit).run()
+            self._in_cuts = _multiplied_in_cuts(program) if self._in_cuts is None else self._in_cuts
+            _Encloser(visit, self._in_cuts).run()
         if not node.finished:
             _renew_cuts(visit)
         return Outcome.CUT_OFF if node.finished else Outcome.ADDED_CUT.when(len(node.region.facts) > known)
@@ -61,9 +67,20 @@ def _renew(visit: Visit, key: Hashable, variables: Iterable[int], make: Callable
     node.enclosures[key] = range(known, len(node.region.facts)), widths
 
 
+def _multiplied_in_cuts(program: Program) -> set[int]:
+    """The functions whose twins are in a product in a block. No model stands in for that in a cut."""
+    found = set[int]()
+    for block in program.blocks:
+        twins = {each.variable: each.twin for each in block.applied if each.twin is not None}
+        for m in (m for p in (block.excess, *block.conditions) for m in p) if twins else ():
+            if sum(v < program.count or v in twins for v in m) > 1:
+                found.update(twins[v] for v in m if v in twins)
+    return found
+
+
 class _Encloser:
-    def __init__(self, visit: Visit) -> None:
-        self.visit, self.node, self.program = visit, visit.node, visit.program
+    def __init__(self, visit: Visit, in_cuts: set[int]) -> None:
+        self.visit, self.node, self.program, self.in_cuts = visit, visit.node, visit.program, in_cuts
         self.roots = sources(self.program.applied)
         self.models: Callable[[int], Models] = cache(
             partial(models_on, self.node.region.box, self.program.applied)
@@ -78,7 +95,7 @@ class _Encloser:
     def _function(self, each: Application) -> None:
         node, (low, high) = self.node, float_span(self.node.region.box[each.variable])
         error = self._enclose(single(each.variable))
-        if error < MODELLED * (high - low):
+        if error < MODELLED * (high - low) and each.variable not in self.in_cuts:
             node.modelled |= {each.variable}
         if node.finished or error < TIGHT * (high - low) < math.inf:
             return
@@ -106,12 +123,16 @@ class _Encloser:
 
 
 def _renew_cuts(visit: Visit) -> None:
-    """A cut with a model of a function of x is only as good as the box is small."""
+    """A cut with a model of a function of x is only as good as the box is small.
+
+    A model is dear, so only as many are made again as can bind at once. The other cuts stay as they are.
+    """
     node, sets = visit.node, visit.incumbents.floating.sets
 
     def cut_again(block: int) -> None:
         old = {j: y for j, (own, y) in node.index_points.items() if own == block}
         node.index_points = {j: point for j, point in node.index_points.items() if j not in old}
+        old = _nearest_to_binding(visit, sets[block], old)
         node.active = [j for j in node.active if j not in old]
         centre = visit.relaxer.unit(node).centre
         visit.separator.add(node, [Peak(block, centre, y, 0.0) for y in old.values()], visit.target)
@@ -122,3 +143,11 @@ def _renew_cuts(visit: Visit) -> None:
             _renew(visit, key, part.variables[part.in_functions].tolist(), partial(cut_again, part.number))
             if key in node.enclosures:
                 node.enclosures[key] = range(0), node.enclosures[key][1]
+
+
+def _nearest_to_binding(visit: Visit, part: IndexSet, points: dict[int, Floats]) -> dict[int, Floats]:
+    if len(points) <= (most := len(part.variables) + 1):
+        return points
+    x = visit.relaxer.unit(visit.node).centre if visit.last_round is None else visit.last_round.mean
+    slacks, facts = part.at(x).rows.batch(np.array(list(points.values())))[:, 0], list(points)
+    return {facts[at]: points[facts[at]] for at in np.argsort(-slacks)[-most:].tolist()}
