@@ -68,10 +68,12 @@ def _renew(visit: Visit, key: Hashable, variables: Iterable[int], make: Callable
 
 
 def _multiplied_in_cuts(program: Program) -> set[int]:
-    """The functions whose twins are in a product in a block. No model stands in for that in a cut."""
+    """The functions whose twins are in a block's products or arguments. Its cuts have their products too."""
     found = set[int]()
     for block in program.blocks:
         twins = {each.variable: each.twin for each in block.applied if each.twin is not None}
+        inner = (v for each in block.applied if each.twin is None for v in each.inputs)
+        found.update(twins[v] for v in inner if v in twins)
         for m in (m for p in (block.excess, *block.conditions) for m in p) if twins else ():
             if sum(v < program.count or v in twins for v in m) > 1:
                 found.update(twins[v] for v in m if v in twins)
