@@ -53,7 +53,7 @@ class GraphExchange(Exchange):
     @property
     def needs_search(self) -> bool:
         """Or what can take as long: Taylor models along a ridge."""
-        return self._scanner is None or np.count_nonzero(self._low < self._high) > 1
+        return self._scanner is None or int((self._low < self._high).sum()) > 1
 
     def cut_at(self, points: Floats) -> int:
         """A proof gives its points without the directions."""

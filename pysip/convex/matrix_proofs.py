@@ -243,7 +243,7 @@ class _Prover:
         return np.array(bends) + np.array(edges) / LOOKS
 
     def _without_slopes(self, piece: Piece) -> tuple[Floats, list[tuple[int, Floats]]]:
-        """The matrix less the multiples of facts that move its slope in each function onto that one's model."""
+        """The matrix less multiples of facts, which move its slope in each function onto the model."""
         matrix, pairs = self.matrix, []
         centred = self._on_piece(matrix, piece.region.box, _centred) if piece.ties else matrix
         for tie in piece.ties:

@@ -95,8 +95,11 @@ class _Decision:
             self.starts[number] = [peak.y for peak in peaks]
             self._try_points(number, [peak.y for peak in peaks if peak.excess > 0])
             self.values[number] = min((-peak.excess for peak in peaks), default=math.inf)
-        for number in self._open(touching=False):
-            self._search(number, QUICK_NODES)
+        for number in self._open():
+            if not self._touches(number):
+                self._search(number, QUICK_NODES)
+            elif self.program.blocks[number].applied:  # Taylor models soon find a sliver beside a zero
+                self._search(number, 0)
         for number in self._open():
             if not self._touches(number):
                 self._search(number, LONG_NODES)

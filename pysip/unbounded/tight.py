@@ -32,6 +32,7 @@ from pysip.unbounded.zeros import (
     Survey,
     Zero,
     blow_up,
+    count_apart,
     elimination,
     exact_zero,
     on_its_rays,
@@ -41,6 +42,7 @@ from pysip.unbounded.zeros import (
 
 MOST_DEPTH = 4  # blow-ups within blow-ups
 MOST_SPLITS = 12  # on one branch, to part zeros or to sharpen a surrogate
+FEW_ZEROS = 3  # with no more, a blow-up at one is tried before they are parted
 MOST_MAGNIFIED = 8  # variables; each has two charts
 MOST_PROGRAMS = 400  # that one proof may look at
 ROOMY_NODES, TIGHT_NODES = 2_000, 2  # of a search, where no zero is known and where one is
@@ -133,7 +135,7 @@ class TightProver:
             else:
                 yield self._through(program, blow_up(core, seen.zeros), depth)
             return
-        if goal.is_whole:
+        if goal.is_whole or not support(goal.poly):
             yield self._searched(program, seen)
         elif not seen.is_close:
             yield self._refuted(program, goal)
@@ -142,16 +144,18 @@ class TightProver:
         yield self._by_squares(goal, 0)
         if degree(goal.poly) == 2:
             yield self._by_squares(goal, 1, triples=True)
-        if seen.zeros and depth < MOST_DEPTH:
-            if (solved := elimination(goal.region)) is not None:
-                yield self._through(program, solved, depth - 1)
-            elif place:
-                yield self._by_squares(goal, 1, multiplied=True)
-                yield self._halves(program, *place, depth, splits)
-            else:
-                yield self._through(program, blow_up(core, seen.zeros), depth)
+        may_magnify = seen.zeros and depth < MOST_DEPTH
+        if may_magnify and (solved := elimination(goal.region)) is not None:
+            yield self._through(program, solved, depth - 1)
+            place = None
+        elif may_magnify and not (place and count_apart(core, seen.zeros) > FEW_ZEROS):
+            yield self._through(program, blow_up(core, seen.zeros), depth)
+        if may_magnify and place and depth:  # in a chart the box is crowded, and higher squares are dear
+            yield self._halves(program, *place, depth, splits)
         yield self._by_squares(goal, 1)
         yield self._by_squares(goal, 1, multiplied=True)
+        if may_magnify and place and not depth:
+            yield self._halves(program, *place, depth, splits)
         if seen.is_close and not seen.touches:
             yield self._searched(program, seen, patient=True)
 
@@ -172,8 +176,6 @@ class TightProver:
 
     def _refuted(self, program: Program, goal: Goal) -> Steps | None:
         """A search bounds only the objective. So it is set to show that the goal is nowhere zero or less."""
-        if not support(goal.poly):
-            return None
         (below,) = magnified(program, goal.region.copy().assume(negate(goal.poly)), FORGET)
         proof = self.search(self.settings, replace(below, objective=constant(-ONE)), ROOMY_NODES)
         if proof.bound < math.inf:

@@ -71,7 +71,7 @@ def survey(program: Program) -> Survey:
         y = smooth.clip(np.zeros(program.count)) if at < 0 else descend(smooth, starts[at], brief=True)
         value = smooth.values(y)[0]
         noise = NEAR_ZERO * (seen.size if smooth.violation(y) else np.abs(smooth.rows.terms(y)).sum())
-        if smooth.holds(y, sharply=True) and value < -noise:
+        if smooth.holds(y, sharply=True) and value < -noise - ROUNDING * seen.size:
             return Survey(seen.size, value, negative=True)
         if smooth.holds(y):
             seen.least = min(seen.least, value)
@@ -90,7 +90,7 @@ def exact_zero(program: Program, y: Floats) -> Zero | None:
 
 
 def elimination(region: Region) -> Magnify | None:
-    """Solves an affine equality for a variable. Off that centre the equality fails, so only one program is left."""
+    """Solves an affine equality for a variable. It fails off that centre, so one program is left."""
     for p in (fact.poly for fact in region.facts if fact.relation == "=="):
         for v in sorted(support(p), reverse=True) if degree(p) == 1 else ():
             if [m for m in p if v in m] == [(v,)]:
@@ -105,9 +105,10 @@ def blow_up(program: Program, zeros: list[Zero]) -> Magnify:
         return substitute(p, {v: affine(zero[v], ONE, v) for v in support(p)})
 
     zero = max(zeros, key=lambda zero: _order(shifted(program.objective, zero)))
-    binding = [p for p in (*program.equalities, *program.inequalities) if not evaluate(p, zero)]
-    # With a slope, the objective owes its sign to the constraints, which then shape the zero too.
-    sloped = _order(shifted(program.objective, zero)) == 1
+    # With a slope that no side of the box explains, the objective owes its sign to the constraints.
+    sides, slopes = Region.whole(program).box, [m[0] for m in shifted(program.objective, zero) if len(m) == 1]
+    sloped = any(program.equalities or zero[v] not in sides[v] for v in slopes)
+    binding = [*program.equalities, *(p for p in program.inequalities if sloped and not evaluate(p, zero))]
     for polys in ([program.objective, *binding], [program.objective])[: 2 - sloped]:
         abouts, used = [shifted(p, zero) for p in polys], sorted(set().union(*map(support, polys)))
         centres = _flat_set(abouts, zero, used)
@@ -124,6 +125,12 @@ def on_its_rays(program: Program, zeros: list[Zero]) -> list[Zero]:
     return [
         zero for zero, y in zip(zeros[1:], between, strict=True) if _is_zero(program, program.complete(y))
     ]
+
+
+def count_apart(program: Program, zeros: list[Zero]) -> int:
+    """How many differ in the objective's variables."""
+    used = sorted(support(program.objective))
+    return len({tuple(zero[v] for v in used) for zero in zeros})
 
 
 def separation(program: Program, zeros: list[Zero]) -> tuple[int, fmpq] | None:
