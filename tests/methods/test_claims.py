@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 import pysip
-from pysip import cos, for_all, psd, sin, variable
+from pysip import cos, for_all, psd, sin, sqrt, variable, variables
 from pysip.ui.cli import main
 from tests.methods.solving import PROBLEMS, bundled
 
@@ -47,6 +47,50 @@ def test_a_bundled_claim_gets_its_verdict(name):
 def test_a_tight_claim_holds_with_no_tolerance(claim):
     verdict = decided(claim)
     assert verdict.status == "holds" and (verdict.bound is None or verdict.bound <= 0)
+
+
+a, b, c = variables("a b c", bounds=(0.5, 2))
+p, q, r = variables("p q r", bounds=(0, 1))
+gain, far = variable("gain", (1, 2)), variable("far")
+TIGHT = {
+    "quotients on a line": for_all([a, b, c], a / (b + c) + b / (a + c) + c / (a + b) >= 1.5),
+    "negative divisor": for_all([a], 1 / (a - 3) <= -(a + 1) / 4),
+    "square factor": for_all([y, z], (2 * y**2 - 1 - z**3) ** 2 * (2 + y * z) >= 0),
+    "root": for_all([p, q], sqrt(p * q) <= (p + q) / 2),
+    "root at its edge": for_all([p], sqrt(p) >= p),
+    "free function": for_all([y, z], z**3 * sin(y) <= z**2 * (2 + cos(y))),
+    "sector": for_all([y, z, gain], (3 * y + z) * z <= (y + 2 * z) * (gain * sin(y) + 2 * z)),
+    "multiplier": for_all([free, far], free**4 * far**2 + free**2 * far**4 + 1 >= 3 * free**2 * far**2),
+    "irrational zero": for_all([y, z], y * z <= Fraction(1, 2), where=[y**2 + z**2 == 1]),
+    "simplex": for_all([p, q, r], 27 * p * q * r <= 1, where=[p + q + r == 1]),
+}
+
+
+@pytest.mark.parametrize("name", TIGHT)
+def test_a_zero_is_taken_out(name):
+    assert decided(TIGHT[name]).status == "holds"
+
+
+@pytest.mark.parametrize("name", ["quotients on a line", "root", "sector"])
+def test_without_a_certificate_the_verdict_is_the_same(name):
+    assert pysip.prove(TIGHT[name])
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        for_all([a, b], a / b + b / a >= 2 + SLIVER * (a - 1)),
+        for_all([p], sqrt(p) >= p + SLIVER * p**2),
+        for_all([y], y * sin(y) <= (1 - Fraction(1, 10**8)) * y**2),
+    ],
+)
+def test_a_claim_just_beyond_a_tight_one_fails(claim):
+    assert decided(claim).status == "fails"
+
+
+def test_a_zero_at_an_irrational_point_leaves_a_tiny_bound():
+    verdict = pysip.prove(for_all([p], 2 * sin(p) * cos(p) <= 1))
+    assert (verdict.status, verdict.stop_reason) == ("unknown", "stalled") and 0 < verdict.bound <= 1e-12
 
 
 @pytest.mark.parametrize(

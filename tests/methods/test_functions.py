@@ -144,3 +144,41 @@ def test_an_enclosure_on_a_narrow_box_beside_a_pole_passes_the_check():
     models, own = models_on(program.box, program.applied, 4), single(1)
     model, error = model_of(own, models, {1})
     assert models.largest_size(subtract(own, model)) <= error
+
+
+def test_the_first_cuts_bound_the_arguments_of_functions():
+    other = variable("other")
+    cover = for_all([y], exp(free + other) >= y)
+    solved_at(2.2, Problem(minimize=1.21 * exp(free) + exp(other), subject_to=cover))
+
+
+def test_a_function_of_the_index_may_multiply_a_variable_without_bounds():
+    """The least circle round an arc of two radians has its chord for a diameter."""
+    other, radius, t = variable("other"), variable("radius", (0, None)), variable("t", (0.5, 2.5))
+    inside = for_all([t], (cos(t) - free) ** 2 + (sin(t) - other) ** 2 <= radius**2)
+    solved_at(math.sin(1), Problem(minimize=radius, subject_to=inside))
+
+
+def test_a_pole_where_a_function_has_an_exact_value_is_proved():
+    problem = Problem(minimize=x, subject_to=for_all([y], log(1 - exp(-y)) <= x))
+    assert certified(problem, max_iterations=20).status == "infeasible"
+
+
+def test_cuts_count_where_a_function_of_x_is_in_a_product():
+    """The longest segment that turns within the unit square is its diagonal."""
+    fits = for_all([w], w * x * cos(z) <= 1, w * x * sin(z) <= 1)
+    solved_at(math.sqrt(2), Problem(maximize=x, subject_to=fits), max_iterations=30)
+
+
+def test_cuts_count_where_a_function_of_x_is_in_an_argument():
+    """It needs x >= exp(2 / (1 + z) - 1), and the sum falls all the way to z = 1."""
+    left = for_all([y], 1 / (1 + 9 * x * exp(1 - (1 + y) / (1 + z))) <= 0.1)
+    solved_at(1.25, Problem(minimize=x + z / 4, subject_to=left), max_iterations=30)
+
+
+def test_an_error_that_is_nearly_constant_takes_few_pieces():
+    """As in complex approximation, where the error curve is close to a circle."""
+    t, top = variable("t", (0, 3)), variable("top")
+    error = norm([1 + cos(t) + cos(2 * t) / 100 - free, sin(t) + sin(2 * t) / 100])
+    result = certified(Problem(minimize=top, subject_to=for_all([t], error <= top)))
+    assert result.status == "optimal" and len(result.certificate.blocks[0].steps) < 100

@@ -35,6 +35,30 @@ def test_the_least_lyapunov_matrix_solves_the_equation():
     )
 
 
+def test_functions_of_the_index_are_proved_by_eigenvalues():
+    """The eigenvalues are x plus and minus the length of (2 cos + 1, 2 sin), which is 3 at most."""
+    angle = variable("angle", (-1, 2 * pysip.pi - 1))
+    first, second = 2 * pysip.cos(angle) + 1, 2 * pysip.sin(angle)
+    turning = for_all([angle], psd([[x + first, second], [second, x - first]]))
+    assert "moments" not in solved_at(3, Problem(minimize=x, subject_to=turning)).statistics
+
+
+def test_a_lyapunov_matrix_that_is_not_unique_has_its_bound():
+    """Only one corner binds, so the optimum is the largest eigenvalue of the solution there."""
+    fixed = np.array([[-1, 2, 0], [0, -2, 1], [-1, 0, -3]])
+    moving = np.array([[0, 0, 1], [-1, 0, 0], [0, 1, 0]])
+    u, v, top = variable("u", (-1, 1)), variable("v", (-1, 1)), variable("top")
+    parts = [matrix(name, (3, 3), symmetric=True) for name in "PQR"]
+    p, one = parts[0] + u * parts[1] + v * parts[2], np.eye(3)
+
+    def plant(u, v):
+        return fixed + u * moving / 2 + u * v * moving.T / 4
+
+    rows = [plant(u, v).T @ p + p @ plant(u, v) << -one, p >> 0, p << top * one]
+    corners = [solve_continuous_lyapunov(plant(i, j).T, -one) for i in (-1, 1) for j in (-1, 1)]
+    solved_at(np.linalg.eigvalsh(corners).max(), Problem(minimize=top, subject_to=for_all([u, v], rows)))
+
+
 def test_entries_may_be_functions_of_both():
     solved_at(
         np.log(2), Problem(minimize=x, subject_to=for_all([y], psd([[pysip.exp(x), 2 * y], [2 * y, 2]])))
