@@ -37,9 +37,11 @@ class Piece:
     ties: list[Tie] = field(default_factory=list)
 
 
-def tied(inner: Program, region: Region, used: set[int]) -> Piece:
-    """Narrows every function to its range, and holds those that are `used` between two planes."""
-    piece, roots = Piece(region.copy() if inner.applied else region), sources(inner.applied)
+def tied(inner: Program, region: Region) -> Piece:
+    """Narrows every function to its range, and holds those in the matrix between two planes."""
+    if not inner.applied:
+        return Piece(region)
+    piece, roots = Piece(region.copy()), sources(inner.applied)
     region = piece.region
     for each in inner.applied:
         image = each.function.image(each.argument_range(region.box)) or WHOLE_LINE
@@ -48,7 +50,7 @@ def tied(inner: Program, region: Region, used: set[int]) -> Piece:
         if region.empty:
             return piece
     models = models_on(region.box, inner.applied, ORDER)
-    for v in sorted(used & roots.keys()):
+    for v in sorted(support(inner.objective) & roots.keys()):
         with suppress(NoModelError):
             model, error = model_of(single(v), models, roots)
             if support(model):

@@ -198,7 +198,7 @@ class _Prover:
 
     def _close(self, box: list[Interval]) -> list[Step] | Floats:
         """The steps for a piece, or else how much a split of each axis would help."""
-        piece = tied(self.inner, Region(box, self.region.facts), support(self.inner.objective))
+        piece = tied(self.inner, Region(box, self.region.facts))
         region, box = piece.region, piece.region.box
         if region.empty:
             return piece.steps
