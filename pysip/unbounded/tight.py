@@ -14,7 +14,7 @@ from flint import fmpq
 
 from pysip.algebra.clock import paced
 from pysip.algebra.exact import ONE, TWO, ZERO, affine, constant, degree, negate, support
-from pysip.algebra.intervals import clipped
+from pysip.algebra.intervals import clipped, is_bounded
 from pysip.certificate.identity import lower_bound
 from pysip.certificate.magnification import magnified
 from pysip.certificate.region import Region
@@ -144,18 +144,19 @@ class TightProver:
         yield self._by_squares(goal, 0)
         if degree(goal.poly) == 2:
             yield self._by_squares(goal, 1, triples=True)
-        may_magnify = seen.zeros and depth < MOST_DEPTH
-        if may_magnify and (solved := elimination(goal.region)) is not None:
-            yield self._through(program, solved, depth - 1)
-            place = None
-        elif may_magnify and not (place and count_apart(core, seen.zeros) > FEW_ZEROS):
-            yield self._through(program, blow_up(core, seen.zeros), depth)
-        if may_magnify and place and depth:  # in a chart the box is crowded, and higher squares are dear
-            yield self._halves(program, *place, depth, splits)
-        yield self._by_squares(goal, 1)
-        yield self._by_squares(goal, 1, multiplied=True)
-        if may_magnify and place and not depth:
-            yield self._halves(program, *place, depth, splits)
+        higher = (self._by_squares(goal, 1, multiplied=multiplied) for multiplied in (False, True))
+        if not all(is_bounded(goal.region.box[v]) for v in support(goal.poly)):
+            yield from higher  # a blow-up would leave charts without bounds
+        if seen.zeros and depth < MOST_DEPTH:
+            if (solved := elimination(goal.region)) is not None:
+                yield self._through(program, solved, depth - 1)
+            else:
+                if not place or count_apart(core, seen.zeros) <= FEW_ZEROS:
+                    yield self._through(program, blow_up(core, seen.zeros), depth)
+                if place:
+                    yield from () if depth else higher  # in a chart they are dear, as it has many sides
+                    yield self._halves(program, *place, depth, splits)
+        yield from higher
         if seen.is_close and not seen.touches:
             yield self._searched(program, seen, patient=True)
 
