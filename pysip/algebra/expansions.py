@@ -13,6 +13,7 @@ from pysip.algebra.balls import PRECISION, ball_of, ends_of
 from pysip.algebra.exact import ONE, TWO, ZERO, Monomial, Poly, add, constant, multiply
 from pysip.algebra.functions.kink import Kink
 from pysip.algebra.intervals import Box
+from pysip.algebra.rational_series import rational_series
 from pysip.algebra.taylor import NoModelError
 
 BITS = 40  # of a coefficient that is not rational
@@ -62,8 +63,10 @@ class Expansions:
             balls = function.series(ball_of(value - doubt, value + doubt), self._order)
             balls.append(function.series(ball_of(*side), self._order + 1)[-1])
             numbers = list(map(_number, balls))
-        if not doubt and (exact := function.exact(value)) is not None:
-            numbers[0] = constant(exact), {}
+            exact = [] if doubt else rational_series(function, value, self._order)
+            for k, coefficient in enumerate(exact):
+                if coefficient is not None and balls[k].overlaps(arb(coefficient)):
+                    numbers[k] = constant(coefficient), {}
         terms, power = [numbers[0]], (constant(ONE), Poly())
         for number in numbers[1:]:
             power = self._times(power, move)

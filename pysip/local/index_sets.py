@@ -12,19 +12,19 @@ from flint import fmpq
 from pysip.algebra.applications import sources
 from pysip.algebra.exact import negate, rename, support
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import TINY, nearest_fraction, power_of_two_above
+from pysip.algebra.rounding import TINY, power_of_two_above
+from pysip.local.climbing import climb, climb_to_whole, climb_with_whole
 from pysip.local.evaluation import Pattern, PolyMap, far_origin, float_sides, unknown_sides
 from pysip.local.graph import Graph, composed
+from pysip.local.lattice import lattice_points
 from pysip.local.matrices import forms, with_worst_directions
-from pysip.local.minimization import MOST_DENSE, descend
-from pysip.local.newton import newton
+from pysip.local.minimization import MOST_DENSE
 from pysip.local.projection import projected
 from pysip.local.sampling import spread_over
-from pysip.local.smooth import Smooth
+from pysip.local.smooth import ROUNDING, Smooth
 from pysip.model.program import Program
 
 USUAL_PEAKS = 3  # where the caller has many points to look at
-NO_WORSE = 1e-6  # relative; Newton's method may lose this much by moving onto the set
 SAME_PEAK = 1e-4  # of a side; climbs that end this near have found one peak
 NEARLY_PEAK = 2  # with no more hope than this, a parabola's top is within an eighth of the sample's excess
 SAME_SAMPLE = 1e-12  # squared distance at which projection has merged two samples
@@ -33,8 +33,6 @@ SPARE_NEIGHBOURS = 5  # beside two for each variable, since scattered samples do
 MOVING_SAMPLES = 40  # few, since they are projected again for each x
 CURVE_SAMPLES = 48  # enough to part the peaks of a polynomial of usual degree
 SAMPLES = 150  # in more dimensions; the proof finds what they miss
-SIMPLE_DENOMINATOR = 100  # a set without an interior is approached slowly, and often lies at such fractions
-WHOLE = 1e-6  # a local search ends so near a whole number
 TIED_DIRECTIONS = 1e-4  # of the largest eigenvalue's size
 DENSER = 3  # times as many with functions or eigenvalues, which no degree keeps from oscillating
 SMALL_UNITS = 1e-2  # an excess of less than this size would hide within the usual tolerances
@@ -49,19 +47,6 @@ class Peak:
     x: Floats
     y: Floats
     excess: float
-
-
-def _climbed(inner: Smooth, start: Floats) -> Floats | None:
-    y = newton(inner, start) if len(start) <= MOST_DENSE else None
-    if y is not None and inner.holds(y):
-        before, after = inner.values(start), inner.values(y)
-        if after[0] <= before[0] + NO_WORSE * (1 + abs(before[0])) or not inner.holds(start):
-            return y
-    end = descend(inner, start, brief=True)
-    if (held := next((y for y in (end, start) if inner.holds(y)), None)) is not None:
-        return held
-    simple = np.array([float(nearest_fraction(y, SIMPLE_DENOMINATOR)) for y in np.nan_to_num(end).tolist()])
-    return simple if inner.holds(simple := inner.clip(simple)) else None
 
 
 def _solved_for(program: Program, number: int) -> list[tuple[int, fmpq]]:
@@ -165,6 +150,7 @@ class IndexSet:
         self.coupled = np.isin(np.arange(len(used)), self._in_rows.x_factors[with_y]) | self.in_functions
         self._fixed_samples: tuple[Floats, np.ndarray] | None = None
         self._places: dict[bytes, _Place] = {}
+        self._lattice = None if self.moves else lattice_points(block, program.count, self.low, self.high)
 
     @cached_property
     def scale(self) -> Floats:
@@ -235,6 +221,8 @@ class IndexSet:
         """
         place = self._place(x)
         inner = place.inner
+        if self._lattice is not None and most:
+            return self._worst_of(inner, x, self._lattice, most, floor)
         hints = list(map(inner.clip, hints) if self.graph else hints)
         starts, found = list(hints), list[Peak]()
         rough &= not (self.moves or self.graph or len(self.directions) or len(self.integers))
@@ -255,6 +243,13 @@ class IndexSet:
         if len(self.directions) and most:
             found += self._further_directions(inner, found, floor)
         return sorted(found, key=lambda peak: -peak.excess)
+
+    def _worst_of(self, inner: Smooth, x: Floats, points: Floats, most: int, floor: float) -> list[Peak]:
+        values = inner.rows.batch(points)
+        inside = (inner.excesses(values) <= ROUNDING * inner.least_units[1:]).all(axis=1)
+        kept = np.flatnonzero(inside & (-values[:, 0] >= floor))
+        worst = kept[np.argsort(values[kept, 0], kind="stable")[:most]]
+        return [Peak(self.number, x, points[at].copy(), -float(values[at, 0])) for at in worst]
 
     def _tops(self, place: _Place) -> list[_Top]:
         """The samples that no neighbour beats, the worst first."""
@@ -282,7 +277,7 @@ class IndexSet:
         elif len(self.directions) == len(start) and freely:
             y = with_worst_directions(inner.rows, start[None], self.directions)[0]
         else:
-            y = self._whole_peak(inner, start) if len(self.integers) else _climbed(inner, start)
+            y = climb_to_whole(inner, start, self.integers) if len(self.integers) else climb(inner, start)
         return None if y is None or not math.isfinite(value := -inner.values(y)[0]) else (y, float(value))
 
     def _further_directions(self, inner: Smooth, found: list[Peak], floor: float) -> list[Peak]:
@@ -296,33 +291,6 @@ class IndexSet:
                     further.append(replace(peak, y=peak.y.copy(), excess=-value))
                     further[-1].y[self.directions] = vector
         return further
-
-    def _whole_peak(self, inner: Smooth, start: Floats) -> Floats | None:
-        """Fix the integer variables in turn, the most nearly whole first, and climb in the others."""
-        low, high, y = inner.low.copy(), inner.high.copy(), start.copy()
-        whole = (start[self.integers] == np.round(start[self.integers])).all()
-        found = [self._with_whole(inner, start)] if whole else []
-        before, settled = start, self.integers
-        for _ in self.integers:
-            climbed = _climbed(replace(inner, low=low, high=high), y)
-            misses = np.abs((y := y if climbed is None else climbed) - np.round(y))[self.integers]
-            before = y.copy()
-            settled = self.integers[misses <= max(misses.min(where=misses > WHOLE, initial=1.0), WHOLE)]
-            low[settled] = high[settled] = y[settled] = np.round(y[settled])
-            if len(settled) == len(self.integers):
-                break
-        found.append(self._with_whole(inner, y))
-        if found[-1] is None:  # the nearer whole number has left the set, so try the one on the other side
-            y[settled] += np.sign(before - y)[settled]
-            found.append(self._with_whole(inner, inner.clip(y)))
-        return min((y for y in found if y is not None), key=lambda y: inner.values(y)[0], default=None)
-
-    def _with_whole(self, inner: Smooth, start: Floats) -> Floats | None:
-        low, high = inner.low.copy(), inner.high.copy()
-        low[self.integers] = high[self.integers] = np.round(start[self.integers]) + 0.0
-        fixed = replace(inner, low=low, high=high)
-        y = _climbed(fixed, fixed.clip(start))
-        return None if y is None else fixed.clip(y)
 
     def spread(self, x: Floats, size: int) -> Floats:
         """Up to so many of the samples, each as far as can be from those before it."""
@@ -339,7 +307,7 @@ class IndexSet:
         y[self.integers] = np.round(y[self.integers]) + 0.0
         if inner.holds(y):
             return y
-        return self._with_whole(inner, y) if len(self.integers) else _climbed(inner, y)
+        return climb_with_whole(inner, y, self.integers) if len(self.integers) else climb(inner, y)
 
     def distance(self, a: Floats, b: Floats) -> float:
         return float(np.abs((a - b) / self.scale).max(initial=0.0))

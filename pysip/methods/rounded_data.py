@@ -51,7 +51,9 @@ def as_meant(program: Program, point: Point, settings: Settings) -> Program | No
         if row.peak is not None and row.value < 0:
             block = program.blocks[row.peak.block]
             room = rational(DATA_ROUNDING * row.terms)
-            blocks[row.peak.block] = replace(block, excess=subtract(block.excess, constant(room)))
+            # A matrix inequality must stay a quadratic form, so its room goes on the diagonal.
+            shift: Poly = {(program.count + j,) * 2: room for j in block.directions} or constant(room)
+            blocks[row.peak.block] = replace(block, excess=subtract(block.excess, shift))
     return replace(
         program,
         inequalities=tuple(moved(p, equal=False) for p in program.inequalities),

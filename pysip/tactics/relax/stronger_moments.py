@@ -65,7 +65,7 @@ class StrongerMoments(Tactic):
             1.0
             if visit.is_closed
             else 0.0
-            if relaxation.relaxed.failed
+            if relaxation.relaxed.failed or not gap > 0
             else (relaxation.value - linear) / gap
         )
         if node.wants_moments:
