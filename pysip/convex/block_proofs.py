@@ -19,13 +19,16 @@ from pysip.convex.geometry import Ellipsoid, Geometry, geometry_of
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, is_one_quadric, kinds_of, table_for, vertices
 from pysip.convex.knowledge import TIGHT_SHARE
 from pysip.convex.matrix_proofs import by_eigenvalues
+from pysip.convex.norm_proofs import by_square
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
 from pysip.convex.recognition import NotConvexError
+from pysip.convex.simplifying import as_box
 from pysip.convex.subdividing import subdivision
 from pysip.convex.tables import ExcessTable
 from pysip.convex.taylor_proofs import by_taylor_models
+from pysip.convex.touching_proofs import round_origin
 from pysip.model.program import Program
 from pysip.search.settings import Settings
 
@@ -52,7 +55,8 @@ def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectPro
         )
         return replace(found, worst_points=whole) if found and whole else None
     if any(sources(inner.applied).values()):
-        return by_taylor_models(inner, enough, settings)
+        found = by_square(inner, lambda square: direct_proof(square, math.inf, settings))
+        return found or by_taylor_models(as_box(inner), enough, settings)
     if inner.applied:  # constants, whose tiny sides say enough of them
         found = direct_proof(replace(inner, applied=()), enough, settings)
         if found is None or any(isinstance(step, Ends) for step in found.steps):
@@ -61,6 +65,8 @@ def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectPro
     geometry = geometry_of(inner)
     if geometry.region.empty:
         return None
+    if (touching := round_origin(inner, settings)) is not None:
+        return touching
     parts: dict[Monomial, Poly] = {m: {(): -c} for m, c in inner.objective.items()} or {(): {(): ZERO}}
     found = None
     for kind in kinds_of(geometry, parts):

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.applications import Application
 from pysip.algebra.exact import (
     ONE,
     ZERO,
@@ -29,6 +32,7 @@ from pysip.certificate.region import Fact, Region
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Probe, Step, Tangent, Term, Tighten
 from pysip.convex.conditioning import Coordinates
+from pysip.convex.curves import curves_of, without_curves
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
@@ -36,7 +40,8 @@ from pysip.convex.shadow import directed_norms
 from pysip.errors import CertificateError
 from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
-from pysip.search.lines import direction_of
+from pysip.search.envelopes import float_span
+from pysip.search.lines import direction_of, lines_at
 
 
 @dataclass
@@ -67,7 +72,7 @@ class Bounder:
         cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)
-        probes, blurs = self._take_probes(region, uses, found)
+        probes, blurs = self.take_probes(region, uses, found)
         rows, spanned = [], self.spanned(uses)
         for use, (factor, weight) in ((use, pair) for use, pair in zip(uses, found, strict=True) if pair):
             if factor >= 0 or len(spanned) or frames:  # otherwise the box does the work of a bound
@@ -91,6 +96,7 @@ class Bounder:
         Returns the cuts, and for each use the factor that now stands for it, with its weight.
         """
         program = self.coordinates.program
+        functions = (*without_curves(program).applied, *curves_of(program))  # as the master has them
         cuts: list[Step] = []
         slacks: dict[tuple[int, bytes], Poly] = {}
         polys: list[Poly] = []
@@ -101,10 +107,10 @@ class Bounder:
             if (key := (use.number, use.point.tobytes())) not in slacks:
                 slacks[key] = {}
                 if use.number >= len(program.blocks):
-                    norm = program.applied[use.number - len(program.blocks)]
-                    cuts.append(Tangent(norm.variable, _within_ball(use.point)))
-                    slacks[key] = subtract(single(norm.variable), along(norm, _within_ball(use.point)))
-                    region.assume(slacks[key])
+                    function = functions[use.number - len(program.blocks)]
+                    if (tangent := _take_tangent(program, region, function, use.point)) is not None:
+                        cuts.append(tangent[0])
+                        slacks[key] = tangent[1]
                 elif (
                     not region.empty
                     and not program.blocks[use.number].applied
@@ -123,7 +129,7 @@ class Bounder:
             for (use, _), poly in zip(uses, polys, strict=True)
         ]
 
-    def _take_probes(
+    def take_probes(
         self, region: Region, uses: Sequence[Use], found: list[tuple[int, float] | None]
     ) -> tuple[tuple[Probe, ...], dict[int, Poly]]:
         """The same for the blocks with functions, whose facts come last. Fills their places in `found`."""
@@ -145,9 +151,10 @@ class Bounder:
 
     def _probe(self, number: int, point: Floats) -> tuple[Probe, Poly, Poly] | None:
         program = self.coordinates.program
-        block, geometry = program.blocks[number], self.finite.requirements[number].geometry
-        y = geometry.member(point) if block.conditions else list(map(rational, point.tolist()))
-        if y is None:
+        block, y = program.blocks[number], list(map(rational, point.tolist()))
+        if block.conditions:
+            y = self.finite.requirements[number].geometry.member(point) or []
+        if len(y) < len(point):
             return None
         first, directions = len(block.box), []
         for norm in directed_norms(block, program.count):
@@ -167,6 +174,25 @@ class Bounder:
             return StepProof()
         bound = math.inf if contradiction else float_below(best.bound)
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
+
+
+def _take_tangent(
+    program: Program, region: Region, function: Application, point: Floats
+) -> tuple[Step, Poly] | None:
+    """The step, and its slack. The point is a norm's direction, or begins with a curve's argument."""
+    if function.is_norm:
+        slack = subtract(single(function.variable), along(function, direction := _within_ball(point)))
+        region.assume(slack)
+        return Tangent(function.variable, direction), slack
+    side = function.function.within_domain(function.argument_range(region.box))
+    if side is None or region.empty:
+        return None
+    for step in chain(*lines_at(function, side, [float(np.clip(point[0], *float_span(side)))], chord=False)):
+        with suppress(CertificateError):
+            known = len(region.facts)
+            branches(program, region, step)
+            return step, region.facts[-1].poly if len(region.facts) > known else {}
+    return None
 
 
 def _within_ball(direction: Floats) -> tuple[fmpq, ...]:

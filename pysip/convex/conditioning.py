@@ -24,9 +24,11 @@ from pysip.algebra.intervals import side_slacks
 from pysip.algebra.monomials import PAD, Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.steps import Frame
+from pysip.convex.curves import curves_of, without_curves
 from pysip.convex.finite import FiniteProgram, Part
 from pysip.convex.quadratics import dense
 from pysip.convex.shadow import shadow_of
+from pysip.convex.simplifying import with_plain_blocks
 from pysip.model.program import Program
 
 MOST_VARIABLES = 150  # the change is dense, and is made in long numbers
@@ -61,10 +63,10 @@ class Coordinates:
 
     @cached_property
     def changed(self) -> Program:
-        """The master's program."""
-        program, images = shadow_of(self.program), dict(self.frame)
+        """The master's program. Its only functions outside the blocks are curves, which allow no frame."""
+        program, images = shadow_of(with_plain_blocks(without_curves(self.program))), dict(self.frame)
         if not self.frame:
-            return program
+            return replace(program, applied=curves) if (curves := curves_of(self.program)) else program
         change = Substitution(images)
         return replace(
             program,
@@ -124,7 +126,7 @@ def _is_nearly_singular(gram: Floats) -> bool:
 def preconditioned(program: Program, finite: FiniteProgram) -> Coordinates | None:
     """Coordinates in which sampled rows are orthonormal. None if they would gain little."""
     count = program.count
-    if not 1 < count <= MOST_VARIABLES:
+    if not 1 < count <= MOST_VARIABLES or curves_of(program):
         return None
     curved = {v for function in finite.functions for v in function.pairs[function.curved].ravel().tolist()}
     # A variable's image holds only later ones. So what has no curvature, if it comes first, gains none.

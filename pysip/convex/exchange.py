@@ -19,7 +19,7 @@ NEIGHBOURS = (-0.25, -0.06, 0.06, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
-class _Cuts:
+class Cuts:
     """Rows of the master, one or a cone of them for each point, which were divided by `sizes`."""
 
     rows: Rows
@@ -35,18 +35,18 @@ class Exchange(Requirement):
     worst: Callable[[Floats], Floats]
     first: Floats
     on_box: bool = False
-    _cuts: list[_Cuts] = field(default_factory=list)
+    _cuts: list[Cuts] = field(default_factory=list)
     _known: set[bytes] = field(default_factory=set)
 
     def _enter(self) -> None:
         self.cut_at(self.first)
 
     def probes(self) -> Floats:
-        return np.vstack([self.first, *(cuts.points for cuts in self._cuts)])
+        return self._known_points()
 
     def atoms(self, solution: Solution) -> tuple[Floats, Floats]:
         solved = [cuts for cuts in self._cuts if cuts.rows in solution.multipliers]
-        weights = [_weights(cuts, solution) / cuts.sizes for cuts in solved]
+        weights = [self._weights(cuts, solution) / cuts.sizes for cuts in solved]
         return np.vstack([self.first[:0], *(c.points for c in solved)]), np.concatenate(
             [np.zeros(0), *weights]
         )
@@ -70,7 +70,7 @@ class Exchange(Requirement):
             for at, row in enumerate(rows):
                 cone = self.master.require(Quadratic(self.table.pairs, row))
                 self._cuts.append(
-                    _Cuts(cone, points[at : at + 1], sizes[at : at + 1], np.zeros(1, dtype=np.int64))
+                    Cuts(cone, points[at : at + 1], sizes[at : at + 1], np.zeros(1, dtype=np.int64))
                 )
         elif len(points):
             self._add_linear(points, rows, sizes, np.zeros(len(points), dtype=np.int64))
@@ -80,7 +80,7 @@ class Exchange(Requirement):
         every, self._cuts = self._cuts, []
         for cuts in every:
             if cuts.rows in solution.multipliers:
-                cuts.idle[:] = (cuts.idle + 1) * (_weights(cuts, solution) < least)
+                cuts.idle[:] = (cuts.idle + 1) * (self._weights(cuts, solution) < least)
             kept = cuts.idle < MOST_IDLE
             if kept.all():
                 self._cuts.append(cuts)
@@ -96,7 +96,7 @@ class Exchange(Requirement):
         which, places = np.nonzero(rows * linear)
         constants = -rows[:, ~linear].sum(axis=1)
         slacks = Rows(Cone.NONNEGATIVE, which, self.table.pairs[places, 0], -rows[which, places], constants)
-        self._cuts.append(_Cuts(self.master.add(self.master.with_margin(slacks)), points, sizes, idle))
+        self._cuts.append(Cuts(self.master.add(self.master.with_margin(slacks)), points, sizes, idle))
 
     def _sizes(self, rows: Floats) -> Floats:
         sizes: Floats = np.abs(rows * self.sizes).max(axis=1, initial=0.0)
@@ -104,7 +104,7 @@ class Exchange(Requirement):
 
     def _beside(self, points: Floats) -> Floats:
         """Only on a box is every point between two others known to be in the set."""
-        earlier = self.probes()
+        earlier = self._known_points()
         if not self.on_box or not len(earlier):
             return points[:0]
         steps = earlier[self._distances(points, earlier).argmin(axis=1)] - points
@@ -132,7 +132,9 @@ class Exchange(Requirement):
                 fresh.append(at)
         return points[fresh]
 
+    def _known_points(self) -> Floats:
+        return np.vstack([self.first, *(cuts.points for cuts in self._cuts)])
 
-def _weights(cuts: _Cuts, solution: Solution) -> Floats:
-    linear = cuts.rows.cone == Cone.NONNEGATIVE
-    return solution.multipliers[cuts.rows] if linear else np.array([solution.weight(cuts.rows)])
+    def _weights(self, cuts: Cuts, solution: Solution) -> Floats:
+        linear = cuts.rows.cone == Cone.NONNEGATIVE
+        return solution.multipliers[cuts.rows] if linear else np.array([solution.weight(cuts.rows)])

@@ -1,6 +1,7 @@
 """A convex program in floating point: its master, and the requirement that stands for each block."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,13 +20,16 @@ from pysip.convex.graph_exchange import GraphExchange
 from pysip.convex.kinds import Kind, affine_variables, fixed_at, kinds_of, table_for, vertices
 from pysip.convex.master import Cone, Master, Rows, Solution
 from pysip.convex.matrix_exchange import MatrixExchange
+from pysip.convex.norm_exchange import NormExchange, has_one_norm
 from pysip.convex.peaks import PeakFinder
 from pysip.convex.quadratics import Quadratic, is_convex
 from pysip.convex.quadrics import Quadric
 from pysip.convex.recognition import NotConvexError
-from pysip.convex.requirements import AtVertices, Requirement
+from pysip.convex.requirements import Requirement, Several, Vacuous, WithCharts
 from pysip.convex.scaling import variable_scales
 from pysip.convex.tables import ExcessTable
+from pysip.convex.tangents import Tangents
+from pysip.convex.touching import charts_of
 from pysip.local.evaluation import float_sides, middle
 from pysip.local.float_program import FloatProgram
 from pysip.model.program import Program
@@ -59,6 +63,7 @@ class Use:
 class FiniteProgram:
     """Raises NotConvexError where the curvature turns out wrong.
 
+    The requirements are those of the blocks, and then the tangents of each function outside them.
     `magnitude` says how much larger the variables are known to be than their coefficients suggest.
     """
 
@@ -71,6 +76,7 @@ class FiniteProgram:
         self.inequalities = [Quadratic.of(p) for p in paced(program.inequalities)]
         self.equalities = [Quadratic.of(p) for p in paced(program.equalities)]
         self.needs_search = False  # to prove some block at a point
+        self._cases = Counter(block.origin for block in program.blocks)
         self.requirements = [self._whole_requirement(number) for number in paced(range(len(program.blocks)))]
         # The objective's constant tells nothing about x, unless it is that of a sum of squares.
         shape = {m: c for m, c in program.objective.items() if m} if not len(self.objective.curved) else None
@@ -81,8 +87,13 @@ class FiniteProgram:
             *(r.table.magnitudes for r in self.requirements),
         ]
         self.scale = variable_scales(self.functions, self.low, self.high, magnitude)
+        for curve in program.applied:
+            self.requirements.append(tangents := Tangents(program, curve))
+            self.scale[curve.variable] = tangents.usual_size(self.scale)
 
         self.master = master = Master(self.objective, self.low, self.high, self.scale, backend)
+        if backend == "auto" and any(isinstance(r, WithCharts) for r in self.requirements):
+            master.avoid_vertices()  # one would touch zero along whole rays, for no gain
         self.sizes = {
             "inequality": np.array([f.size(self.scale) or 1.0 for f in self.inequalities]),
             "equality": np.array([f.size(self.scale) or 1.0 for f in self.equalities]),
@@ -184,7 +195,7 @@ class FiniteProgram:
             for vertex in vertices(geometry, affine_variables(geometry, parts)):
                 rest = with_images(parts, {v: constant(end) for v, end in vertex.items()})
                 members.append(self._requirement(number, Geometry(fixed_at(index_set, vertex)), rest))
-            return AtVertices(table, geometry, members)
+            return Several(table, geometry, members)
         if kind == Kind.AFFINE and geometry.conic is not None:
             if all(degree(part) <= 1 for monomial, part in parts.items() if monomial):
                 return AffineCounterpart(table, geometry, geometry.conic)
@@ -204,20 +215,33 @@ class FiniteProgram:
         most = MOST_FIRST_CUTS if table.is_affine_in_x else FIRST_CONES
         if len(first) > most:
             first = first[np.sort(np.random.default_rng(0).permutation(len(first))[:most])]
-        return Exchange(table, geometry, worst, first, kind == Kind.BOX)
+        exchange = Exchange(table, geometry, worst, first, kind == Kind.BOX)
+        if not whole and table.is_affine_in_x and (charts := charts_of(geometry, parts)):
+            return WithCharts(table, geometry, [exchange, *charts])
+        return exchange
 
     def _whole_requirement(self, number: int) -> Requirement:
         block = self.program.blocks[number]
+        if self._is_empty_case(number):
+            return Vacuous.on(geometry_of(self.program.index_set(block)))
         if block.directions:
             geometry, parts = self._geometry(number), self.program.excess_parts(number)
             finite = not block.applied and not block.conditions and not block.integers
             if not finite or next(kinds_of(geometry, parts)) not in (Kind.FORM, Kind.VERTICES):
                 return MatrixExchange(self.program, number, geometry)
         elif block.applied:
-            exchange = GraphExchange(self.program, number)
+            kind = NormExchange if has_one_norm(self.program, number) else GraphExchange
+            exchange = kind(self.program, number)
             self.needs_search |= exchange.needs_search
             return exchange
         return self._requirement(number, self._geometry(number), self.program.excess_parts(number))
+
+    def _is_empty_case(self, number: int) -> bool:
+        """Most ways in which several maxima of the index could fall are plainly impossible."""
+        block = self.program.blocks[number]
+        if not block.conditions or self._cases[block.origin] == 1:
+            return False
+        return geometry_of(self.program.index_set(block)).region.empty
 
     def _geometry(self, number: int) -> Geometry:
         geometry = geometry_of(self.program.index_set(self.program.blocks[number]))

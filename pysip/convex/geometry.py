@@ -37,6 +37,7 @@ from pysip.local.sampling import spread_over
 from pysip.model.program import Program
 
 AT_BOUND = 1e-13  # of a side's radius: a coordinate this near an end is that end
+NEAR_ORIGIN = (1e-12, 1e-3)  # radii: a point between them is no rounding of zero, and its direction matters
 TOUCHING = 1e-12  # a ball may pass its bounds by this share, which is the rounding of its axes
 PULLS = (0.0, 1e-14, 1e-12, 1e-9, 1e-6)  # shares of the way to an inner point, each undoing more error
 SIMPLE_DENOMINATOR = 1000  # a set without an interior may still have points with such fractions
@@ -207,7 +208,8 @@ class Geometry:
         return slacks
 
     def _exact(self, y: Floats, *, snap: bool = True) -> list[fmpq]:
-        near = snap * AT_BOUND * self.radius
+        size = float(np.abs(y / np.where(self.radius > 0, self.radius, 1.0)).max(initial=0.0))
+        near = snap * AT_BOUND * self.radius * (size if NEAR_ORIGIN[0] < size < NEAR_ORIGIN[1] else 1.0)
         below, above = y - self.low <= near, self.high - y <= near
         at_low, at_high = below.tolist(), above.tolist()
         point = []

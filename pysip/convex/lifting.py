@@ -2,6 +2,7 @@
 
 Each constraint is multiplied by the distance of each parameter from each of its bounds, and every monomial
 then becomes a variable. The products tie those together even where the other variables have no bounds.
+A block with functions stays as it is, since the proof's rule takes no product of its probes.
 """
 
 import math
@@ -31,7 +32,7 @@ class Origin:
 
     part: Part
     number: int
-    side: int
+    side: int | None
 
 
 class Lifting:
@@ -60,7 +61,10 @@ class Lifting:
             "bound", bounds
         )
         equalities = products("equality", list(enumerate(program.equalities)))
-        excesses = products("block", [(number, block.excess) for number, block in enumerate(program.blocks)])
+        numbered = list(enumerate(program.blocks))
+        excesses = products("block", [(number, b.excess) for number, b in numbered if not b.applied])
+        excesses += [self._to_unit(b.excess) for b in program.blocks if b.applied]
+        self.origins["block"] += [Origin("block", number, None) for number, b in numbered if b.applied]
         objective = self._to_unit(program.objective)
         for p in (objective, *inequalities, *equalities, *excesses):
             for m in p:
@@ -109,7 +113,15 @@ class Lifting:
         inequalities, equalities = (
             tuple(map(self.linear, rows)) for rows in (block.inequalities, block.equalities)
         )
-        return replace(block, inequalities=inequalities, equalities=equalities, excess=self.linear(excess))
+        shift = len(self.monomials) - self.program.count
+        applied = tuple(each.mapped(self.linear, each.variable + shift) for each in block.applied)
+        return replace(
+            block,
+            inequalities=inequalities,
+            equalities=equalities,
+            excess=self.linear(excess),
+            applied=applied,
+        )
 
 
 class LiftedBounder(Bounder):
@@ -137,9 +149,12 @@ class LiftedBounder(Bounder):
         cuts, slacks = self.take_cuts(region, own)
         if region.empty:
             return StepProof(math.inf, cuts)
+        probes, blurs = self.take_probes(region, [use for use, _ in own], slacks)
         rows, images = [], dict(lifting.frame)
         for (use, _), (_, origin), found in zip(own, origins, slacks, strict=True):
-            if found is not None:
+            if found is not None and origin.side is None:
+                rows.append(lifting.row(region, (found[0],), use))
+            elif found is not None and origin.side is not None:
                 factor, weight = found
                 radius = to_float(images[v := ~origin.side // 2][(v,)])
                 part = use.part if factor >= 0 else "bound"
@@ -160,7 +175,8 @@ class LiftedBounder(Bounder):
             self.spanned(uses),
         )
         steps = (lifting.translated(step) for step in dual.steps(slack) if not step.frames)
-        best = best_step(region, {} if contradiction else program.objective, steps, target)
+        best = best_step(region, {} if contradiction else program.objective, steps, target, blurs)
+        best = best and replace(best, step=replace(best.step, probes=probes))
         self.loose = dual.loose
         return self.closing(cuts, best, contradiction)
 

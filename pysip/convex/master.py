@@ -114,15 +114,23 @@ class Master:
         self.centre = np.append(np.clip(0.0, low, high), 0.0)
         self._low, self._high = np.append(low, 0.0), np.append(high, 0.0)
         self._groups: dict[Rows, _Curved | None] = {}
-        self._solver = WarmSolver(backend)
+        self._solver = self._tilted_solver = WarmSolver(backend)
 
     @property
     def backends(self) -> set[str]:
-        return self._solver.backends
+        return self._solver.backends | self._tilted_solver.backends
 
     @property
     def is_linear(self) -> bool:
         return not len(self.objective.curved) and all(rows.cone <= Cone.NONNEGATIVE for rows in self._groups)
+
+    @property
+    def has_matrices(self) -> bool:
+        return any(rows.cone == Cone.SEMIDEFINITE for rows in self._groups)
+
+    def avoid_vertices(self) -> None:
+        """Seek the middle of the optimal face. A tilt is so slight that it still needs the simplex method."""
+        self._solver = WarmSolver("clarabel")
 
     def restrict(self, low: Floats, high: Floats) -> None:
         self._low[: self.count], self._high[: self.count] = low, high
@@ -217,7 +225,7 @@ class Master:
             bounds=((self._low - origin) * stretch, (self._high - origin) * stretch),
             quadratic=(first, second, bends / (size * self.zoom)) if len(bends) else None,
         )
-        found = self._solver.solve(program, effort)
+        found = (self._tilted_solver if self.tilt.any() else self._solver).solve(program, effort)
         x, dual = found.primal / stretch, -size * found.dual
         if found.status in ("solved", "inaccurate"):
             self.centre = x = np.clip(x + origin, self._low, self._high)

@@ -19,6 +19,7 @@ from pysip.convex.knowledge import Context, Knowledge, StepProof
 from pysip.convex.lifting import LiftedBounder, Lifting
 from pysip.convex.quadratics import Quadratic
 from pysip.convex.recognition import NotConvexError
+from pysip.convex.shadow import shadow_of
 from pysip.convex.solving import ConvexSolve
 from pysip.local.evaluation import float_sides, middle
 from pysip.model.program import Program
@@ -136,7 +137,7 @@ class ParameterSearch:
         lifting = Lifting(self.program, node.region, self.parameters)
         own = Knowledge(statistics=self.known.statistics, backends=self.known.backends)
         with self.known.counting("parameters") as counts, suppress(NotConvexError):
-            finite = FiniteProgram(lifting.relaxed, self.context.settings.backend)
+            finite = FiniteProgram(shadow_of(lifting.relaxed), self.context.settings.backend)
             x = ConvexSolve(LiftedBounder(lifting, finite), self.context, own).bound_alone(self.known.value)
             if own.proof.bound > node.bound:
                 counts.successes += 1

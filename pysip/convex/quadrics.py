@@ -97,6 +97,14 @@ class Quadric:
         return self.points(w if self.homogeneous else np.vstack([w, -unit, 0 * unit[:1]]))
 
 
+def farthest_on_ball(centre: Floats, axes: Floats, hollow: bool) -> Floats:
+    """The w in the unit ball, or on its sphere, at which centre + w @ axes is longest."""
+    values, vectors = np.linalg.eigh(axes @ axes.T)
+    slopes = axes @ centre @ vectors
+    size = max(values[-1], float(np.linalg.norm(slopes)))
+    return _on_ball(values / size, slopes / size, hollow)[0] @ vectors.T if size else vectors[:1]
+
+
 def _on_ball(values: Floats, slopes: Floats, hollow: bool) -> tuple[Floats, float]:
     """Maximisers of sum(values * w^2 + 2 * slopes * w) on the unit ball or sphere, and their multiplier.
 

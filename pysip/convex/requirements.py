@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pysip.algebra.exact import ZERO
 from pysip.algebra.monomials import Floats
 from pysip.convex.geometry import Geometry
 from pysip.convex.master import Master, Solution
@@ -49,9 +50,27 @@ class Requirement(ABC):
         return 0
 
 
+class Vacuous(Requirement):
+    """A block whose index set is empty."""
+
+    @classmethod
+    def on(cls, geometry: Geometry) -> "Vacuous":
+        table = ExcessTable({(): {(): ZERO}}, geometry.centre, geometry.radius, chebyshev=False)
+        return cls(table, geometry)
+
+    def _enter(self) -> None:
+        return
+
+    def atoms(self, solution: Solution) -> tuple[Floats, Floats]:
+        return self.probes(), np.zeros(0)
+
+    def probes(self) -> Floats:
+        return np.zeros((0, len(self.table.centre)))
+
+
 @dataclass(eq=False)
-class AtVertices(Requirement):
-    """A block that is affine in some index variables holds if it does at each vertex of their box."""
+class Several(Requirement):
+    """A block that holds if each of its members does, such as one for each vertex of a box."""
 
     members: list[Requirement]
 
@@ -68,3 +87,14 @@ class AtVertices(Requirement):
 
     def separate(self, x: Floats, allowed: float) -> int:
         return sum(member.separate(x, allowed) for member in self.members)
+
+
+class WithCharts(Several):
+    """An exchange, and then others for the same block near the origin."""
+
+    def forget_idle(self, solution: Solution, least: float) -> None:
+        for member in self.members:
+            member.forget_idle(solution, least)
+
+    def cut_at(self, points: Floats) -> int:
+        return self.members[0].cut_at(points)

@@ -60,13 +60,24 @@ class ExcessTable:
         counts = [[term.count(v) for v in self.variables.tolist()] for term in self.terms]
         return np.array(counts, dtype=np.int64).reshape(len(self.terms), len(self.variables))
 
+    @cached_property
+    def _is_linear(self) -> bool:
+        return max(map(len, self.terms)) <= 1
+
+    @cached_property
+    def _is_multilinear(self) -> bool:
+        """Then the two bases are the same, and plain products are quicker."""
+        return all(len(set(term)) == len(term) for term in self.terms)
+
     def unit(self, points: Floats) -> Floats:
         return (points - self.centre) / np.where(self.radius > 0, self.radius, 1.0)
 
     def basis(self, points: Floats) -> Floats:
         """A row of the basis's values for each index point."""
         z = self.unit(points)
-        if not self.chebyshev:
+        if self._is_linear:
+            return np.column_stack([z, np.ones(len(z))])[:, self.factors[:, 0]]
+        if not self.chebyshev or self._is_multilinear:
             return values_at(self.factors, z)
         return chebyshev_products(z[:, self.variables], self.exponents)
 
