@@ -13,6 +13,7 @@ from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import Knowledge, StepProof
 from pysip.convex.master import ACCURACY, Solution
 from pysip.convex.spanning import spare_rows
+from pysip.convex.spreading import spread_uses
 from pysip.model.program import Program
 from pysip.search.settings import Settings
 
@@ -20,6 +21,7 @@ LIGHT = 1e-9  # of the largest multiplier: lighter rows are left out of a first 
 SPARE_COST = 0.3  # of the slack, that spare rows are meant to cost
 MOST_SPARE_COST = 0.7  # of the slack: spare rows that cost more are given less weight
 MOST_TILTS = 3  # solves in which that weight is found
+EARLY_STOPS = (1.0, 0.1, 0.01)  # of the slack: gaps at which to stop, the roomiest multipliers first
 REFUTING_SLACK = 0.5  # of the amount by which the rows fail, that a proof of infeasibility may lose
 
 
@@ -31,11 +33,11 @@ class DualBound:
     settings: Settings
     known: Knowledge
 
-    def solve(self, *, widest_margin: bool = False) -> Solution:
+    def solve(self, *, widest_margin: bool = False, accuracy: float = ACCURACY) -> Solution:
         master = self.bounder.finite.master
         with self.known.counting("master") as counts:
             solution = (master.widest_margin if widest_margin else master.solve)(
-                self.settings.effort(ACCURACY)
+                self.settings.effort(accuracy)
             )
             counts.successes += solution.status == "solved"
         self.known.backends |= master.backends
@@ -52,7 +54,7 @@ class DualBound:
         self._attempt(solution, np.nextafter(0, 1), REFUTING_SLACK * depth, contradiction=True)
 
     def _attempt(self, solution: Solution, target: float, slack: float, *, contradiction: bool) -> None:
-        """Try the heavy rows alone; then with spare rows; then whatever it costs."""
+        """Try the heavy rows alone; then with spare rows; then whatever it costs; then from inside."""
         finite, known = self.bounder.finite, self.known
 
         def reaches(uses: list[Use], x: Floats, patient: bool) -> bool:
@@ -86,6 +88,18 @@ class DualBound:
             spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
             return spared is not None and reaches(*spared, patient=True)
 
+        def reaches_from_inside() -> bool:
+            """An interior-point method that stops early leaves each multiplier the most room."""
+            size = finite.functions[0].size(finite.scale) if not contradiction else 1.0
+            for share in EARLY_STOPS if finite.master.has_matrices and slack and size else ():
+                early = self.solve(widest_margin=contradiction, accuracy=share * slack / size)
+                uses = spread_uses(finite, finite.master.polished(early)) if early.is_usable else None
+                if uses is None:
+                    break
+                if reaches(uses, early.x, patient=True):
+                    return True
+            return False
+
         # With fewer heavy rows than free variables, their exact cuts would most likely be made in vain.
         if not finite.is_curved and len(heavy) < np.count_nonzero(
             np.isinf(finite.low) & np.isinf(finite.high)
@@ -95,8 +109,10 @@ class DualBound:
                 return
         if solution.is_usable and (polished := finite.master.polished(solution)) is not solution:
             heavy = heavy_among(every := finite.uses(polished))
-        if not reaches(heavy, solution.x, patient=False) and not reaches_with_spare_rows():
-            reaches(every, solution.x, patient=True)
+        if reaches(heavy, solution.x, patient=False) or reaches_with_spare_rows():
+            return
+        if not reaches(every, solution.x, patient=True):
+            reaches_from_inside()
 
     def _with_spare_rows(
         self, x: Floats, slack: float, solve: Callable[[], Solution]
