@@ -9,6 +9,7 @@ import numpy as np
 from pysip.algebra.applications import sources
 from pysip.algebra.exact import ONE, ZERO, Monomial, Poly, affine, constant, float_below, rational, substitute
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import to_float
 from pysip.certificate.region import Region
 from pysip.certificate.rules import proved_bound
 from pysip.certificate.steps import Bound, Ends, Identity, Lagrange, Step, Subdivide
@@ -76,6 +77,8 @@ def direct_proof(inner: Program, enough: float, settings: Settings) -> DirectPro
             if (found := _at_every_vertex(inner, geometry, parts, enough, settings)) is not None:
                 break
             continue
+        if kind == Kind.AFFINE and not geometry.facts:
+            return _at_vertex(inner, geometry)
         try:
             prover = _Prover(inner, geometry, table_for(kind, geometry, parts), enough, settings)
             found = prover.prove(kind) or found
@@ -90,6 +93,18 @@ def _is_plain(inner: Program) -> bool:
     """Whether the integer variables add nothing to the first region."""
     whole, relaxed = Region.whole(inner), Region.whole(replace(inner, integers=frozenset()))
     return not inner.applied and whole.box == relaxed.box and len(whole.facts) == len(relaxed.facts)
+
+
+def _at_vertex(inner: Program, geometry: Geometry) -> DirectProof | None:
+    """An affine objective on a box attains its exact bound."""
+    step = Bound(Identity())
+    if (bound := proved_bound(inner, geometry.region, step)) is None:
+        return None
+    vertex = geometry.centre.copy()
+    for monomial, slope in inner.objective.items():
+        for v in monomial:
+            vertex[v] = geometry.low[v] if slope > 0 else geometry.high[v]
+    return DirectProof(float_below(bound), (step,), to_float(bound), [vertex])
 
 
 def _at_every_vertex(
@@ -132,8 +147,6 @@ class _Prover:
             return self._by_subdivision()
         if kind in (Kind.FORM, Kind.QUADRIC):
             return self._on_quadric(kind)
-        if kind == Kind.AFFINE and not self.geometry.facts:
-            return self._at_vertex()
         ellipsoid = self.geometry.ellipsoid
         if kind == Kind.AFFINE and ellipsoid and is_one_quadric(self.geometry, self.table.variables):
             return self._along_slope(ellipsoid)
@@ -153,14 +166,6 @@ class _Prover:
         least = float(values[order[0]])
         tied = order[values[order] <= least + TIED * min(max(1.0, abs(least)), self.size)]
         return DirectProof(bound, (step,) if step else (), least, list(self.geometry.completed(points[tied])))
-
-    def _at_vertex(self) -> DirectProof | None:
-        slopes = Quadratic.of(self.inner.objective).gradient(self.geometry.centre)
-        vertex = np.where(slopes > 0, self.geometry.low, self.geometry.high)
-        vertex = np.where(slopes == 0, self.geometry.centre, vertex)
-        step = Bound(Identity())
-        bound = proved_bound(self.inner, self.geometry.region, step)
-        return None if bound is None else self._found(vertex[None], step, float_below(bound))
 
     def _along_slope(self, ellipsoid: Ellipsoid) -> DirectProof:
         y = self.geometry.centre.copy()

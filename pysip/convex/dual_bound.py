@@ -18,6 +18,7 @@ from pysip.model.program import Program
 from pysip.search.settings import Settings
 
 LIGHT = 1e-9  # of the largest multiplier: lighter rows are left out of a first proof
+LIGHT_UNDER_CURVATURE = 1e-6  # a curved objective loses only the square of a weight that is left out
 SPARE_COST = 0.3  # of the slack, that spare rows are meant to cost
 MOST_SPARE_COST = 0.7  # of the slack: spare rows that cost more are given less weight
 MOST_TILTS = 3  # solves in which that weight is found
@@ -76,11 +77,11 @@ class DualBound:
                     )
             return proof.bound >= target or self.settings.expired
 
-        def heavy_among(uses: list[Use]) -> list[Use]:
+        def heavy_among(uses: list[Use], light: float = LIGHT) -> list[Use]:
             heaviest = max((abs(use.weight) * use.size for use in uses), default=0.0)
             if not contradiction:  # or at a free optimum, the least idle row would count as heavy
                 heaviest = max(heaviest, finite.functions[0].size(finite.scale))
-            return [use for use in uses if use.part == "equality" or use.weight * use.size > LIGHT * heaviest]
+            return [use for use in uses if use.part == "equality" or use.weight * use.size > light * heaviest]
 
         heavy = heavy_among(every := finite.uses(solution))
 
@@ -109,6 +110,10 @@ class DualBound:
                 return
         if solution.is_usable and (polished := finite.master.polished(solution)) is not solution:
             heavy = heavy_among(every := finite.uses(polished))
+        if len(finite.objective.curved) and not contradiction:
+            few = heavy_among(every, LIGHT_UNDER_CURVATURE)
+            if 2 * len(few) < len(heavy) and reaches(few, solution.x, patient=False):
+                return
         if reaches(heavy, solution.x, patient=False) or reaches_with_spare_rows():
             return
         if not reaches(every, solution.x, patient=True):

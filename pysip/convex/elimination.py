@@ -7,7 +7,6 @@ from flint import fmpq, fmpq_mat
 
 from pysip.algebra.exact import ZERO, Monomial, Poly, evaluate, rational, support
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import nearest_fraction
 
 MOST_WORK = 3e10  # entries, times rank, times the bits that the answer can have: a few seconds
 SIMPLE_DENOMINATOR = 300_000  # as in a vertex of small whole data; few floats are so near one by chance
@@ -16,11 +15,21 @@ SHORT_BITS = 20  # after the binary point: such a float is simple as it is
 
 def simple_fractions(values: Floats, errors: Floats) -> list[fmpq]:
     """Each value as a simple fraction if one is within its error, and otherwise as it is."""
-    found = list(map(rational, values.tolist()))
-    for at in np.flatnonzero((np.ldexp(values, SHORT_BITS) % 1 != 0) & (errors > 0)).tolist():
-        simple = nearest_fraction(float(values[at]), SIMPLE_DENOMINATOR)
-        found[at] = simple if abs(float(simple) - values[at]) <= errors[at] else found[at]
-    return found
+    long = (np.ldexp(values, SHORT_BITS) % 1 != 0) & (errors > 0)
+    return [
+        _simple(value, error) if is_long else rational(value)
+        for value, error, is_long in zip(values.tolist(), errors.tolist(), long.tolist(), strict=True)
+    ]
+
+
+def _simple(value: float, error: float) -> fmpq:
+    """The last convergent of its continued fraction that is simple, if that is near enough."""
+    top, bottom = value.as_integer_ratio()
+    p, q, earlier_p, earlier_q = 1, 0, 0, 1
+    while bottom and (next_q := earlier_q + (whole := top // bottom) * q) <= SIMPLE_DENOMINATOR:
+        p, q, earlier_p, earlier_q = earlier_p + whole * p, next_q, p, q
+        top, bottom = bottom, top - whole * bottom
+    return fmpq(p, q) if abs(p / q - value) <= error else rational(value)
 
 
 def reduced(rows: Sequence[Poly], monomials: Sequence[Monomial]) -> dict[Monomial, Poly] | None:

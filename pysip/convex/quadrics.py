@@ -93,7 +93,10 @@ class Quadric:
         """Points with few nonzero coordinates, at which the excess's values determine it."""
         unit = np.eye(len(self.variables))
         first, second = np.triu_indices(len(unit), 1)
-        w = np.vstack([unit, (unit[first] + unit[second]) / math.sqrt(2)])
+        length = (
+            4 / 3 if self.homogeneous else math.sqrt(2)
+        )  # a form allows short numbers, whose cuts are quick
+        w = np.vstack([unit, (unit[first] + unit[second]) / length])
         return self.points(w if self.homogeneous else np.vstack([w, -unit, 0 * unit[:1]]))
 
 

@@ -39,7 +39,7 @@ def may_be_convex(program: Program) -> bool:
     if any(degree(p) > HIGHEST_DEGREE or not _curves_upward(negate(p)) for p in _nonlinear(program)):
         return False
     for number in range(len(program.blocks)):
-        products = {m for part in program.excess_parts(number).values() for m in part if len(m) > 1}
+        products = {m for m in set().union(*program.excess_parts(number).values()) if len(m) > 1}
         if products and program.blocks[number].directions:
             return False
         if any(len(m) > HIGHEST_DEGREE or any((v, v) not in products for v in m) for m in products):

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ MOST_PRECISE_ENTRIES = 4_000_000  # of a table that is converted again in long n
 MOST_CANCELLATION = 1e3  # that a conversion in floats may suffer, which leaves thirteen digits
 LONG_BITS = (256, 1024, 4096)  # tried in turn; degree 200 on a narrow range needs the last
 FEW_AXES = 4  # with more, most terms lack most of them
+KEPT_CHANGES = 4  # of basis; enough for the bands of a filter, from its master to its proof
+MOST_KEPT_ENTRIES = 50_000  # of one in long numbers, which then takes some megabytes
 GUARD_BITS = 80  # that must survive the cancellation
 
 
@@ -33,13 +36,13 @@ class ExcessTable:
 
     def __init__(self, parts: Mapping[Monomial, Poly], centre: Floats, radius: Floats, chebyshev: bool):
         self.centre, self.radius, self.chebyshev = centre, radius, chebyshev
-        self._parts = parts
+        self._parts = parts = dict(sorted(parts.items()))
         monomials = list(dict.fromkeys(itertools.chain.from_iterable(parts.values())))
         self._places = {m: at for at, m in enumerate(monomials)}
-        self._terms: dict[Monomial, int] = {(): 0}
+        self._change = _Change(tuple(parts), tuple(centre.tolist()), tuple(radius.tolist()), chebyshev)
         self.pairs = factor_pairs(monomials)
-        self.matrix = self._converted()
-        self.terms = list(self._terms)
+        self.terms, change = _in_floats(self._change)
+        self.matrix = self._converted(change)
 
     @property
     def is_affine_in_x(self) -> bool:
@@ -100,12 +103,11 @@ class ExcessTable:
         """How large the coefficient of each monomial in x can be."""
         return Quadratic(self.pairs, np.sqrt((self.matrix * self.matrix).sum(axis=1)))
 
-    def _converted(self) -> Matrix:
+    def _converted(self, change: Matrix) -> Matrix:
         rows = [self._places[m] for part in self._parts.values() for m in part]
         columns = np.repeat(np.arange(len(self._parts)), [len(part) for part in self._parts.values()])
         values = [value for part in self._parts.values() for value in float_values(part)]
         given = _matrix(rows, columns, values, (len(self._places), len(self._parts)))
-        change = _matrix(*self._change_of_basis(np.float64), (len(self._parts), len(self._terms)))
         table = given @ change
         terms, sums = (abs(matrix).sum(axis=1) for matrix in (abs(given) @ abs(change), table))
         accurate = (terms <= MOST_CANCELLATION * sums).all() and np.isfinite(sums).all()
@@ -122,19 +124,29 @@ class ExcessTable:
                 for column, part in enumerate(self._parts.values()):
                     for m, coefficient in part.items():
                         given[self._places[m], column] = coefficient
-                change = arb_mat(len(self._parts), len(self._terms))
-                for row, column, value in paced(zip(*self._change_of_basis(arb), strict=True)):
-                    change[row, column] = value
+                small = len(self._parts) * len(self.terms) <= MOST_KEPT_ENTRIES
+                change = (_in_long_numbers if small else _in_long_numbers.__wrapped__)(self._change, bits)
                 table = np.array(list(map(float, (given * change).entries())))
             if math.ldexp(largest_term, GUARD_BITS - bits) <= np.abs(table).max():
                 break
-        return table.reshape(len(self._places), len(self._terms))
+        return table.reshape(len(self._places), len(self.terms))
 
-    def _change_of_basis(self, number: Any) -> tuple[list[int], list[int], list[Any]]:
-        """Triplets that give each monomial in y in the basis, in numbers of the given kind."""
+
+@dataclass(frozen=True)
+class _Change:
+    """From monomials in y to a basis. The blocks of one for_all and their proofs mostly share one."""
+
+    monomials: tuple[Monomial, ...]
+    centre: tuple[float, ...]
+    radius: tuple[float, ...]
+    chebyshev: bool
+
+    def triplets(self, number: Any) -> tuple[list[Monomial], list[int], list[int], list[Any]]:
+        """The terms of the basis, and each monomial in them, in numbers of the given kind."""
         ladders: dict[int, list[list[Any]]] = {}
+        terms: dict[Monomial, int] = {(): 0}
         rows, columns, values = [], [], []
-        for row, monomial in enumerate(paced(self._parts)):
+        for row, monomial in enumerate(paced(self.monomials)):
             expansion: list[tuple[Monomial, Any]] = [((), number(1))]
             for v, power in powers(monomial):
                 ladder = ladders.setdefault(v, [[number(1)]])
@@ -146,9 +158,9 @@ class ExcessTable:
                 expansion = [(m + (v,) * k, c * ladder[power][k]) for m, c in expansion for k in degrees]
             for term, value in expansion:
                 rows.append(row)
-                columns.append(self._terms.setdefault(term, len(self._terms)))
+                columns.append(terms.setdefault(term, len(terms)))
                 values.append(value)
-        return rows, columns, values
+        return list(terms), rows, columns, values
 
     def _times_y(self, series: list[Any], centre: Any, radius: Any) -> list[Any]:
         product = [centre * c for c in series] + [centre * 0]
@@ -160,6 +172,22 @@ class ExcessTable:
             else:
                 product[k + 1] += radius * c
         return product
+
+
+@lru_cache(maxsize=KEPT_CHANGES)
+def _in_floats(change: _Change) -> tuple[list[Monomial], Matrix]:
+    terms, rows, columns, values = change.triplets(np.float64)
+    return terms, _matrix(rows, columns, values, (len(change.monomials), len(terms)))
+
+
+@lru_cache(maxsize=KEPT_CHANGES)
+def _in_long_numbers(change: _Change, bits: int) -> arb_mat:
+    with ctx.workprec(bits):
+        terms, rows, columns, values = change.triplets(arb)
+        matrix = arb_mat(len(change.monomials), len(terms))
+        for row, column, value in paced(zip(rows, columns, values, strict=True)):
+            matrix[row, column] = value
+    return matrix
 
 
 def chebyshev_products(z: Floats, exponents: Ints) -> Floats:
