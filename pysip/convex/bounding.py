@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -36,6 +37,7 @@ from pysip.convex.curves import curves_of, without_curves
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
+from pysip.convex.roots import take_root_cut
 from pysip.convex.shadow import directed_norms
 from pysip.errors import CertificateError
 from pysip.model.expansion import CollectorPause
@@ -96,7 +98,6 @@ class Bounder:
         Returns the cuts, and for each use the factor that now stands for it, with its weight.
         """
         program = self.coordinates.program
-        functions = (*without_curves(program).applied, *curves_of(program))  # as the master has them
         cuts: list[Step] = []
         slacks: dict[tuple[int, bytes], Poly] = {}
         polys: list[Poly] = []
@@ -107,9 +108,9 @@ class Bounder:
             if (key := (use.number, use.point.tobytes())) not in slacks:
                 slacks[key] = {}
                 if use.number >= len(program.blocks):
-                    function = functions[use.number - len(program.blocks)]
-                    if (tangent := _take_tangent(program, region, function, use.point)) is not None:
-                        cuts.append(tangent[0])
+                    function = self._functions[use.number - len(program.blocks)]
+                    if (tangent := self._take_tangent(region, function, use.point)) is not None:
+                        cuts += tangent[0]
                         slacks[key] = tangent[1]
                 elif (
                     not region.empty
@@ -128,6 +129,27 @@ class Bounder:
             (numbers[id(poly)], use.weight) if id(poly) in numbers else _as_bound(poly, use)
             for (use, _), poly in zip(uses, polys, strict=True)
         ]
+
+    @cached_property
+    def _functions(self) -> tuple[Application, ...]:
+        """Those outside the blocks, as the master has them."""
+        program = self.coordinates.with_norms
+        return *without_curves(program).applied, *curves_of(program)
+
+    def _take_tangent(
+        self, region: Region, function: Application, point: Floats
+    ) -> tuple[list[Step], Poly] | None:
+        """The steps, and their slack. The point is a norm's direction, or begins with a curve's argument."""
+        program = self.coordinates.program
+        if not function.is_norm:
+            return _take_envelope(program, region, function, float(point[0]))
+        line = along(function, direction := _within_ball(point))
+        if (root := program.function_variables[function.variable]).is_norm:
+            region.assume(slack := subtract(single(function.variable), line))
+            return [Tangent(function.variable, direction)], slack
+        with suppress(CertificateError):
+            return take_root_cut(program, region, root, line, self.finite.master.centre[: program.count])
+        return None
 
     def take_probes(
         self, region: Region, uses: Sequence[Use], found: list[tuple[int, float] | None]
@@ -176,22 +198,17 @@ class Bounder:
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
 
 
-def _take_tangent(
-    program: Program, region: Region, function: Application, point: Floats
-) -> tuple[Step, Poly] | None:
-    """The step, and its slack. The point is a norm's direction, or begins with a curve's argument."""
-    if function.is_norm:
-        slack = subtract(single(function.variable), along(function, direction := _within_ball(point)))
-        region.assume(slack)
-        return Tangent(function.variable, direction), slack
+def _take_envelope(
+    program: Program, region: Region, function: Application, place: float
+) -> tuple[list[Step], Poly] | None:
     side = function.function.within_domain(function.argument_range(region.box))
     if side is None or region.empty:
         return None
-    for step in chain(*lines_at(function, side, [float(np.clip(point[0], *float_span(side)))], chord=False)):
+    for step in chain(*lines_at(function, side, [float(np.clip(place, *float_span(side)))], chord=False)):
         with suppress(CertificateError):
             known = len(region.facts)
             branches(program, region, step)
-            return step, region.facts[-1].poly if len(region.facts) > known else {}
+            return [step], region.facts[-1].poly if len(region.facts) > known else {}
     return None
 
 

@@ -24,9 +24,10 @@ from pysip.algebra.intervals import side_slacks
 from pysip.algebra.monomials import PAD, Floats
 from pysip.algebra.rounding import to_float
 from pysip.certificate.steps import Frame
-from pysip.convex.curves import curves_of, without_curves
+from pysip.convex.curves import curves_of, with_roots_as_norms, without_curves
 from pysip.convex.finite import FiniteProgram, Part
 from pysip.convex.quadratics import dense
+from pysip.convex.roots import entries_of
 from pysip.convex.shadow import shadow_of
 from pysip.convex.simplifying import with_plain_blocks
 from pysip.model.program import Program
@@ -62,11 +63,15 @@ class Coordinates:
         )
 
     @cached_property
+    def with_norms(self) -> Program:
+        return with_roots_as_norms(self.program, entries_of)
+
+    @cached_property
     def changed(self) -> Program:
         """The master's program. Its only functions outside the blocks are curves, which allow no frame."""
-        program, images = shadow_of(with_plain_blocks(without_curves(self.program))), dict(self.frame)
+        program, images = shadow_of(with_plain_blocks(without_curves(self.with_norms))), dict(self.frame)
         if not self.frame:
-            return replace(program, applied=curves) if (curves := curves_of(self.program)) else program
+            return replace(program, applied=curves) if (curves := curves_of(self.with_norms)) else program
         change = Substitution(images)
         return replace(
             program,

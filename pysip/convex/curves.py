@@ -1,9 +1,12 @@
 """Recognises functions of the decisions, such as logarithms, that their tangents can stand for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from pysip.algebra.applications import Application
-from pysip.algebra.exact import degree
+from pysip.algebra.exact import ONE, ZERO, Poly, constant, degree, single
+from pysip.algebra.functions.catalogue import BY_NAME
+from pysip.algebra.functions.norm import NORM
 from pysip.model.program import Program
 
 
@@ -16,6 +19,24 @@ def without_curves(program: Program) -> Program:
     """Their variables stay, with nothing but their sides to hold them."""
     norms = tuple(each for each in program.applied if each.is_norm)
     return program if len(norms) == len(program.applied) else replace(program, applied=norms)
+
+
+def with_roots_as_norms(program: Program, entries: Callable[[Application], tuple[Poly, ...]]) -> Program:
+    """Each square root of what looks like a convex quadratic becomes the norm of these entries."""
+    roots = [each for each in program.applied if _is_root(each)]
+    if not roots or program.integers or not program.blocks:
+        return program
+    applied = (replace(f, function=NORM, arguments=entries(f)) if f in roots else f for f in program.applied)
+    squares = [each.argument for each in roots]  # whose signs are then sure
+    rows = (constant(ONE) if p in squares else p for p in program.inequalities)
+    return replace(program, applied=tuple(applied), inequalities=tuple(rows))
+
+
+def _is_root(each: Application) -> bool:
+    if each.function != BY_NAME["sqrt"] or degree(each.argument) != 2:
+        return False
+    upward = all(each.argument.get((v, v), ZERO) > 0 for v in each.inputs)
+    return upward and each.function.relation(single(each.variable), each.argument) is not None
 
 
 def bend_of(curve: Application, program: Program) -> int:

@@ -166,7 +166,11 @@ class FiniteProgram:
         return Multipliers(*totals.values())
 
     def _add_linear(self, part: Part, functions: list[Quadratic]) -> None:
-        numbers = np.array([at for at, f in enumerate(functions) if not len(f.curved)], dtype=np.int64)
+        def is_needed(f: Quadratic) -> bool:
+            always = part == "inequality" and (f.pairs == PAD).all() and f.coefficients.sum() > 0
+            return not len(f.curved) and not always
+
+        numbers = np.array([at for at, f in enumerate(functions) if is_needed(f)], dtype=np.int64)
         if not len(numbers):
             return
         rows = np.repeat(np.arange(len(numbers)), [len(functions[at].coefficients) for at in numbers])

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from pysip.algebra.exact import ZERO, Monomial, Poly, degree, negate, support
+from pysip.algebra.exact import ZERO, Monomial, Poly, degree, negate, single, support
 from pysip.algebra.intervals import Box
-from pysip.convex.curves import has_convex_curves, without_curves
+from pysip.convex.curves import has_convex_curves, with_roots_as_norms, without_curves
 from pysip.convex.shadow import has_shadow, moving_functions
 from pysip.model.program import Block, Program
 
@@ -25,6 +25,7 @@ def has_fixed_sets(program: Program) -> bool:
 
 def may_be_convex(program: Program) -> bool:
     """Whether nothing plain to see keeps the program from being convex. Curvature is tested later."""
+    program = with_roots_as_norms(program, lambda root: tuple(map(single, root.inputs)))
     if any(degree(e) > 1 for e in program.equalities) or not has_fixed_sets(program):
         return False
     if program.integers and not program.blocks and _has_integer_product(program):

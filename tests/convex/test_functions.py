@@ -47,6 +47,22 @@ def test_a_condition_that_is_a_bound_leaves_a_box():
     optimal_at((math.cos(1) - math.cos(2)) / 2, problem)
 
 
+@pytest.mark.parametrize("bounds", [None, (-1, 1)])
+def test_a_standard_deviation_is_a_norm(bounds):
+    """The least deviation of shares that sum to one is 1 / sqrt(1' S^-1 1)."""
+    covariance = np.eye(8) + np.minimum.outer(np.arange(8), np.arange(8))
+    x, u = vector("x", 8, bounds), variable("u", bounds=(1, 2))
+    problem = Problem(minimize=np.sqrt(x @ covariance @ x), subject_to=for_all([u], u * x.sum() >= 1))
+    optimal_at(np.linalg.inv(covariance).sum() ** -0.5, problem)
+
+
+def test_a_root_may_be_flat_in_some_direction():
+    x, u = vector("x", 3), variable("u", bounds=(0, 1))
+    distance = np.sqrt(2 * (x[0] - x[1] - 1) ** 2 + 3 * (x[0] + x[2]) ** 2)
+    rows = for_all([u], x[0] - x[1] >= 2 + u, x[0] + x[2] >= u)
+    optimal_at(math.sqrt(11), Problem(minimize=distance, subject_to=rows))
+
+
 def budget(n, bounds=(0, None)):
     """The worst case is 2 sum(x) <= n."""
     x, u = vector("x", n, bounds), vector("u", n, bounds=(0, 1))
@@ -83,7 +99,9 @@ def test_tangents_prove_infeasibility(monkeypatch):
     assert result.statistics["duality"]["successes"] == 1
 
 
-@pytest.mark.parametrize("cost", [np.log, lambda x: -np.exp(x), lambda x: np.exp(x) * x, np.sin])
+@pytest.mark.parametrize(
+    "cost", [np.log, lambda x: -np.exp(x), lambda x: np.exp(x) * x, np.sin, lambda x: -np.sqrt(1 + x * x)]
+)
 def test_a_function_that_bends_the_wrong_way_is_not_taken(cost):
     x, limit = budget(2, (1, 9))
     assert not may_be_convex(normal_form(Problem(minimize=cost(x).sum(), subject_to=limit)))
