@@ -1,7 +1,7 @@
 """Finds multipliers of the master from which a bound, or infeasibility, can be proved."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import Knowledge, StepProof
 from pysip.convex.master import ACCURACY, Solution
 from pysip.convex.spanning import spare_rows
-from pysip.convex.spreading import spread_uses
+from pysip.convex.spreading import blended, spread_uses
 from pysip.model.program import Program
 from pysip.search.settings import Settings
 
@@ -22,7 +22,12 @@ LIGHT_UNDER_CURVATURE = 1e-6  # a curved objective loses only the square of a we
 SPARE_COST = 0.3  # of the slack, that spare rows are meant to cost
 MOST_SPARE_COST = 0.7  # of the slack: spare rows that cost more are given less weight
 MOST_TILTS = 3  # solves in which that weight is found
-EARLY_STOPS = (1.0, 0.1, 0.01)  # of the slack: gaps at which to stop, the roomiest multipliers first
+EARLY_STOPS = (
+    0.1,
+    1.0,
+    30.0,
+    0.01,
+)  # of the slack: gaps at which to stop; a wide one has room, and may lose more
 REFUTING_SLACK = 0.5  # of the amount by which the rows fail, that a proof of infeasibility may lose
 
 
@@ -55,7 +60,7 @@ class DualBound:
         self._attempt(solution, np.nextafter(0, 1), REFUTING_SLACK * depth, contradiction=True)
 
     def _attempt(self, solution: Solution, target: float, slack: float, *, contradiction: bool) -> None:
-        """Try the heavy rows alone; then with spare rows; then whatever it costs; then from inside."""
+        """Try the heavy rows alone; then with spare rows; then from inside; then whatever it costs."""
         finite, known = self.bounder.finite, self.known
 
         def reaches(uses: list[Use], x: Floats, patient: bool) -> bool:
@@ -83,22 +88,29 @@ class DualBound:
                 heaviest = max(heaviest, finite.functions[0].size(finite.scale))
             return [use for use in uses if use.part == "equality" or use.weight * use.size > light * heaviest]
 
-        heavy = heavy_among(every := finite.uses(solution))
+        heavy, spanned = heavy_among(every := finite.uses(solution)), set[bytes]()
 
         def reaches_with_spare_rows() -> bool:
+            if (key := self.bounder.loose.tobytes()) in spanned:
+                return False
+            spanned.add(key)
             spared = self._with_spare_rows(solution.x, slack, lambda: self.solve(widest_margin=contradiction))
             return spared is not None and reaches(*spared, patient=True)
 
+        def reaches_spread(inside: Solution) -> bool:
+            uses = spread_uses(finite, inside)
+            return uses is not None and reaches(uses, inside.x, patient=True)
+
         def reaches_from_inside() -> bool:
-            """An interior-point method that stops early leaves each multiplier the most room."""
-            size = finite.functions[0].size(finite.scale) if not contradiction else 1.0
-            for share in EARLY_STOPS if finite.master.has_matrices and slack and size else ():
-                early = self.solve(widest_margin=contradiction, accuracy=share * slack / size)
-                uses = spread_uses(finite, finite.master.polished(early)) if early.is_usable else None
-                if uses is None:
-                    break
-                if reaches(uses, early.x, patient=True):
+            """Where the roomy multipliers lose too much, a little of them is added to the accurate ones."""
+            for early in self._early_solutions(slack, contradiction):
+                before = known.proof.bound
+                if reaches_spread(early):
                     return True
+                if before < known.proof.bound < target:
+                    share = SPARE_COST * slack / (target + slack - known.proof.bound)
+                    if reaches_spread(finite.master.polished(blended(solution, early, share))):
+                        return True
             return False
 
         # With fewer heavy rows than free variables, their exact cuts would most likely be made in vain.
@@ -109,15 +121,28 @@ class DualBound:
             if reaches_with_spare_rows():
                 return
         if solution.is_usable and (polished := finite.master.polished(solution)) is not solution:
-            heavy = heavy_among(every := finite.uses(polished))
+            heavy = heavy_among(every := finite.uses(solution := polished))
         if len(finite.objective.curved) and not contradiction:
             few = heavy_among(every, LIGHT_UNDER_CURVATURE)
             if 2 * len(few) < len(heavy) and reaches(few, solution.x, patient=False):
                 return
         if reaches(heavy, solution.x, patient=False) or reaches_with_spare_rows():
             return
-        if not reaches(every, solution.x, patient=True):
-            reaches_from_inside()
+        if not (solution.is_usable and reaches_from_inside()):
+            reaches(every, solution.x, patient=True)
+
+    def _early_solutions(self, slack: float, contradiction: bool) -> Iterator[Solution]:
+        """An interior-point method that stops early leaves each multiplier the most room."""
+        finite = self.bounder.finite
+        size = 1.0 if contradiction else finite.functions[0].size(finite.scale)
+        for share in EARLY_STOPS if finite.master.has_matrices and slack and size else ():
+            zoom, finite.master.zoom = finite.master.zoom, 1.0  # which would narrow the gap again
+            try:
+                early = self.solve(widest_margin=contradiction, accuracy=share * slack / size)
+            finally:
+                finite.master.zoom = zoom
+            if early.is_usable:
+                yield finite.master.polished(early)
 
     def _with_spare_rows(
         self, x: Floats, slack: float, solve: Callable[[], Solution]

@@ -12,6 +12,7 @@ from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.master import Cone, Solution
 
 SWING = 0.7  # of a multiplier, by which each of its shares differs from an even one
+TERMS_PER_VARIABLE = 8  # leave ample choice of those that are corrected
 MOST_TERMS = 3_000  # each is an exact cut
 
 
@@ -19,7 +20,8 @@ def spread_uses(finite: FiniteProgram, solution: Solution) -> list[Use] | None:
     """With Z = R R', the shares are R (I + S) R' and R (I - S) R' for random S. Each has its own axes."""
     roots = {rows: _root(z) for rows, z in solution.multipliers.items() if rows.cone == Cone.SEMIDEFINITE}
     sides = [len(root) for root in roots.values()]
-    count = 2 * (max(sides, default=0) // 2 + 1)
+    enough = TERMS_PER_VARIABLE * finite.program.count // max(sum(sides), 1)
+    count = 2 * (min(max(sides, default=0), enough) // 2 + 1)
     if not roots or count * sum(sides) > MOST_TERMS:
         return None
     idle = {rows: np.zeros_like(z) for rows, z in solution.multipliers.items()}
@@ -40,6 +42,12 @@ def spread_uses(finite: FiniteProgram, solution: Solution) -> list[Use] | None:
                 if use.part == "block"
             ]
     return uses
+
+
+def blended(solution: Solution, other: Solution, share: float) -> Solution:
+    """With this share of the other's multipliers, which are for the same rows."""
+    own = solution.multipliers.items()
+    return replace(solution, multipliers={rows: z + share * (other.multipliers[rows] - z) for rows, z in own})
 
 
 def _swing(rng: np.random.Generator, side: int) -> Floats:
