@@ -7,10 +7,11 @@ import numpy as np
 from pysip.algebra.applications import Application
 from pysip.algebra.exact import ONE, constant, scale, single
 from pysip.algebra.functions.base import Domain
-from pysip.algebra.monomials import Floats
+from pysip.algebra.monomials import Floats, Ints
 from pysip.convex.curves import bend_of
-from pysip.convex.exchange import Exchange
+from pysip.convex.exchange import Cuts, Exchange
 from pysip.convex.geometry import Geometry
+from pysip.convex.master import Cone, Rows
 from pysip.convex.quadratics import Quadratic
 from pysip.convex.tables import ExcessTable
 from pysip.model.program import Program
@@ -27,11 +28,11 @@ class Tangents(Exchange):
     """
 
     def __init__(self, program: Program, curve: Application) -> None:
-        self._function = curve.function
+        self._variable, self._function, self._bend = curve.variable, curve.function, bend_of(curve, program)
         self._argument = Quadratic.of(curve.argument)
         self._side = float_span(curve.argument_range(program.box))
         self._sign = 0 if curve.function.domain is Domain.ALL else 1 if self._side[1] > 0 else -1
-        bend = bend_of(curve, program) * ONE
+        bend = self._bend * ONE
         parts = {(): scale(single(curve.variable), -bend), (1,): scale(curve.argument, bend)}
         geometry = Geometry(Program(("",) * 3, ((None, None),) * 3, {}))
         table = ExcessTable({**parts, (2,): constant(bend)}, geometry.centre, geometry.radius, False)
@@ -46,7 +47,23 @@ class Tangents(Exchange):
     def _enter(self) -> None:
         self.first = self._at(self._moved(self._usual_place(self.master.scale), np.array(FIRST_STEPS)))
         self.size = 0.0  # no tangent is mere rounding, since each holds the function's variable
+        # The argument has a column of its own, so that a tangent has two entries however long it is.
+        self._unit = self._argument.size(self.master.scale)
+        self._column = self.master.add_columns(np.array([-np.inf]))
+        tie = self._argument.times(1 / self._unit).plus_linear(self._column, -np.ones(1))
+        self.master.require(tie, equality=True)
         super()._enter()
+
+    def _add_linear(self, points: Floats, rows: Floats, sizes: Floats, idle: Ints) -> None:
+        count, factors = len(points), self._bend / sizes
+        slacks = Rows(
+            Cone.NONNEGATIVE,
+            np.repeat(np.arange(count), 2),
+            np.tile([self._variable, self._column[0]], count),
+            np.column_stack([factors, -factors * points[:, 1] * self._unit]).ravel(),
+            -factors * points[:, 2],
+        )
+        self._cuts.append(Cuts(self.master.add(self.master.with_margin(slacks)), points, sizes, idle))
 
     def _usual_place(self, scales: Floats) -> float:
         return float(np.clip(self._sign * self._argument.size(scales), *self._side))
