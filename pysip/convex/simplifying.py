@@ -19,6 +19,8 @@ def as_box(inner: Program) -> Program:
     """An inner program whose conditions are bounds, with those in its box. Its first region is the same."""
     if not inner.inequalities or inner.equalities or inner.integers:
         return inner
+    if any(not support(p).isdisjoint(inner.function_variables) for p in inner.inequalities):
+        return inner  # a bound on a function leaves no box in its argument
     region = Region.whole(inner)
     if region.facts or region.empty:
         return inner
