@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from flint import fmpq
 
+from pysip.algebra.applications import Application
 from pysip.algebra.exact import (
     ONE,
     ZERO,
@@ -29,14 +33,17 @@ from pysip.certificate.region import Fact, Region
 from pysip.certificate.rules import branches
 from pysip.certificate.steps import Cut, Probe, Step, Tangent, Term, Tighten
 from pysip.convex.conditioning import Coordinates
+from pysip.convex.curves import curves_of, without_curves
 from pysip.convex.duality import Dual, DualProblem, Row, best_step
 from pysip.convex.finite import FiniteProgram, Use
 from pysip.convex.knowledge import StepProof
+from pysip.convex.roots import take_root_cut
 from pysip.convex.shadow import directed_norms
 from pysip.errors import CertificateError
 from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
-from pysip.search.lines import direction_of
+from pysip.search.envelopes import float_span
+from pysip.search.lines import direction_of, lines_at
 
 
 @dataclass
@@ -67,7 +74,7 @@ class Bounder:
         cuts = tightened + cuts
         if region.empty:
             return StepProof(math.inf, cuts)
-        probes, blurs = self._take_probes(region, uses, found)
+        probes, blurs = self.take_probes(region, uses, found)
         rows, spanned = [], self.spanned(uses)
         for use, (factor, weight) in ((use, pair) for use, pair in zip(uses, found, strict=True) if pair):
             if factor >= 0 or len(spanned) or frames:  # otherwise the box does the work of a bound
@@ -101,10 +108,10 @@ class Bounder:
             if (key := (use.number, use.point.tobytes())) not in slacks:
                 slacks[key] = {}
                 if use.number >= len(program.blocks):
-                    norm = program.applied[use.number - len(program.blocks)]
-                    cuts.append(Tangent(norm.variable, _within_ball(use.point)))
-                    slacks[key] = subtract(single(norm.variable), along(norm, _within_ball(use.point)))
-                    region.assume(slacks[key])
+                    function = self._functions[use.number - len(program.blocks)]
+                    if (tangent := self._take_tangent(region, function, use.point)) is not None:
+                        cuts += tangent[0]
+                        slacks[key] = tangent[1]
                 elif (
                     not region.empty
                     and not program.blocks[use.number].applied
@@ -123,7 +130,28 @@ class Bounder:
             for (use, _), poly in zip(uses, polys, strict=True)
         ]
 
-    def _take_probes(
+    @cached_property
+    def _functions(self) -> tuple[Application, ...]:
+        """Those outside the blocks, as the master has them."""
+        program = self.coordinates.with_norms
+        return *without_curves(program).applied, *curves_of(program)
+
+    def _take_tangent(
+        self, region: Region, function: Application, point: Floats
+    ) -> tuple[list[Step], Poly] | None:
+        """The steps, and their slack. The point is a norm's direction, or begins with a curve's argument."""
+        program = self.coordinates.program
+        if not function.is_norm:
+            return _take_envelope(program, region, function, float(point[0]))
+        line = along(function, direction := _within_ball(point))
+        if (root := program.function_variables[function.variable]).is_norm:
+            region.assume(slack := subtract(single(function.variable), line))
+            return [Tangent(function.variable, direction)], slack
+        with suppress(CertificateError):
+            return take_root_cut(program, region, root, line, self.finite.master.centre[: program.count])
+        return None
+
+    def take_probes(
         self, region: Region, uses: Sequence[Use], found: list[tuple[int, float] | None]
     ) -> tuple[tuple[Probe, ...], dict[int, Poly]]:
         """The same for the blocks with functions, whose facts come last. Fills their places in `found`."""
@@ -145,9 +173,10 @@ class Bounder:
 
     def _probe(self, number: int, point: Floats) -> tuple[Probe, Poly, Poly] | None:
         program = self.coordinates.program
-        block, geometry = program.blocks[number], self.finite.requirements[number].geometry
-        y = geometry.member(point) if block.conditions else list(map(rational, point.tolist()))
-        if y is None:
+        block, y = program.blocks[number], list(map(rational, point.tolist()))
+        if block.conditions:
+            y = self.finite.requirements[number].geometry.member(point) or []
+        if len(y) < len(point):
             return None
         first, directions = len(block.box), []
         for norm in directed_norms(block, program.count):
@@ -167,6 +196,20 @@ class Bounder:
             return StepProof()
         bound = math.inf if contradiction else float_below(best.bound)
         return StepProof(bound, (*cuts, replace(best.step, contradiction=contradiction)))
+
+
+def _take_envelope(
+    program: Program, region: Region, function: Application, place: float
+) -> tuple[list[Step], Poly] | None:
+    side = function.function.within_domain(function.argument_range(region.box))
+    if side is None or region.empty:
+        return None
+    for step in chain(*lines_at(function, side, [float(np.clip(place, *float_span(side)))], chord=False)):
+        with suppress(CertificateError):
+            known = len(region.facts)
+            branches(program, region, step)
+            return [step], region.facts[-1].poly if len(region.facts) > known else {}
+    return None
 
 
 def _within_ball(direction: Floats) -> tuple[fmpq, ...]:

@@ -93,8 +93,19 @@ class Quadric:
         """Points with few nonzero coordinates, at which the excess's values determine it."""
         unit = np.eye(len(self.variables))
         first, second = np.triu_indices(len(unit), 1)
-        w = np.vstack([unit, (unit[first] + unit[second]) / math.sqrt(2)])
+        length = (
+            4 / 3 if self.homogeneous else math.sqrt(2)
+        )  # a form allows short numbers, whose cuts are quick
+        w = np.vstack([unit, (unit[first] + unit[second]) / length])
         return self.points(w if self.homogeneous else np.vstack([w, -unit, 0 * unit[:1]]))
+
+
+def farthest_on_ball(centre: Floats, axes: Floats, hollow: bool) -> Floats:
+    """The w in the unit ball, or on its sphere, at which centre + w @ axes is longest."""
+    values, vectors = np.linalg.eigh(axes @ axes.T)
+    slopes = axes @ centre @ vectors
+    size = max(values[-1], float(np.linalg.norm(slopes)))
+    return _on_ball(values / size, slopes / size, hollow)[0] @ vectors.T if size else vectors[:1]
 
 
 def _on_ball(values: Floats, slopes: Floats, hollow: bool) -> tuple[Floats, float]:
