@@ -8,6 +8,7 @@ import numpy as np
 from pysip.algebra.monomials import PAD, Floats, Ints
 from pysip.conic.program import ConicProgram, Effort, Status
 from pysip.conic.warm import WarmSolver
+from pysip.convex.focusing import LEAST_ZOOM, lens, through
 from pysip.convex.quadratics import Matrix, Quadratic, entries, root_of
 from pysip.convex.recognition import NotConvexError
 
@@ -189,6 +190,7 @@ class Master:
             else key
             for key in keys
         ]
+        lenses = self._focus(groups) if self.zoom >= LEAST_ZOOM else {}
         heights = np.array([len(rows.constants) for rows in groups], dtype=np.int64)
         starts = np.cumsum(heights) - heights
         rows = _joined([group.rows + start for group, start in zip(groups, starts, strict=True)], np.int64)
@@ -232,8 +234,20 @@ class Master:
         on_margin = columns == self.count
         price = -float(values[on_margin] @ dual[rows[on_margin]])
         own = {key: dual[at : at + n] for key, at, n in zip(keys, starts, heights, strict=True)}
+        own |= {keys[at]: own[keys[at]] @ change for at, change in lenses.items()}
         inside = np.minimum(x - self._low, self._high - x) > AT_BOUND * self.scale
         return Solution(found.status, x[: self.count], float(x[self.count]), price, own, cost, inside)
+
+    def _focus(self, groups: list[Rows]) -> dict[int, Floats]:
+        """Rescale each matrix about the last point, in place. Returns the changes, by their places."""
+        lenses = {}
+        for at, own in enumerate(groups):
+            if own.cone == Cone.SEMIDEFINITE:
+                moves = np.bincount(own.rows, own.values * self.centre[own.columns], len(own.constants))
+                if (change := lens(own.constants + moves)) is not None:
+                    entries = through(change, own.rows, own.columns, own.values)
+                    groups[at], lenses[at] = Rows(own.cone, *entries, change @ own.constants), change
+        return lenses
 
     def polished(self, solution: Solution) -> Solution:
         """With more accurate multipliers, where matrix inequalities are the only curved part."""

@@ -57,6 +57,8 @@ class _Prover:
         self._take(peaks := self.scanner.peaks(self._heights))
         wavy = len(self.axes) == 1 and len(peaks) >= WAVY_PEAKS
         self.orders = (WAVY_ORDER,) if wavy else (FIRST_ORDER, ORDERS[len(self.axes) - 1])
+        if wavy and any(each.is_norm for each in inner.applied):
+            self.orders = ORDERS[:1]  # its series ends at the nearest null, however high the order
 
     def _heights(self, points: Floats) -> Floats:
         return -self.smooth.rows.batch(points)[:, 0]
