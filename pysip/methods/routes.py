@@ -97,7 +97,11 @@ def _by_structure_or_search(
         reason = "interrupted"
         if known.point is not None and not known.point.is_exact:
             known.point = replace(known.point, settled=False)
-    return _better_of(known, searched) if searched else _findings(program, known, reason or "interrupted")
+    return (
+        _better_of(known, searched, settings)
+        if searched
+        else _findings(program, known, reason or "interrupted")
+    )
 
 
 def _convex_route(
@@ -164,7 +168,16 @@ def _rank(point: Point) -> tuple[bool, float]:
     return not point.settled, point.value
 
 
-def _better_of(known: Knowledge, searched: Findings) -> Findings:
+def _better_of(known: Knowledge, searched: Findings, settings: Settings) -> Findings:
+    best = searched.points[0] if searched.points else None
+    if (
+        best
+        and not best.is_exact
+        and best.value + settings.allowed_gap(best.value) < known.proof.bound < math.inf
+    ):
+        # A point that beats a proved bound owes its value to the tolerance.
+        searched.points = [replace(point, settled=False) for point in searched.points]
+        searched.stop_reason = searched.stop_reason.replace("converged", "stalled")
     if searched.stop_reason != "converged":
         if known.point is not None and (
             not searched.points or _rank(known.point) < _rank(searched.points[0])

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from pysip.algebra.exact import ZERO, Poly, rational, support
 from pysip.algebra.monomials import Floats
+from pysip.algebra.rounding import to_float
 from pysip.certificate.emptiness import is_refuted
 from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
@@ -42,6 +43,8 @@ TOUCHING_NODES = 1  # the same where the worst excess is zero, which only the si
 TOUCHING = 1e-13  # an excess this near zero leaves a proof no room
 OVERLOOKED = 1e-8  # an excess that a proof finds beyond this is no rounding of its index point
 SAME_BASIN = 1e-3  # of a variable's scale; a search that is so near a minimiser, and no lower, ends there
+SHARPEST_GAP = 1e-11  # of a second look at a block, which then finds any excess beyond rounding
+BEYOND_ROUNDING = 1e-12  # of a requirement's largest coefficient: such an excess is no rounding of x
 ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
 
 
@@ -354,7 +357,7 @@ class RobustIncumbents(Incumbents):
         broken = {
             at for at, proof in enumerate(point.inner) if proof.bound < 0 and not self._is_objective(at)
         }
-        settled = candidate.settled
+        settled = candidate.settled and not any(self._hides_excess(number, candidate) for number in broken)
         for number, block in enumerate(program.blocks):
             if settled and program.set_moves(block) and (candidate.violation or broken - {number}):
                 proof = self._proof_over(
@@ -363,6 +366,20 @@ class RobustIncumbents(Incumbents):
                 most = point.value + OBJECTIVE_GAP_SHARE * self.settings.allowed_gap(point.value)
                 settled = proof is not None and (not program.is_objective(block) or -proof.bound <= most)
         return replace(point, settled=settled)
+
+    def _hides_excess(self, number: int, candidate: Candidate) -> bool:
+        """Beside a zero that no x can move, an excess of 1e-9 escapes a local search and is worth 1e-4."""
+        program, settings = self.floating.program, self.settings.for_index_set(SHARPEST_GAP)
+        inner = program.inner(program.blocks[number], candidate.values)
+        if inner.applied:
+            return False
+        rounding = BEYOND_ROUNDING * max((abs(to_float(c)) for c in inner.objective.values()), default=0.0)
+        found = settings.direct_proof(inner, math.inf, settings) if settings.direct_proof else None
+        if found is None and not (inner.inequalities or inner.equalities):  # or its point might be outside
+            found = search_inner(
+                inner, settings, self._tactics, (), nodes=STRICT_NODES, enough=-rounding, limit=rounding
+            )
+        return found is not None and -found.value > rounding
 
     def _proof_over(
         self, number: int, candidate: Candidate, images: list[Poly], *, strict: bool = True

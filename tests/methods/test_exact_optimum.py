@@ -9,13 +9,18 @@ import pytest
 import pysip
 from pysip import Problem, for_all, variable, variables, worst_over
 from pysip.algebra.exact import ONE, ZERO, rational
+from pysip.convex.entry import prove_directly
+from pysip.local.float_program import FloatProgram
 from pysip.methods import conclusion
 from pysip.methods.options import Options
 from pysip.methods.progress import Progress
 from pysip.methods.routes import best_route
 from pysip.model.lifting import normal_form
+from pysip.search.candidates import as_it_is
 from pysip.search.incumbents import Point
+from pysip.search.points import incumbents_for
 from pysip.search.settings import Settings
+from pysip.tactics.defaults import TACTICS
 from tests.methods.solving import bundled, certified
 
 x, y = variables("x y", bounds=(-3, 3))
@@ -204,3 +209,15 @@ def test_a_proof_that_fails_its_check_is_a_bug_and_its_claim_is_withdrawn(part, 
     result = certified(problem)
     assert result.status == status and "bug" in result.message
     assert (result.bound is None, result.x is None) == (part == "steps", part == "blocks")
+
+
+@pytest.mark.parametrize("direct_proof", [None, prove_directly])
+def test_an_excess_beside_a_fixed_zero_is_not_taken_for_rounding(direct_proof):
+    u, v = variables("u v", bounds=(-1, 1))
+    c = pysip.vector("c", 2, bounds=(0, 10))
+    # Near the origin it needs c_0 >= 1. At 0.9997 its excess is 2e-9, within 0.006 of there.
+    above = for_all([u, v], c[0] * (u * u + v * v) + c[1] * (u * u + v * v) ** 2 >= u * u + v * v)
+    program = normal_form(Problem(minimize=c[0], subject_to=above))
+    incumbents = incumbents_for(FloatProgram(program), Settings(direct_proof=direct_proof), TACTICS)
+    point = incumbents.proved(as_it_is(program, np.array([0.9997, 10.0]), settled=True))
+    assert not point.settled
