@@ -140,7 +140,7 @@ def rescaled(expansions: Sequence[Expansion], sides: Floats) -> list[Scaled | No
             factors = factors.take(own, 0)[:, : len(by_degree) - 1]
             coefficients, degrees = coefficients[own], degrees[own]
         arrays = ArrayPoly(factors, coefficients, share)
-        found.append(Scaled(arrays, exponent, ZERO, degrees, by_degree, (low, high)))
+        found.append(Scaled.measured(arrays, exponent, degrees, by_degree, (low, high)))
     return found
 
 

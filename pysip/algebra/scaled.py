@@ -1,7 +1,9 @@
 """A polynomial on the unit box in floating point, with the exact way back to its own units."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -14,36 +16,48 @@ _ROUNDING = 2.0**-50  # exceeds the relative error that each term adds to a floa
 _MOST_EXPONENT = 1000  # keeps a power of two within the range of floats
 
 
-class Scaled(NamedTuple):
-    """A polynomial in unit coordinates, as offset + 2**exponent * arrays.
-
-    `degrees` are those of its terms, and `norms` the 1-norm of the terms of each degree. `span` is an
-    interval that holds what `arrays` stands for, on the unit box.
-    """
+@dataclass(eq=False)  # not frozen, which would triple the cost of making one
+class Scaled:
+    """A polynomial in unit coordinates, as offset + 2**exponent * arrays."""
 
     arrays: ArrayPoly
     exponent: int
-    offset: fmpq
-    degrees: Ints
-    norms: list[float]
-    span: tuple[float, float]
+    offset: fmpq = ZERO
 
     @classmethod
     def constraint(cls, poly: Poly) -> "Scaled":
-        return cls._measured(*normalised(poly), ZERO)
+        return cls(*normalised(poly))
 
     @classmethod
     def objective(cls, poly: Poly) -> "Scaled":
         """The constant is kept apart and exact, so that a large one costs no accuracy."""
-        return cls._measured(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
+        return cls(*normalised({m: c for m, c in poly.items() if m}), poly.get((), ZERO))
 
     @classmethod
-    def _measured(cls, arrays: ArrayPoly, exponent: int, offset: fmpq) -> "Scaled":
-        degrees = (arrays.factors >= 0).sum(axis=1)
-        norms = np.bincount(degrees, np.abs(arrays.coefficients), 1).astype(float).tolist()
-        constant = float(arrays.coefficients[degrees == 0].sum())
-        radius = reach(sum(norms[1:]), sum(norms), len(degrees), arrays.error)
-        return cls(arrays, exponent, offset, degrees, norms, (constant - radius, constant + radius))
+    def measured(
+        cls, arrays: ArrayPoly, exponent: int, degrees: Ints, norms: list[float], span: tuple[float, float]
+    ) -> "Scaled":
+        """For a caller that has worked out the sizes of many polynomials at once."""
+        scaled = cls(arrays, exponent)
+        scaled.degrees, scaled.norms, scaled.span = degrees, norms, span
+        return scaled
+
+    @cached_property
+    def degrees(self) -> Ints:
+        degrees: Ints = (self.arrays.factors >= 0).sum(axis=1)
+        return degrees
+
+    @cached_property
+    def norms(self) -> list[float]:
+        """The 1-norm of the terms of each degree."""
+        return [float(norm) for norm in np.bincount(self.degrees, np.abs(self.arrays.coefficients), 1)]
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """An interval that holds what `arrays` stands for, on the unit box."""
+        constant = float(self.arrays.coefficients[self.degrees == 0].sum())
+        radius = reach(sum(self.norms[1:]), sum(self.norms), len(self.degrees), self.arrays.error)
+        return constant - radius, constant + radius
 
     def restored(self, value: float) -> float:
         """A value of `arrays` in the polynomial's own units, rounded down."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pysip.algebra.monomials import Floats
+from pysip.algebra.monomials import Floats, Ints
 from pysip.local.graph import graph_of
 from pysip.local.smooth import ROUNDING, Smooth
 
@@ -13,6 +13,7 @@ PROJECTED = 1e-7  # of a side; near enough for a start
 HOPELESS = 1e100  # the distance of a sample whose constraint is flat
 LONGEST_STEP = 10.0  # sides; a nearly flat constraint would throw a sample far away
 NEAR_SET = 1e-3  # of a side; a sample farther from the set is dropped
+PINCHED = 1e-10  # squared share of a sample's distance; a smaller set's very centre has no finite multiplier
 DEFINITE = 1e-9  # of the largest curvature; an ellipsoid has at least this in every direction
 
 
@@ -43,18 +44,23 @@ def _onto_ellipsoids(inner: Smooth, points: Floats) -> Floats:
     """Straight towards the centre. Steepest descent would crowd the points at the ends of the long axis."""
     rows, points = inner.rows, points.copy()
     for row, own in () if graph_of(rows) else rows.pattern.quadrics:
-        if row:
-            slope = rows.jacobian(points[0])[row, own]
-            bend = rows.hessian(points[0], np.arange(rows.pattern.height) == row)[own][:, own]
-            if not np.isfinite(bend).all():
-                continue
-            sizes, axes = np.linalg.eigh(bend)
-            is_equality = row <= inner.equalities
-            if sizes[-1] < DEFINITE * sizes[0] or (is_equality and sizes[0] > DEFINITE * sizes[-1]):
-                centre = points[0, own] - axes @ (slope @ axes / sizes)
-                offsets, values = points[:, own] - centre, rows.batch(points)[:, row]
-                with np.errstate(all="ignore"):
-                    shares = np.sqrt(1 - 2 * values / ((offsets @ axes) ** 2 @ sizes))
-                stay = ~np.isfinite(shares) | ((values >= 0) & (not is_equality))
-                points[:, own] -= offsets * np.where(stay, 0.0, 1 - shares)[:, None]
+        if row and (found := _ellipsoid(inner, row, own, points[0])) is not None:
+            centre, bend = found
+            offsets, values = points[:, own] - centre, rows.batch(points)[:, row]
+            with np.errstate(all="ignore"):
+                squares = 1 - 2 * values / (offsets @ bend * offsets).sum(axis=1)
+            moved = np.isfinite(squares) & ((values < 0) | (row <= inner.equalities))
+            if moved.any() and squares[moved].min() > PINCHED:
+                points[np.ix_(moved, own)] = centre + offsets[moved] * np.sqrt(squares[moved, None])
     return inner.clip(points)
+
+
+def _ellipsoid(inner: Smooth, row: int, own: Ints, point: Floats) -> tuple[Floats, Floats] | None:
+    """The centre and the Hessian of a quadratic row in its own variables, if it bounds them."""
+    bend = inner.rows.hessian(point, np.eye(inner.rows.pattern.height)[row])[own][:, own]
+    if not np.isfinite(bend).all():
+        return None
+    sizes, axes = np.linalg.eigh(bend)
+    if not (sizes[-1] < DEFINITE * sizes[0] or (row <= inner.equalities and sizes[0] > DEFINITE * sizes[-1])):
+        return None
+    return point[own] - axes @ (inner.rows.jacobian(point)[row, own] @ axes / sizes), bend

@@ -116,7 +116,12 @@ class Incumbents:
 
     @property
     def reported(self) -> list[Point]:
-        return self.points or ([self.doubtful] if self.doubtful else [])
+        """Of the points that are all but the best, one that proves most comes first."""
+        if not self.points:
+            return [self.doubtful] if self.doubtful else []
+        most = self.value + IMPROVEMENT * self.settings.allowed_gap(self.value)
+        first = min(self.points, key=lambda p: (p.value > most, not p.is_exact, bool(p.violation)))
+        return [first, *(point for point in self.points if point is not first)]
 
     @cached_property
     def guide(self) -> FloatProgram:

@@ -43,7 +43,7 @@ def lines_at(
             ]
     values, slopes, _ = function.floats(np.array(places))
     for u, value, slope in zip(places, values.tolist(), slopes.tolist(), strict=True):
-        if abs(slope) < STEEPEST and abs(value) < STEEPEST:
+        if max(abs(u), abs(slope), abs(value)) < STEEPEST and math.isfinite(slope + value):
             reach = max(abs(u), min(high - low, 1.0)) if not function.needs_sign else abs(u)
             yield [
                 _tangent(each, side, bend, u, value, slope, share * reach) for share in (TOUCH, WIDEST_TOUCH)

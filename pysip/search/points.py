@@ -10,11 +10,10 @@ from flint import fmpq
 
 from pysip.algebra.exact import ZERO, Poly, rational, support
 from pysip.algebra.monomials import Floats
-from pysip.algebra.rounding import to_float
 from pysip.certificate.emptiness import is_refuted
 from pysip.certificate.witness import drift, inner_over
 from pysip.local.escape import by_depth, can_escape
-from pysip.local.evaluation import settle_lifted
+from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.exchange import exchange
 from pysip.local.float_program import FloatProgram, most_peaks
 from pysip.local.index_sets import Peak
@@ -44,7 +43,7 @@ TOUCHING = 1e-13  # an excess this near zero leaves a proof no room
 OVERLOOKED = 1e-8  # an excess that a proof finds beyond this is no rounding of its index point
 SAME_BASIN = 1e-3  # of a variable's scale; a search that is so near a minimiser, and no lower, ends there
 SHARPEST_GAP = 1e-11  # of a second look at a block, which then finds any excess beyond rounding
-BEYOND_ROUNDING = 1e-12  # of a requirement's largest coefficient: such an excess is no rounding of x
+BEYOND_ROUNDING = 1e-12  # of a requirement's terms: such an excess is no rounding of x
 ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
 
 
@@ -373,7 +372,9 @@ class RobustIncumbents(Incumbents):
         inner = program.inner(program.blocks[number], candidate.values)
         if inner.applied:
             return False
-        rounding = BEYOND_ROUNDING * max((abs(to_float(c)) for c in inner.objective.values()), default=0.0)
+        part = self.floating.sets[number]
+        terms = part.terms_at(Peak(number, candidate.x, middle(part.low, part.high) + part.scale, 0.0))
+        rounding = BEYOND_ROUNDING * (part.size + terms / part.magnified)
         found = settings.direct_proof(inner, math.inf, settings) if settings.direct_proof else None
         if found is None and not (inner.inequalities or inner.equalities):  # or its point might be outside
             found = search_inner(

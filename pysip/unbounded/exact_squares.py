@@ -22,6 +22,7 @@ WELL_INSIDE = 0.01  # a least eigenvalue, of about 1, that rounding cannot undo
 NOISE = 1e-9  # of an eigenvalue from the back end
 SMALLEST_ROW = 1e-300  # keeps a zero row from being divided by zero
 RANK_TOLERANCE = 1e-14  # of the largest singular value; below it an equation repeats the others
+SVD_SECONDS = 5e-10  # for each entry and row; a decomposition cannot be broken off at the deadline
 FREE_ROOM = 1e3  # free coefficients can take any correction, so they are preferred
 GUARD_BITS = 32  # rounding a root uses this far less than the spare margin
 
@@ -68,6 +69,8 @@ def decompose(system: GramSystem, solver: GramSolver) -> Decomposition | None:
             return None
         factors = [f @ _root(gram) for f, gram in zip(factors, unpacked(found[1], system.sides), strict=True)]
         if not np.isfinite(matrix := _congruent(system, factors, size)).all():
+            return None
+        if SVD_SECONDS * matrix.size * len(matrix) > solver.effort.seconds_left:
             return None
         matrix, rhs = _orthonormal(matrix, goal)
         point = identity + np.append(found[1][:free], np.zeros(len(identity) - free))
