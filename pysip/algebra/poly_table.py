@@ -32,11 +32,11 @@ class PolyTable:
         rows = fmpq_mat([[p.get(m, ZERO) for m in monomials] for p in polys.values()])
         return cls(tuple(polys), monomials, *rows.numer_denom())
 
-    def combined(self, weights: Mapping[Monomial, fmpq]) -> Poly:
-        """The sum of each polynomial times the weight under its key."""
+    def combined(self, weights: Mapping[Monomial, fmpq], divisor: fmpz) -> Poly:
+        """The sum of each polynomial times the weight under its key, over the divisor."""
         size = cost_of_number(sum(weight.q.bit_length() - 1 for weight in weights.values()))
         size *= cost_of_number(max(weight.height_bits() for weight in weights.values()))
         spend(len(self.keys) * len(self.monomials) // _PRODUCTS_PER_UNIT * size)
         row, denominator = fmpq_mat([[weights.get(key, ZERO) for key in self.keys]]).numer_denom()
-        sums, denominator = (row * self.numerators).entries(), denominator * self.denominator
+        sums, denominator = (row * self.numerators).entries(), denominator * self.denominator * divisor
         return {m: fmpq(total, denominator) for m, total in zip(self.monomials, sums, strict=True) if total}

@@ -92,7 +92,8 @@ def _sources(finite: FiniteProgram, x: Floats, loose: Ints) -> Iterator[Source]:
     for part, functions in plain:
         for number, function in enumerate(functions):
             yield source(part, number, function.pairs, partial(_single, function.coefficients[None]))
-    for number, requirement in enumerate(finite.requirements):
+    # Of those with the same variables, the one with fewest terms has the sparsest rows.
+    for number, requirement in sorted(enumerate(finite.requirements), key=lambda r: r[1].table.matrix.size):
         yield source("block", number, requirement.table.pairs, partial(_probed, requirement))
 
 

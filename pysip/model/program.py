@@ -268,7 +268,7 @@ class Program:
         common = common if common.bit_length() <= MOST_COMMON_BITS else ONE.q
         weights = {m: -value * common for m, value in values.items()}
         if sum(len(parts[m]) for m in weights) >= LEAST_DENSE_TERMS and (table := self._table(number)):
-            return scale(table.combined(weights), fmpq(1, common))
+            return table.combined(weights, common)
         scaled = collect((n, c * weight) for m, weight in weights.items() for n, c in parts[m].items())
         return scale(scaled, fmpq(1, common))
 

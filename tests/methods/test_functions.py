@@ -182,3 +182,11 @@ def test_an_error_that_is_nearly_constant_takes_few_pieces():
     error = norm([1 + cos(t) + cos(2 * t) / 100 - free, sin(t) + sin(2 * t) / 100])
     result = certified(Problem(minimize=top, subject_to=for_all([t], error <= top)))
     assert result.status == "optimal" and len(result.certificate.blocks[0].steps) < 100
+
+
+def test_a_huge_bound_does_not_overflow_a_tangent():
+    a, b = pysip.variable("a", (-1e160, 1e160)), pysip.variable("b", (-1, 1))
+    problem = pysip.Problem(minimize=a * b, subject_to=[pysip.exp(a) <= 4 + b])
+    result = pysip.solve(problem, max_iterations=5)
+    assert result.objective < 0
+    assert result.bound is None or result.bound <= -1e160
