@@ -13,7 +13,7 @@ from pysip.convex.knowledge import Context, Knowledge
 from pysip.convex.recognition import NotConvexError
 from pysip.local.evaluation import exact_values
 from pysip.model.program import Program
-from pysip.search.points import RobustPoint, with_bounds
+from pysip.search.inner_proofs import RobustPoint, with_bounds
 
 
 def try_values(program: Program, fixed: Mapping[int, fmpq], context: Context, known: Knowledge) -> None:

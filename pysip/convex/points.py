@@ -17,7 +17,7 @@ from pysip.convex.rounding import on_equalities, tidied
 from pysip.local.evaluation import float_sides, settle_lifted
 from pysip.model.program import Program
 from pysip.search.incumbents import Point
-from pysip.search.points import with_bounds
+from pysip.search.inner_proofs import with_bounds
 
 HIDDEN_GAIN = 0.05  # of the gap, that a point may owe to its violation, going by the multipliers
 GOOD_ENOUGH = 0.3  # of the gap: a strict point this near the master's value is not worth replacing

@@ -14,7 +14,8 @@ from pysip.joint_marginal.outer_problem import OuterProblem
 from pysip.local.evaluation import exact_values
 from pysip.local.float_program import FloatProgram
 from pysip.model.program import Program
-from pysip.search.points import RobustIncumbents, incumbents_for, prove_block
+from pysip.search.inner_proofs import prove_block
+from pysip.search.points import RobustIncumbents, incumbents_for
 from pysip.search.settings import Settings
 from pysip.search.tactic import Tactics
 

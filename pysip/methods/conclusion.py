@@ -25,7 +25,7 @@ from pysip.model.problem import Problem
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.incumbents import Point
-from pysip.search.points import RobustPoint, with_bounds
+from pysip.search.inner_proofs import RobustPoint, with_bounds
 
 _STOPS = {
     "time_limit": "The time limit was reached; more time{} may help.",

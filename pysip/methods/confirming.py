@@ -13,7 +13,8 @@ from pysip.local.restoration import DATA_ROUNDING
 from pysip.model.program import Program
 from pysip.search.candidates import Candidate
 from pysip.search.incumbents import Point
-from pysip.search.points import RobustPoint, incumbents_for
+from pysip.search.inner_proofs import RobustPoint
+from pysip.search.points import incumbents_for
 from pysip.search.settings import Settings
 from pysip.search.witnesses import exact_point_near
 from pysip.tactics.defaults import TACTICS

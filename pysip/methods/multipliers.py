@@ -20,7 +20,7 @@ from pysip.local.sensitivity import tangent
 from pysip.model.program import Program
 from pysip.search.findings import Multipliers
 from pysip.search.incumbents import Point
-from pysip.search.points import RobustPoint
+from pysip.search.inner_proofs import RobustPoint
 
 # The box's radius, in units of each variable's scale.
 LEAST_RADIUS = 1e-4  # a constraint further off than this, at the default gap, has hardly any price

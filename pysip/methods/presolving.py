@@ -13,7 +13,7 @@ from pysip.local.evaluation import exact_values, float_sides
 from pysip.model.program import Program
 from pysip.search.findings import Findings
 from pysip.search.incumbents import Point
-from pysip.search.points import RobustPoint, required_violation
+from pysip.search.inner_proofs import RobustPoint, required_violation
 from pysip.search.settings import Settings
 from pysip.search.witnesses import Nearby
 from pysip.unbounded.curves import described, without_lifted

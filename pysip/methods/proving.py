@@ -26,7 +26,7 @@ from pysip.model.problem import Claim
 from pysip.model.program import Program
 from pysip.search.counterexamples import refutation
 from pysip.search.findings import WorstCaseProof
-from pysip.search.points import prove_inner
+from pysip.search.inner_proofs import prove_inner
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 from pysip.unbounded.tight import TightProver

@@ -20,7 +20,8 @@ from pysip.model.expansion import CollectorPause
 from pysip.model.program import Program
 from pysip.search.findings import Findings, WorstCaseProof
 from pysip.search.incumbents import Point
-from pysip.search.points import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, incumbents_for, search_inner
+from pysip.search.inner_proofs import OBJECTIVE_GAP_SHARE, WIDEST_BLOCK_GAP, search_inner
+from pysip.search.points import incumbents_for
 from pysip.search.presolve import presolved
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS

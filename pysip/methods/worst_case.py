@@ -26,7 +26,7 @@ from pysip.model.problem import Problem
 from pysip.model.program import Program
 from pysip.model.symbols import Variable
 from pysip.search.findings import WorstCaseProof
-from pysip.search.points import prove_block
+from pysip.search.inner_proofs import prove_block
 from pysip.search.settings import Settings
 from pysip.tactics.defaults import TACTICS
 

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq
 
 from pysip.algebra.exact import ZERO, Poly, rational, support
 from pysip.algebra.monomials import Floats
@@ -17,12 +16,21 @@ from pysip.local.evaluation import middle, settle_lifted
 from pysip.local.exchange import exchange
 from pysip.local.float_program import FloatProgram, most_peaks
 from pysip.local.index_sets import Peak
-from pysip.model.program import Block, Program
+from pysip.model.program import Program
 from pysip.search.branch_and_bound import Search
 from pysip.search.candidates import Candidate, rounding_box
 from pysip.search.ellipsoids import sweeps
 from pysip.search.findings import WorstCaseProof
 from pysip.search.incumbents import RESTORABLE, Incumbents, Point
+from pysip.search.inner_proofs import (
+    OBJECTIVE_GAP_SHARE,
+    RobustPoint,
+    prove_inner,
+    required_violation,
+    search_inner,
+    settings_for,
+    with_bounds,
+)
 from pysip.search.schedule import Schedule
 from pysip.search.settings import Settings
 from pysip.search.tactic import Tactics
@@ -31,8 +39,6 @@ from pysip.search.tree import Node
 MOST_INNER_NODES = 3_000  # a candidate that needs more is dropped, so that it cannot hold up the outer search
 MOST_FAR_WORK = 3.0  # estimated seconds, on a run of proofs that fail for lack of bounds on index variables
 FAILED_PROOF_WORK = 0.1  # estimated seconds that such a proof costs beside its relaxations
-OBJECTIVE_GAP_SHARE = 0.1  # of the gap, for a worst-case objective; the outer search needs the rest
-WIDEST_BLOCK_GAP = 1e-6  # worst cases are reported this closely, however wide the outer gap
 EXCHANGE_SHARE = 0.01  # of the gap and of the feasibility tolerance, which leaves the proof its room
 FINEST_EXCHANGE = 1e-12  # a local solver cannot do better
 MOST_EXCHANGES = 4  # from one start, each with an index point that the last proof found
@@ -45,110 +51,6 @@ SAME_BASIN = 1e-3  # of a variable's scale; a search that is so near a minimiser
 SHARPEST_GAP = 1e-11  # of a second look at a block, which then finds any excess beyond rounding
 BEYOND_ROUNDING = 1e-12  # of a requirement's terms: such an excess is no rounding of x
 ACTIVE = 1e-4  # an index point whose excess is this near zero holds the point in place
-
-
-@dataclass(frozen=True, eq=False)
-class RobustPoint(Point):
-    """A point with the proof that bounds each block there.
-
-    `around` has the same for the point `nearby`, with None where the proof at x carries over.
-    """
-
-    inner: tuple[WorstCaseProof, ...]
-    around: tuple[WorstCaseProof | None, ...] = ()
-
-
-def prove_block(
-    program: Program,
-    block: Block,
-    values: Sequence[fmpq],
-    settings: Settings,
-    tactics: Tactics,
-    starts: Sequence[Floats],
-    *,
-    nodes: int,
-    enough: float = math.inf,
-    limit: float = math.inf,
-) -> WorstCaseProof:
-    """Bound a block's worst case at a point. Every such proof is made here.
-
-    It ends when the bound is `enough`, when an excess above `limit` is found, or when the gap is closed.
-    `starts` are index points to try first. A search is made only if no direct proof settles the matter.
-    """
-    own = _settings_for(program, block, settings)
-    return prove_inner(
-        program.inner(block, values), own, tactics, starts, nodes=nodes, enough=enough, limit=limit
-    )
-
-
-def _settings_for(program: Program, block: Block, settings: Settings) -> Settings:
-    return settings.for_index_set(
-        settings.gap * OBJECTIVE_GAP_SHARE
-        if program.is_objective(block)
-        else min(settings.gap, WIDEST_BLOCK_GAP)
-    )
-
-
-def prove_inner(
-    inner: Program,
-    settings: Settings,
-    tactics: Tactics,
-    starts: Sequence[Floats],
-    *,
-    nodes: int,
-    enough: float,
-    limit: float,
-) -> WorstCaseProof:
-    direct = settings.direct_proof(inner, enough, settings) if settings.direct_proof else None
-    if direct is not None:
-        target = enough if enough < math.inf else direct.value - settings.allowed_gap(direct.value)
-        if direct.bound >= target or -direct.value > limit:
-            return direct
-        starts = [*direct.worst_points, *starts]
-    search = search_inner(inner, settings, tactics, starts, nodes=nodes, enough=enough, limit=limit)
-    return direct if direct is not None and direct.bound > search.bound and -search.value <= limit else search
-
-
-def search_inner(
-    inner: Program,
-    settings: Settings,
-    tactics: Tactics,
-    starts: Sequence[Floats],
-    *,
-    nodes: int,
-    enough: float,
-    limit: float,
-) -> Search:
-    incumbents = Incumbents(FloatProgram(inner), settings)
-    for y in starts:
-        incumbents.offer(y)
-    search = Search(incumbents, tactics)
-    search.run(enough=enough, nodes=nodes, stop=lambda: -search.value > limit)
-    return search
-
-
-def with_bounds(
-    program: Program, x: Floats, values: Sequence[fmpq], inner: Sequence[WorstCaseProof]
-) -> RobustPoint | None:
-    """The point with the objective and violation that its proofs give, if they prove finite ones."""
-    if any(proof.bound == -math.inf for proof in inner):
-        return None
-    violation = required_violation(program, values, inner)
-    if not program.epigraph:
-        return RobustPoint(x, program.objective_at(values), violation, tuple(inner))
-    worst = _excesses(program, inner, objective=True)
-    return RobustPoint(x, max(worst), violation, tuple(inner)) if worst else None
-
-
-def required_violation(program: Program, values: Sequence[fmpq], inner: Sequence[WorstCaseProof]) -> fmpq:
-    return max([program.violation_at(values), *_excesses(program, inner, objective=False)])
-
-
-def _excesses(program: Program, inner: Sequence[WorstCaseProof], *, objective: bool) -> list[fmpq]:
-    pairs = zip(program.blocks, inner, strict=True)
-    return [
-        rational(-s.bound) for b, s in pairs if s.bound < math.inf and program.is_objective(b) == objective
-    ]
 
 
 class RobustIncumbents(Incumbents):
@@ -397,7 +299,7 @@ class RobustIncumbents(Incumbents):
         program, part, x = self.floating.program, self.floating.sets[number], candidate.x
         own, settings = (
             self._is_objective(number),
-            _settings_for(program, program.blocks[number], self.settings),
+            settings_for(program, program.blocks[number], self.settings),
         )
         spare = np.zeros(inner.count - len(part.low))
         starts = [np.append(peak.y, spare) for peak in part.peaks(x, most=most_peaks(x))]

@@ -9,7 +9,8 @@ from pysip.model.program import Program
 from pysip.search.branch_and_bound import Search
 from pysip.search.findings import Descent
 from pysip.search.incumbents import Point
-from pysip.search.points import MOST_INNER_NODES, prove_inner, search_for
+from pysip.search.inner_proofs import prove_inner
+from pysip.search.points import MOST_INNER_NODES, search_for
 from pysip.search.tactic import Outcome, Stage, Tactic
 from pysip.search.visit import Visit
 
