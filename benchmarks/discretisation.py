@@ -2,7 +2,7 @@
 
 The method is that of Blankenship and Falk, and for index sets that move that of Mitsos and Tsoukalas.
 A plain program takes one call of SCIP. The peer's job is easier than pysip's: it trusts floating point,
-and it takes a missing bound to be 1000.
+and unless told otherwise it takes a missing bound to be 1000.
 """
 
 import math
@@ -52,7 +52,7 @@ class _NoProgressError(Exception):
     """An inner problem was left open, or gave no point that cuts x off."""
 
 
-def solve(problem: Problem, gap: float, seconds: float) -> Answer:
+def solve(problem: Problem, gap: float, seconds: float, far: float = FAR) -> Answer:
     """Minimise sign * objective, adding the most violated point of each requirement until none is left."""
     deadline, goal = time.monotonic() + seconds, problem.objective
     variables, blocks = list(problem.variables), list(problem.blocks)
@@ -65,7 +65,7 @@ def solve(problem: Problem, gap: float, seconds: float) -> Answer:
         cost = exact.single(level)
     clauses = [Clause((excess,), {}) for excess in _inequalities(problem.constraints)]
     while True:
-        outer = _minimise(variables, cost, {}, clauses, gap, deadline)
+        outer = _minimise(variables, cost, {}, clauses, gap, deadline, far)
         if outer.point is None or outer.status != "optimal":
             return Answer(outer.status, bound=outer.bound)
         try:
@@ -114,7 +114,13 @@ def _inequalities(constraints: Sequence[Constraint]) -> list[Poly]:
 
 
 def _minimise(
-    variables: Sequence[Variable], cost: Poly, at: Point, clauses: list[Clause], gap: float, deadline: float
+    variables: Sequence[Variable],
+    cost: Poly,
+    at: Point,
+    clauses: list[Clause],
+    gap: float,
+    deadline: float,
+    far: float = FAR,
 ) -> Answer:
     seconds = deadline - time.monotonic()
     if seconds <= 0:
@@ -127,8 +133,8 @@ def _minimise(
         v: model.addVar(
             v.name,
             vtype="I" if v.integer else "C",
-            lb=-FAR if v.low is None else float(v.low),
-            ub=FAR if v.high is None else float(v.high),
+            lb=-far if v.low is None else float(v.low),
+            ub=far if v.high is None else float(v.high),
         )
         for v in variables
     }

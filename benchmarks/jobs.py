@@ -31,6 +31,7 @@ class Job:
     backend: str = "auto"
     workers: int = 1
     seed: int | None = None
+    boxed: bool = True  # whether SCIP may make up the bounds that decision variables lack
 
 
 @dataclass(frozen=True)

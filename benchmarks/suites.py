@@ -52,7 +52,8 @@ def functions(bench: Bench) -> Finding:
 
 
 def own_folder(folder: Path, bench: Bench) -> Finding:
-    ratio, lead, measured, runs = _against_scip(bench, "SCIP", str(folder.resolve()))
+    """A made-up box helps SCIP on the bundled problems, but could cut off the optimum of any other."""
+    ratio, lead, measured, runs = _against_scip(bench, "SCIP", str(folder.resolve()), boxed=False)
     return Finding("at least as fast, and as many solved", measured, ratio, ratio >= 1 and lead >= 0, runs)
 
 
@@ -68,12 +69,14 @@ def against_pyros(bench: Bench) -> Finding:
     return Finding("at least as fast", measured, ratio, ratio >= 1, ours + theirs)
 
 
-def _against_scip(bench: Bench, peer: str, *folders: str) -> tuple[float, int, str, list[Run]]:
+def _against_scip(
+    bench: Bench, peer: str, *folders: str, boxed: bool = True
+) -> tuple[float, int, str, list[Run]]:
     _need("pyscipopt")
     gap, ours, theirs, licensed = bench.settings.gap, [], [], []
     for path in _need_files(bench, *folders):
         ours.append(bench.run("pysip", "solve", path, gap=gap))
-        theirs.append(bench.run(peer, "scip", path, gap=gap))
+        theirs.append(bench.run(peer, "scip", path, gap=gap, boxed=boxed))
         if bench.mosek:
             licensed.append(bench.run("pysip with MOSEK", "solve", path, gap=gap, backend="mosek"))
     ratio, measured = _compared(ours, theirs, licensed)

@@ -132,7 +132,9 @@ def scip(job: Job) -> Outcome:
 
     start = perf_counter()
     problem = pysip.load(job.path)
-    answer = discretisation.solve(problem, job.gap, job.seconds)
+    answer = discretisation.solve(
+        problem, job.gap, job.seconds, discretisation.FAR if job.boxed else math.inf
+    )
     objective, bound = (
         None if claim is None else problem.sign * claim for claim in (answer.value, answer.bound)
     )

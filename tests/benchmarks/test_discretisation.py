@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import pysip
@@ -36,3 +38,10 @@ def test_the_peer_takes_functions_and_a_worst_case():
     curve = pysip.atan(y) + pysip.tanh(y) + pysip.sqrt(1 + y) + pysip.tan(y / 2)
     answer = solve(pysip.Problem(minimize=pysip.worst_over([y], abs(curve - a))), 1e-6, 60)
     assert answer.value == pytest.approx(curve({y: 1}) - 2, abs=1e-4)
+
+
+def test_without_a_made_up_box_a_distant_optimum_is_found():
+    far = pysip.variable("far")
+    problem = pysip.Problem(minimize=far, subject_to=[far >= 5000])
+    assert solve(problem, 1e-6, 10).status == "infeasible"
+    assert solve(problem, 1e-6, 10, math.inf).value == pytest.approx(5000)
