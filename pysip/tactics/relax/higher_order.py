@@ -12,6 +12,8 @@ FIRST_SUCCESS = 0.3  # it is trusted less than other tactics, since one call can
 LEAST_SUBTREE = 3  # nodes that one split costs; closing a node saves its subtree
 FEW_VARIABLES = 5  # with no more, splitting closes a node sooner than a dear relaxation
 DEAR_WORK = 1.0  # estimated seconds; with many cuts such a one takes several times as long
+FIRST_ORDER_METHOD = 5.0  # estimated seconds; a dearer relaxation goes to SCS, which may run to its limit
+CAUTION = 10  # times its estimate, that it has then been seen to take
 SUBTREE_GROWTH = 1.4  # for each variable that carries some of the error
 
 
@@ -39,7 +41,10 @@ class HigherOrder(Tactic):
             return Outcome.DID_NOT_RUN
         work = visit.relaxer.cost(last.subproblem, last.order + 1)
         few = np.count_nonzero(last.subproblem.unit.radius) <= FEW_VARIABLES
-        if not (visit.affords(self, work) or (only_way and work <= AFFORDABLE)) or (few and work > DEAR_WORK):
+        likely = work * (CAUTION if work > FIRST_ORDER_METHOD else 1)
+        if not (visit.affords(self, likely) or (only_way and work <= AFFORDABLE)) or (
+            few and work > DEAR_WORK
+        ):
             return Outcome.DID_NOT_RUN
         visit.order = last.order + 1
         return Outcome.NEW_ROUND
