@@ -12,7 +12,7 @@ from pysip.algebra.monomials import Floats
 from pysip.algebra.rounding import to_float
 from pysip.local.float_program import FloatProgram
 
-MOST_ENTRIES = 5_000  # of one table
+MOST_ENTRIES, ALL_ENTRIES = 5_000, 4_000_000  # of one table, and of one for each variable
 FEWEST_POINTS, MOST_POINTS = 8, 61  # on a side; a coarser grid misses the basins
 PENALTY = 1e6  # for a violation, beside the objective's largest term
 
@@ -30,7 +30,8 @@ def best_on_grid(floating: FloatProgram, low: Floats, high: Floats) -> Floats | 
     order, width = _elimination_order(program.count, [set(scope) for scope in scopes])
     if not order:
         return None
-    grids = np.linspace(low, high, min(int(MOST_ENTRIES ** (1 / width)), MOST_POINTS)).T
+    entries = min(MOST_ENTRIES, ALL_ENTRIES / program.count)
+    grids = np.linspace(low, high, min(max(int(entries ** (1 / width)), FEWEST_POINTS), MOST_POINTS)).T
     grids[floating.integers] = np.round(grids[floating.integers])
     place = {v: at for at, v in enumerate(order)}
     buckets: defaultdict[int, list[tuple[Scope, Floats]]] = defaultdict(list)
