@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -97,6 +98,16 @@ class SparseRows:
     columns: Ints
     values: Floats
     equal: np.ndarray
+
+    @classmethod
+    def of(cls, columns: Sequence[Ints], values: Sequence[Floats], equal: Sequence[bool]) -> "SparseRows":
+        """From an entry of each for every row."""
+        return cls(
+            np.array(list(map(len, columns)), dtype=np.int64),
+            np.concatenate([np.zeros(0, dtype=np.int64), *columns]),
+            np.concatenate([np.zeros(0), *values]),
+            np.array(equal, dtype=bool),
+        )
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,6 @@ MOST_NODES = 400  # for each parameter; the search has stronger relaxations for 
 REACHES = (0.0, 1.0, 1e-2, 1e2, 1e4, 1e8)  # from its end, at which a parameter without bounds is tried
 CLOSED = 0.9  # of the gap: a node whose bound is this near the best value needs no more work
 STEP_INSIDE = 0.5  # of the gap, from the relaxation's optimum to where a point is sought
-OUTER_SHARE = 0.1  # of a side: a split stays this far from its ends
 NARROWEST = 1e-13  # relative: a side that cannot be split in floating point
 MOST_FAILURES = 40  # nodes in a row whose relaxation proves nothing
 

@@ -89,8 +89,7 @@ class LinearProgram:
         self._rows, self._errors = _stacked(rows)
         if len(columns.side_rows) <= ALL_BOX_ROWS:
             self._extend(columns.side_rows.tolist(), columns.side_block, np.zeros(len(columns.side_rows)))
-        known = set(self.keys)
-        self._append([key for key in (start.tight if start else ()) if key not in known])
+        self._append(self._missing(start.tight if start else ()))
         basis = None
         if start is not None:
             tight, width = set(start.tight), len(self.cost)
@@ -100,8 +99,7 @@ class LinearProgram:
 
     def touch(self, z: Floats) -> None:
         """Add the tangents at a point of the unit box."""
-        known = set(self.keys)
-        self._solver.add(self._append([key for key in self.columns.tangents_at(z) if key not in known]))
+        self._solver.add(self._append(self._missing(self.columns.tangents_at(z))))
 
     def solve(self, target: float, effort: Effort) -> tuple[Floats | None, Dual | None]:
         """The columns' values and the proof of a bound; or no values, and a proof of infeasibility if any."""
@@ -179,6 +177,10 @@ class LinearProgram:
         )
         return Dual(self.keys, multipliers, residual, float(error) + UNDERFLOW, self.columns.low)
 
+    def _missing(self, keys: Sequence[Key]) -> list[Key]:
+        known = set(self.keys)
+        return [key for key in keys if key not in known]
+
     def _append(self, keys: Sequence[Key]) -> SparseRows:
         found = [(key, row) for key in keys if (row := self._row(key)) is not None]
         rows, errors = _stacked([row for _, row in found])
@@ -221,8 +223,7 @@ class LinearProgram:
             keys += columns.violated_triangles(
                 point, self.cost, TRIANGLE_MISS, TRIANGLES_PER_VARIABLE * columns.count
             )
-        known = set(self.keys)
-        if not (keys := [key for key in (*keys, *self._violated_products(point)) if key not in known]):
+        if not (keys := self._missing([*keys, *self._violated_products(point)])):
             return False
         self._solver.add(self._append(keys))
         return True
@@ -257,9 +258,4 @@ class LinearProgram:
 
 def _stacked(rows: Sequence[Row]) -> tuple[SparseRows, Floats]:
     places, values, equal, errors = zip(*rows, strict=True) if rows else ((), (), (), ())
-    return SparseRows(
-        np.array(list(map(len, places)), dtype=np.int64),
-        np.concatenate([np.zeros(0, dtype=np.int64), *places]),
-        np.concatenate([np.zeros(0), *values]),
-        np.array(equal, dtype=bool),
-    ), np.array(errors, dtype=float)
+    return SparseRows.of(places, values, equal), np.array(errors, dtype=float)

@@ -21,12 +21,7 @@ TOKEN_BYTES = 12  # makes a chance match unthinkable
 TANGENT_GRID = 2**16  # points to a radius at which a square may get a tangent
 COARSE_STEP = 256  # of those, between the tangents that separation adds, which keeps their number small
 MOST_IN_TRIANGLES = 120  # variables; all their triples are tested
-_TRIANGLE_SIGNS = (
-    (0, 0, 0),
-    (1, 0, 0),
-    (0, 1, 0),
-    (0, 0, 1),
-)  # and their opposites, which give the same rows
+_TRIANGLE_SIGNS = ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1))  # their opposites give the same rows
 
 Sides = tuple[int, ...]
 
@@ -160,11 +155,8 @@ class Columns:
         )
         self.side_rows = np.array(self._sides, dtype=np.int64)
         rows = [self.rows[at] for at in self._sides]
-        self.side_block = SparseRows(
-            np.array([len(row.columns) for row in rows], dtype=np.int64),
-            np.concatenate([np.zeros(0, dtype=np.int64), *(row.columns for row in rows)]),
-            np.concatenate([np.zeros(0), *(row.values for row in rows)]),
-            np.zeros(len(rows), dtype=bool),
+        self.side_block = SparseRows.of(
+            [r.columns for r in rows], [r.values for r in rows], [False] * len(rows)
         )
         self._owners = np.arange(len(rows)).repeat(self.side_block.lengths)
         self.pairs: Ints | None = None

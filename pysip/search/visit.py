@@ -156,7 +156,7 @@ class Visit:
         self.node.origin = None
 
     def check_for_stall(self) -> None:
-        """Cuts soon stop helping a loose relaxation. A tight one, or a large problem, gets more rounds."""
+        """Cuts soon stop helping a loose relaxation. A tight one gets more rounds."""
         if self.round.gain < SLOW_GAIN:
             self._patience -= 1 if self.is_tight else PATIENCE
         self.stalled = self._patience <= 0
